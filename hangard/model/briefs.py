@@ -7,7 +7,7 @@ from msgspec import Struct
 from hangard.model.settings.base import AgeUnit
 
 
-class Brief(Struct, frozen=True, kw_only=True, tag=str.lower):
+class Brief(Struct, frozen=True, kw_only=True, tag_field="type"):
     time: datetime  # as of which it holds
 
 
@@ -18,13 +18,13 @@ class Fix(Struct, frozen=True):
     pending: int = 0  # of those tried, too recent to tell
 
 
-class Fixes(Brief, frozen=True, kw_only=True):
+class Fixes(Brief, frozen=True, kw_only=True, tag="fixes"):
     """What has been done about a code across the fleet."""
 
     fixes: tuple[Fix, ...]
 
 
-class Provenance(Brief, frozen=True, kw_only=True):
+class Provenance(Brief, frozen=True, kw_only=True, tag="provenance"):
     """The life that a unit had used when it was fitted, at `time`. What is not known is None."""
 
     serial: str

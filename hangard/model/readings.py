@@ -41,7 +41,7 @@ Result = Literal[
 ]
 
 
-class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kind", tag=str.lower):
+class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kind"):
     asset: Name
     time: datetime
     item: Name | None = None
@@ -66,7 +66,7 @@ class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kin
         return self.received is not None and self.time > self.received + self.leeway
 
 
-class Fault(Reading, kw_only=True):
+class Fault(Reading, kw_only=True, tag="fault"):
     code: Name
     source: Literal["bite", "crew", "maintenance"] | None = None
     text: Text | None = None
@@ -77,7 +77,7 @@ class Fault(Reading, kw_only=True):
     flaw: Text | None = None  # what was wrong with a critical report that was taken all the same
 
 
-class Measurement(Reading, kw_only=True):
+class Measurement(Reading, kw_only=True, tag="measurement"):
     parameter: Name | None = None
     value: Number | None = None
     values: dict[Name, Number] | None = None
@@ -113,7 +113,7 @@ class Measurement(Reading, kw_only=True):
         return [parameter for parameter in parameters if self.value_of(parameter) is not None]
 
 
-class Vibration(Reading, kw_only=True):
+class Vibration(Reading, kw_only=True, tag="vibration"):
     rate: Positive
     samples: bytes  # little-endian float32
     channel: Name | None = None
@@ -121,7 +121,7 @@ class Vibration(Reading, kw_only=True):
     rpm: Amount | None = None
 
 
-class Usage(Reading, kw_only=True):
+class Usage(Reading, kw_only=True, tag="usage"):
     hours: Amount | None = None
     cycles: Amount | None = None
 
@@ -130,7 +130,7 @@ class Usage(Reading, kw_only=True):
             raise ValueError("usage needs 'hours' or 'cycles'")
 
 
-class Maintenance(Reading, kw_only=True):
+class Maintenance(Reading, kw_only=True, tag="maintenance"):
     action: Work
     by: Name | None = None
     code: Name | None = None
@@ -174,7 +174,7 @@ class Maintenance(Reading, kw_only=True):
         return self.action in ("replaced", "installed")
 
 
-class Review(Reading, kw_only=True):
+class Review(Reading, kw_only=True, tag="review"):
     decision: Name
     verdict: Verdict
     by: Name
@@ -188,17 +188,17 @@ class Review(Reading, kw_only=True):
             raise ValueError("'defer' needs 'until'")
 
 
-class Void(Reading, kw_only=True):
+class Void(Reading, kw_only=True, tag="void"):
     reading: Name
     by: Name
     note: Text | None = None
 
 
-class Tick(Reading, kw_only=True):
+class Tick(Reading, kw_only=True, tag="tick"):
     """The daemon's clock passing one of the asset's deadlines."""
 
 
-class Hearing(Reading, kw_only=True):
+class Hearing(Reading, kw_only=True, tag="hearing"):
     """The daemon losing or regaining its broker. It is `deaf` too while it does not run."""
 
     deaf: bool
@@ -207,7 +207,7 @@ class Hearing(Reading, kw_only=True):
 Logged = Fault | Usage | Maintenance | Review | Void  # what a logbook holds
 
 
-class Dispatch(Reading, kw_only=True):
+class Dispatch(Reading, kw_only=True, tag="dispatch"):
     """From an asset to a fleet stage that runs elsewhere. With no entry and no status, it introduces the asset."""
 
     entry: Logged | None = None
@@ -215,7 +215,7 @@ class Dispatch(Reading, kw_only=True):
     status: Status | None = None
 
 
-class Briefing(Reading, kw_only=True):
+class Briefing(Reading, kw_only=True, tag="briefing"):
     """The answer: a brief for one of the asset's monitors, at the time of the stage's clock."""
 
     subject: tuple[str, str, str]

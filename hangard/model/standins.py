@@ -3,7 +3,7 @@
 from hangard.model.readings import Measurement, Vibration
 
 
-class Mean(Measurement, kw_only=True):
+class Mean(Measurement, kw_only=True, tag="mean"):
     """Of several measurements: of their times, their ages and each of their values."""
 
     count: int
@@ -13,7 +13,7 @@ class Mean(Measurement, kw_only=True):
         return "measurement"
 
 
-class Remnant(Vibration, kw_only=True):
+class Remnant(Vibration, kw_only=True, tag="remnant"):
     """A waveform without its samples, and what was found in them."""
 
     features: dict[str, float] = {}

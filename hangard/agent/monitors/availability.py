@@ -18,7 +18,7 @@ _MARGIN = HOUR / 60  # to be clear of the crossing when it looks again
 _NAMED = 10
 
 
-class AvailabilityMonitor(Monitor):
+class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
     """The window counts whole from the start, so that a first day's outage is not taken for a month's record."""
 
     follows = (Maintenance,)
@@ -63,7 +63,7 @@ class AvailabilityMonitor(Monitor):
         )
 
 
-class ReadinessMonitor(Monitor):
+class ReadinessMonitor(Monitor, tag="readinessmonitor"):
     """Until as many assets are known as are needed, the others may only not have spoken yet."""
 
     down: set[str] = set()

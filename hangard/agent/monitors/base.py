@@ -10,7 +10,7 @@ from hangard.model.findings import Finding, Subject
 from hangard.model.readings import Reading
 
 
-class Monitor(Struct, kw_only=True, omit_defaults=True, tag_field="monitor", tag=str.lower):
+class Monitor(Struct, kw_only=True, omit_defaults=True, tag_field="monitor"):
     """Follows one subject on one asset, and turns its readings into findings.
 
     Its fields are saved in the journal, so they stay small however many readings it sees.

@@ -16,7 +16,7 @@ from hangard.model.times import DAY
 from hangard.model.words import counted
 
 
-class AccusationMonitor(Monitor):
+class AccusationMonitor(Monitor, tag="accusationmonitor"):
     """A unit that several others report."""
 
     follows = (Fault,)
@@ -54,7 +54,7 @@ class AccusationMonitor(Monitor):
         )
 
 
-class AccuserMonitor(Monitor):
+class AccuserMonitor(Monitor, tag="accusermonitor"):
     """A unit that reports many others, of which nobody else complains."""
 
     follows = (Fault,)

@@ -13,7 +13,7 @@ from hangard.model.readings import Fault, Reading
 from hangard.model.words import counted
 
 
-class CauseMonitor(Monitor):
+class CauseMonitor(Monitor, tag="causemonitor"):
     follows = (Fault,)
     per_unit = False
 

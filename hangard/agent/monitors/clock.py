@@ -17,7 +17,7 @@ def far_ahead(reading: Reading) -> bool:
     return reading.time - reading.moment > DAY
 
 
-class ClockMonitor(Monitor):
+class ClockMonitor(Monitor, tag="clockmonitor"):
     def add(self, reading: Reading, scene: Scene) -> bool:
         """A sensor with a wrong clock sends many, and one more of them is no news."""
         cited = self.found[0].evidence if self.found else ()

@@ -116,7 +116,7 @@ class Watch(Struct, omit_defaults=True):
         return before != (self.judged, self.onset, self.latest)
 
 
-class DriftMonitor(Monitor):
+class DriftMonitor(Monitor, tag="driftmonitor"):
     watch: Watch | None = None
     cut: datetime = DAWN  # it has learned from the readings after this
     last: Place = (DAWN, 0)  # of the latest reading

@@ -19,7 +19,7 @@ _LEVELS = {"fault": "critical", "failure": "hard", "event": "significant"}
 _NOUNS = {"fault": "critical code", "failure": "hard fault", "event": "significant event"}
 
 
-class FaultMonitor(Monitor):
+class FaultMonitor(Monitor, tag="faultmonitor"):
     follows = (Fault,)
     per_unit = False
 
@@ -69,7 +69,7 @@ def _by_item(kind: str, reports: Sequence[Fault], scene: Scene) -> Iterator[tupl
             yield finding, later
 
 
-class InspectionMonitor(Monitor):
+class InspectionMonitor(Monitor, tag="inspectionmonitor"):
     follows = (Maintenance,)
     per_unit = False
 

@@ -21,7 +21,7 @@ from hangard.model.words import lasting
 _LISTED = 5
 
 
-class RelapseMonitor(Monitor):
+class RelapseMonitor(Monitor, tag="relapsemonitor"):
     settings: str = ""  # a digest of those under which its findings were drawn
 
     follows = (Fault, Maintenance)
@@ -85,7 +85,7 @@ def _siblings(attempt: Attempt, scene: Scene) -> list[Subject]:
     return [Subject("relapse", item, code) for item in items for code in codes]
 
 
-class FixesMonitor(Monitor, dict=True):
+class FixesMonitor(Monitor, dict=True, tag="fixesmonitor"):
     """Briefs an asset that reports a code on what has fixed it. Its tallies are not saved, but made afresh."""
 
     follows = (Fault, Maintenance)

@@ -20,7 +20,7 @@ _WINDOW = 32  # the latest readings, among which a late one still takes its plac
 _CITED = 5
 
 
-class IndicatorMonitor(Monitor):
+class IndicatorMonitor(Monitor, tag="indicatormonitor"):
     """It outlasts a replacement, since only a signed one may end a grounding."""
 
     before: Watch = field(default_factory=Watch)  # up to the window

@@ -17,7 +17,7 @@ from hangard.model.times import DAY
 _PAPERWORK = 3 * DAY  # for a unit's removal to be recorded, once it has been fitted elsewhere
 
 
-class LifeMonitor(Monitor):
+class LifeMonitor(Monitor, tag="lifemonitor"):
     watched: datetime | None = None  # since when
 
     follows = FOLLOWED

@@ -23,7 +23,7 @@ from hangard.model.readings import Measurement, Reading, Vibration
 from hangard.model.words import figure
 
 
-class LimitMonitor(Monitor):
+class LimitMonitor(Monitor, tag="limitmonitor"):
     """It needs no model and outlasts a replacement, since only a signed one may end a grounding."""
 
     first: Sample | None = None  # stands for new, where nothing else tells which way the parameter wears

@@ -18,7 +18,7 @@ from hangard.model.times import DAY, MICROSECOND
 _NOTICE_SHARE = 1 / 3  # of a deferral's length, where that is less than the lead time
 
 
-class DeferralMonitor(Monitor):
+class DeferralMonitor(Monitor, tag="deferralmonitor"):
     repair: Citation | None = None  # the last that closed its decision, perhaps naming nothing but the id
 
     follows = (Maintenance, Fault)

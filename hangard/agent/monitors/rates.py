@@ -23,7 +23,7 @@ _PROMPT = 8  # late entries in a row that are each answered at once
 _ALERTS = (None, "yellow", "red")
 
 
-class RatesMonitor(Monitor):
+class RatesMonitor(Monitor, tag="ratesmonitor"):
     """It judges when a month ends, when its hours are in and when late data comes, and otherwise sleeps."""
 
     ended: datetime | None = None  # the last end of a month that it has seen

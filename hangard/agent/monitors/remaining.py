@@ -30,7 +30,7 @@ _NOTICE = 1 / 5  # of the cap: how much earlier life is waning than it is short
 _HELD = 32  # rows for which a level stands, unless the lower end rises by that notice
 
 
-class RemainingMonitor(Monitor):
+class RemainingMonitor(Monitor, tag="remainingmonitor"):
     log: SensorLog = field(default_factory=SensorLog)
     aged: bool = False  # readings that give an age are not mixed with those that give none
     recent: list[Citation] = []

@@ -42,7 +42,7 @@ class Count(NamedTuple):
         return len(self.run) == self.window.count
 
 
-class RepetitionMonitor(Monitor):
+class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
     # While only an estimate of the asset's use fills a window: a digest of the settings under which it does.
     estimated: str = ""
 

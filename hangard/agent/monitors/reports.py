@@ -13,7 +13,7 @@ from hangard.model.readings import Fault, Reading
 from hangard.rules.own import interests
 
 
-class LatelyMonitor(Monitor):
+class LatelyMonitor(Monitor, tag="latelymonitor"):
     follows = (Fault,)
     per_unit = False
 

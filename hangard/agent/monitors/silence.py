@@ -13,7 +13,7 @@ from hangard.model.words import lasting
 ABSENCE = Subject("absence", "*")
 
 
-class SilenceMonitor(Monitor):
+class SilenceMonitor(Monitor, tag="silencemonitor"):
     """A reading counts when it arrives, whatever its date. Time for which the daemon was deaf does not count."""
 
     watched: datetime | None = None  # since when

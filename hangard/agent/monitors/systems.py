@@ -18,7 +18,7 @@ from hangard.model.settings.systems import System
 from hangard.model.times import MICROSECOND
 
 
-class SystemMonitor(Monitor):
+class SystemMonitor(Monitor, tag="systemmonitor"):
     """No review restores a member, so closing a decision only puts it off."""
 
     follows = (Fault, Maintenance)

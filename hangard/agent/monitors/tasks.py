@@ -14,7 +14,7 @@ from hangard.model.readings import FLEET, Reading
 from hangard.model.times import DAY
 
 
-class TaskMonitor(Monitor):
+class TaskMonitor(Monitor, tag="taskmonitor"):
     """A task of the asset as a whole has no item."""
 
     watched: datetime | None = None  # since when

@@ -31,7 +31,7 @@ class Trial(NamedTuple):
     remark: str = ""
 
 
-class UnitsMonitor(Monitor):
+class UnitsMonitor(Monitor, tag="unitsmonitor"):
     """One for all serial numbers, since they are many. It retraces only those that a record bears on."""
 
     pending: set[str] = set()

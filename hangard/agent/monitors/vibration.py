@@ -17,7 +17,7 @@ from hangard.model.readings import Reading, Vibration
 from hangard.model.settings.vibration import VibrationSettings
 
 
-class VibrationMonitor(Monitor):
+class VibrationMonitor(Monitor, tag="vibrationmonitor"):
     regimes: list[Regime] = []
     overall: Run = field(default_factory=Run)  # at any speed, for what needs no baseline
     checks: Run = field(default_factory=Run)  # of the waveforms themselves

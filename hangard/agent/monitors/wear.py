@@ -60,7 +60,7 @@ class Jump(NamedTuple):
     confirmed: Sample
 
 
-class WearMonitor(Monitor):
+class WearMonitor(Monitor, tag="wearmonitor"):
     trail: Trail = field(default_factory=Trail)  # since the last jump
     jump: Jump | None = None
     extremes: Extremes = field(default_factory=Extremes)  # wear does not heal, so the worst sets the level
