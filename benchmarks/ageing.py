@@ -16,10 +16,10 @@ from time import process_time
 import msgspec
 import numpy as np
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.retention import Archivist
-from hangard.connectors.database import FILE
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.retention.job import RetentionJob
+from hangard.connectors.store.database import FILE
+from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from hangard.model.keys import own
 from hangard.model.readings import Fault, Measurement, Reading, Usage, Vibration
@@ -60,9 +60,9 @@ def start_up(folder: Path, now: datetime) -> tuple[float, float]:
     """The processor's seconds until the agent is ready, and until it has grounded the asset."""
     start = process_time()
     with Journal.open(folder) as journal, suppress(UndoError), journal.transaction():
-        clerk = Clerk.resume(journal)
+        pipeline = Pipeline.resume(journal)
         ready = process_time()
-        clerk.file([own(Fault(asset=ASSET, time=now, code="72-00"), now)], now)
+        pipeline.ingest([own(Fault(asset=ASSET, time=now, code="72-00"), now)], now)
         decided = process_time()
         assert any(decision.critical for decision in journal.decisions())
         raise UndoError
@@ -90,16 +90,18 @@ def main(days: int) -> None:
         ProcessPoolExecutor(1, get_context("spawn")) as apart,  # so that start-ups add nothing to the memory
         Journal.open(folder := Path(name), create=True) as journal,
     ):
-        clerk, archivist = Clerk(journal, fleet, influx=False), Archivist(journal)
+        pipeline, retention_job = Pipeline(journal, fleet, influx=False), RetentionJob(journal)
         for day in range(1, days + 1):
             with journal.transaction():
                 for hour in range(day * 24 - 24, day * 24):
                     now = START + timedelta(hours=hour + 1)
-                    clerk.file([*(own(r, r.time) for r in an_hour(hour, dice)), *clerk.ticks(now)], now)
+                    pipeline.ingest(
+                        [*(own(r, r.time) for r in an_hour(hour, dice)), *pipeline.ticks(now)], now
+                    )
                 journal.delivered("mqtt", 2**62)
-                clerk.close()
+                pipeline.close()
                 start = process_time()
-                archivist.catch_up(fleet, now)
+                retention_job.catch_up(fleet, now)
                 tidying += process_time() - start
             if day in (*SHOWN, days):
                 ready, decided = np.min([apart.submit(start_up, folder, now).result() for _ in range(5)], 0)

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from benchmarks.targets import Figure
-from hangard.condition.drift import Detector, follow
-from hangard.connectors.tables import read_sensors
+from hangard.condition.drift.detector import Detector, follow
+from hangard.connectors.files.tables import read_sensors
 from hangard.model.settings.drift import LEARN
 from tests.simulated_drift import HEALTHY, sensed, white
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from openpyxl import Workbook
 
-from hangard.connectors.files import read_readings
-from hangard.connectors.tables import read_lives
+from hangard.connectors.files.readings import read_readings
+from hangard.connectors.files.tables import read_lives
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 

@@ -11,7 +11,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.publisher import Publisher
-from benchmarks.rig import PATIENCE, billed
+from benchmarks.rig import TIMEOUT, billed
 from benchmarks.traffic import LIMIT
 from tests.servers import HOST, Mosquitto, Subscriber, wait_for
 
@@ -51,7 +51,7 @@ def time_bare_subscriber(publisher, readings):
             ours.recv()
             with billed(readings, {"paho": subscriber.pid, "Mosquitto": broker.process.pid}) as bill:
                 publisher.send(broker.port)
-                assert ours.poll(PATIENCE), "the bare subscriber did not get all"
+                assert ours.poll(TIMEOUT), "the bare subscriber did not get all"
                 ours.recv()
         finally:
             subscriber.kill()
@@ -90,7 +90,7 @@ def time_node_red(program, publisher, readings):
         wait_for(lambda: greeting.send(broker.port) or said("ready"), 60)
         with billed(readings, {"Node-RED": process.pid, "Mosquitto": broker.process.pid}) as bill:
             publisher.send(broker.port)
-            wait_for(lambda: said("done"), PATIENCE)
+            wait_for(lambda: said("done"), TIMEOUT)
     return bill
 
 

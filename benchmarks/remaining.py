@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.targets import Figure
 from hangard.condition.remaining.prediction import prognosis
 from hangard.condition.remaining.training import train
-from hangard.connectors.tables import open_table, parsed, read_sensors
-from hangard.connectors.tabular.layouts import SENSORS
+from hangard.connectors.files.tables import open_table, parsed, read_sensors
+from hangard.connectors.files.tabular.layouts import SENSORS
 
 CAP = 125
 

@@ -13,7 +13,7 @@ from benchmarks.traffic import FLEET, START
 from tests.daemons import Daemon
 from tests.servers import InfluxDB, Mosquitto
 
-PATIENCE = 600
+TIMEOUT = 600
 
 
 @dataclass
@@ -68,7 +68,7 @@ class Rig:
         self._accepted += readings
         with billed(readings, self._pids) as bill:
             yield bill
-            self.daemon.settle(PATIENCE, accepted=self._accepted)
+            self.daemon.settle(TIMEOUT, accepted=self._accepted)
 
     def take(self, publisher, readings):
         with self.taking(readings) as bill:

@@ -16,11 +16,11 @@ from time import process_time
 import msgspec
 import psutil
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.intake import Intake
-from hangard.connectors.journal import Journal
-from hangard.connectors.mqtt import Message
-from hangard.model.allotment import MAIL
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sources.intake import Intake
+from hangard.connectors.mqtt.client import Message
+from hangard.connectors.store.journal import Journal
+from hangard.model.assignment import PEER_TOPIC
 from hangard.model.fleet import Fleet
 from hangard.model.keys import stamp_key
 from hangard.model.readings import Fault, Maintenance, Measurement, Usage
@@ -66,7 +66,7 @@ def fleet_of(size):
 
 def opened(folder, name):
     journal = Journal.open(Path(folder, name), create=True)
-    journal.note("agent", name)
+    journal.set_meta("agent", name)
     return journal
 
 
@@ -74,16 +74,18 @@ def run(folder, size):
     """The stage's seconds for each logbook entry, and the bytes of mail for one."""
     names, fleet = fleet_of(size)
     with opened(folder, "assets") as theirs, opened(folder, "stage") as its:
-        assets, stage = Clerk(theirs, fleet, influx=False), Clerk(its, fleet, influx=False)
+        assets, stage = Pipeline(theirs, fleet, influx=False), Pipeline(its, fleet, influx=False)
         intake, readings, busy, mail = Intake(its, fleet), list(history(names)), 0.0, 0
         for start in range(0, len(readings), BATCH):
             for reading in (batch := readings[start : start + BATCH]):
                 stamp_key(reading, timed=True)
                 reading.received = reading.time
             assets.file(batch, now := batch[-1].time)
-            letters = theirs.undelivered("mqtt")
+            letters = theirs.pending("mqtt")
             theirs.delivered("mqtt", 2**62)
-            bags = [Message(each.address, each.body) for each in letters if each.address == MAIL + "stage"]
+            bags = [
+                Message(each.address, each.body) for each in letters if each.address == PEER_TOPIC + "stage"
+            ]
             mail += sum(len(bag.payload) for bag in bags)
             began = process_time()
             with its.transaction():
@@ -101,11 +103,11 @@ def restart(folder, name, size):
     """The seconds and bytes for an agent to start, and to have every logbook at hand."""
     _, fleet = fleet_of(size)
     with Journal.scratch() as empty:
-        Clerk(empty, Fleet(), influx=False)  # what is imported and built only once
+        Pipeline(empty, Fleet(), influx=False)  # what is imported and built only once
     with opened(folder, name) as journal:
         began, before = process_time(), psutil.Process().memory_info().rss
-        clerk = Clerk(journal, fleet, influx=False)
-        peers = clerk.agent.assets | clerk.agent.remotes
+        pipeline = Pipeline(journal, fleet, influx=False)
+        peers = pipeline.agent.assets | pipeline.agent.remotes
         assert sum(bool(peer.logbook.maintenance) for peer in peers.values()) == size
         return process_time() - began, psutil.Process().memory_info().rss - before, before
 

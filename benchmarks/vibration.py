@@ -7,15 +7,15 @@ from statistics import median
 from time import process_time
 
 from benchmarks.targets import Figure
-from hangard.agent.offline.diagnosis import diagnose
+from hangard.agent.offline.one_shot.vibration import diagnose
 from hangard.agent.offline.replay import Replay
 from hangard.condition.vibration.analysis import analyse
-from hangard.connectors.files import read_readings
-from hangard.connectors.waveforms import read_waveform
+from hangard.connectors.files.readings import read_readings
+from hangard.connectors.files.waveforms import read_waveform
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.model.settings.vibration import Bearing, VibrationSettings
-from hangard.rules.vibration import BEARING_FAULTS
+from hangard.rules.knowledge_base.vibration import BEARING_FAULTS
 from tests.machines import BEARING, Rig, any_machine
 
 

@@ -1,8 +1,8 @@
 """Wear forecasts on real cracks and lasers, leaving one item out, at 30, 50 and 70% of each life."""
 
 from benchmarks.targets import Figure
-from hangard.condition.wear_validation import validate
-from hangard.connectors.tables import read_lives
+from hangard.condition.wear.validation import validate
+from hangard.connectors.files.tables import read_lives
 from hangard.model.settings.wear import Wear
 
 # The file, its limit, the most median error in %, and the most late examinations.

@@ -13,11 +13,11 @@ import atheris
 import msgspec
 
 with atheris.instrument_imports(include=["hangard.model"]):
-    from hangard.connectors.line_protocol import series
+    from hangard.connectors.influx.line_protocol import series
     from hangard.model.decoding.decode import Decoder, topic_address
     from hangard.model.fleet import Fleet
-    from hangard.model.names import topic_level
     from hangard.model.readings import AnyReading, Reading, Reject
+    from hangard.model.text.names import topic_level
 
 NOW = datetime(2026, 3, 2, tzinfo=UTC)
 PAD = {"wear": {"depth": {"limit": 2, "unit": "mm"}}, "indicators": {"heat": {"unit": "°C"}}}

@@ -13,12 +13,12 @@ from zoneinfo import ZoneInfo
 import atheris
 import msgspec
 
-with atheris.instrument_imports(include=["hangard.connectors", "hangard.model.dates"]):
-    from hangard.connectors.files import read_readings
-    from hangard.connectors.tables import read_lives, read_sensors
-    from hangard.connectors.tabular import workbook
-    from hangard.connectors.tabular.account import Account, Hints
-    from hangard.connectors.waveforms import read_waveform
+with atheris.instrument_imports(include=["hangard.connectors", "hangard.model.text.dates"]):
+    from hangard.connectors.files.readings import read_readings
+    from hangard.connectors.files.tables import read_lives, read_sensors
+    from hangard.connectors.files.tabular import workbook
+    from hangard.connectors.files.tabular.read_report import Hints, ReadReport
+    from hangard.connectors.files.waveforms import read_waveform
     from hangard.model.decoding.decode import Decoder
     from hangard.model.errors import InputError
     from hangard.model.fleet import Fleet
@@ -71,7 +71,7 @@ def check(path, content):
     path.write_bytes(content)
     for read in (readings, lives, sensors, waveform):
         with suppress(InputError):
-            read(path, Account(HINTS[len(content) % len(HINTS)]))
+            read(path, ReadReport(HINTS[len(content) % len(HINTS)]))
 
 
 if __name__ == "__main__":

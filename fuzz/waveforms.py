@@ -11,8 +11,8 @@ from scipy.io import wavfile
 
 from hangard.model.errors import InputError
 
-with atheris.instrument_imports(include=["hangard.connectors.wav"]):
-    from hangard.connectors.wav import decode_wav
+with atheris.instrument_imports(include=["hangard.connectors.files.wav"]):
+    from hangard.connectors.files.wav import decode_wav
 
 
 def written(rate, samples):

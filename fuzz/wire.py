@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 import atheris
 
-with atheris.instrument_imports(include=["hangard.connectors.wire"]):
-    from hangard.connectors.wire import Message, Wire
+with atheris.instrument_imports(include=["hangard.connectors.mqtt.socket_buffer"]):
+    from hangard.connectors.mqtt.socket_buffer import Message, Wire
 
 SEEDS = [  # the first byte says how much arrives at a time
     b"\x03\x30\x07\x00\x03a/b12",

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from hangard.condition.remaining.training import train
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 
 NAMES = ("speed", "load", "temperature", "pressure", "flow", "current", "ambient", "voltage")
 WEARING = {"temperature", "pressure", "flow", "current"}
@@ -28,7 +28,7 @@ def pump(random, *, duty="regimes", rows=60, unit=1.0, missing=0.0):
     worn = np.column_stack(healthy) + wear + random.normal(0, 0.5, 4) + random.normal(0, 0.5, (count, 4))
     values = np.column_stack([speed, load, worn, random.normal(15, 3, count), np.full(count, 400.0)])
     values[random.random(values.shape) < missing] = np.nan
-    return Sensed(ages * unit, NAMES, values)
+    return SensorHistory(ages * unit, NAMES, values)
 
 
 def pumps(count, seed=0, **options):
@@ -40,7 +40,7 @@ def part(history, start=0.0, end=1.0):
     """The rows between two shares of a history, and one at least."""
     first = int(start * len(history.ages))
     rows = slice(first, max(first + 1, int(end * len(history.ages))))
-    return Sensed(history.ages[rows], history.names, history.values[rows].copy())
+    return SensorHistory(history.ages[rows], history.names, history.values[rows].copy())
 
 
 def table(histories, prefix="pump"):

@@ -5,10 +5,10 @@ import tomllib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from hangard.agent.daemon.intake import Intake
-from hangard.connectors.fleet_file import fleet_of
-from hangard.connectors.journal import Journal
-from hangard.connectors.mqtt import Message
+from hangard.agent.daemon.sources.intake import Intake
+from hangard.connectors.files.fleet_file import fleet_of
+from hangard.connectors.mqtt.client import Message
+from hangard.connectors.store.journal import Journal
 from hangard.model.readings import Fault, Measurement, Reading, Reject
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hangard.connectors.model_file import write_model
-from hangard.model.sensed import Sensed
+from hangard.connectors.files.model_file import write_model
+from hangard.model.sensor_history import SensorHistory
 from tests.machines import Rig, write_wav
 
 FOLDER = Path(__file__).with_name("scenarios")
@@ -51,7 +51,8 @@ def pump_model():
     sensors = ("temperature", "pressure", "flow")
     columns = np.isin(NAMES, sensors)
     lives = [
-        Sensed(life.ages, sensors, life.values[:, columns]) for life in pumps(30, duty="steady", rows=20)
+        SensorHistory(life.ages, sensors, life.values[:, columns])
+        for life in pumps(30, duty="steady", rows=20)
     ]
     return train(lives, cap=60).model
 

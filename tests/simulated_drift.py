@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 
 
 def sensed(values):
     names = tuple(f"p{n}" for n in range(values.shape[1]))
-    return Sensed(np.arange(len(values), dtype=float), names, values)
+    return SensorHistory(np.arange(len(values), dtype=float), names, values)
 
 
 def white(rng, count, width=8):

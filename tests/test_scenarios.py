@@ -4,12 +4,12 @@ from functools import cache
 
 import pytest
 
-from hangard.agent.offline.rehearsal import rehearse
-from hangard.connectors.fleet_file import read_toml
-from hangard.connectors.scenario_file import read_scenarios
+from hangard.agent.offline.scenario_runner import run_scenario
+from hangard.connectors.files.fleet_file import read_toml
+from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.model.errors import InputError
-from hangard.rules.catalogue import kinds
-from hangard.rules.facts import Sighting
+from hangard.rules.engine.catalogue import kinds
+from hangard.rules.engine.facts import FactKey
 from tests.scenario_files import SCENARIO_FILES, staged
 
 
@@ -30,20 +30,20 @@ def scenarios_of(tmp_path_factory):
 
 
 @pytest.fixture
-def sightings(monkeypatch):
+def fact_keys(monkeypatch):
     """All that the rules are shown."""
-    seen, fact = set(), Sighting.fact
-    monkeypatch.setattr(Sighting, "fact", lambda sighting: seen.add(sighting) or fact(sighting))
+    seen, fact = set(), FactKey.fact
+    monkeypatch.setattr(FactKey, "fact", lambda fact_key: seen.add(fact_key) or fact(fact_key))
     return seen
 
 
 @pytest.mark.parametrize(("path", "number"), list(cases()))
-def test_scenario(path, number, scenarios_of, sightings):
-    failure = rehearse(scenarios_of(path)[number])
+def test_scenario(path, number, scenarios_of, fact_keys):
+    failure = run_scenario(scenarios_of(path)[number])
     assert failure is None, f"step {failure.step}: expected {failure.expected}, but {failure.stood} stood"
     for (
         subject,
         fields,
-    ) in sightings:  # users' rules may ask only for the levels that a fact's docstring gives
+    ) in fact_keys:  # users' rules may ask only for the levels that a fact's docstring gives
         levels = kinds()[subject.kind].levels
         assert not levels or dict(fields)["level"] in levels, subject

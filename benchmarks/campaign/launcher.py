@@ -6,7 +6,7 @@ import sys
 from datetime import timedelta
 from functools import partial
 
-from hangard.model.times import EPOCH, microseconds
+from hangard.model.text.times import EPOCH, microseconds
 
 # Each daemon is forked from a process that has only imported these, since that is most of a start.
 _PROCESSES = multiprocessing.get_context("forkserver")

@@ -12,13 +12,13 @@ from itertools import cycle
 
 from benchmarks.campaign import launcher, load
 from benchmarks.campaign.rig import Disk, Peer, Proxy
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
 from tests.servers import HOST, InfluxDB, Mosquitto, free_port, wait_for
 
 DATABASE = "fleet"
 _BURSTS, _PAUSE = 8, 0.02  # in each part of a life, and the mean of the seconds between them
 _CATCHES_UP = 0.7  # the chance that a daemon may work off the broker's queue before its trouble begins
-_PATIENCE = 120
+_TIMEOUT = 120
 # Keeps a copy of each change that is committed, to hold against what the subscriber gets.
 _TAP = """
 CREATE TABLE committed (body);
@@ -121,7 +121,7 @@ class Ordeal:
             raise RuntimeError(f"the daemon ended by itself:\n{self._log.read_text()}")
 
     def _until(self, condition):
-        wait_for(lambda: self._check_alive() or condition(), _PATIENCE)
+        wait_for(lambda: self._check_alive() or condition(), _TIMEOUT)
 
     def _status(self, since=0):
         heard = reversed(self.subscriber.heard[since:])

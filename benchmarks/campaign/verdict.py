@@ -12,12 +12,12 @@ from benchmarks.campaign import load
 from benchmarks.campaign.ordeal import DATABASE
 from hangard.agent.offline.replay import Replay
 from hangard.cli.sources import read_files
-from hangard.connectors.fleet_file import load_fleet
-from hangard.connectors.journal import Journal
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.files.tabular.read_report import Hints
+from hangard.connectors.store.journal import Journal
+from hangard.model.downsampled import WaveformSummary
 from hangard.model.readings import OWN_KINDS
-from hangard.model.standins import Remnant
-from hangard.model.times import microseconds
+from hangard.model.text.times import microseconds
 from tests.daemons import records
 
 _CHARTS = {
@@ -99,7 +99,7 @@ class Verdict:
         exported = iter(records("export", "--data", self._ordeal.disk.folder))
         sent = {record["id"]: record for record in self._ordeal.sent}
         for reading in self._stored:
-            if isinstance(reading, Remnant):
+            if isinstance(reading, WaveformSummary):
                 yield sent[reading.id] | {"received": reading.received.isoformat(), "key": reading.key}
             else:
                 yield next(exported)

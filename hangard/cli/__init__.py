@@ -15,11 +15,11 @@ from hangard.cli import (
     drift,
     due,
     export,
+    import_,
     indicator,
     init,
     life,
     listen,
-    load,
     mel,
     plan,
     rates,
@@ -76,7 +76,7 @@ for command in (
     indicator.indicator,
 ):
     app.command()(command)
-app.command("import")(load.load)
+app.command("import")(import_.load)
 app.add_typer(plan.app, name="plan")
 app.add_typer(remaining.app, name="remaining")
 

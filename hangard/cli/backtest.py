@@ -12,15 +12,15 @@ from hangard.cli.options import FleetFile, Json, load_with_rules, time_option
 from hangard.cli.replay import Dask, pool_of
 from hangard.cli.sources import FORMATS, AssetName, read_files, takes_files
 from hangard.cli.terminal import complain, emit_all, progress, say, start_logging
-from hangard.connectors.journal import Journal
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
-from hangard.model.words import counted, lasting, stamp
+from hangard.model.text.formatting import counted, lasting, stamp
 
 if TYPE_CHECKING:
-    from hangard.agent.offline.answers import Concern
     from hangard.agent.offline.backtest import Difference, Episode
+    from hangard.agent.offline.review_mapping import DecisionKey
 
 _STYLES = {"gained": "bold green", "lost": "bold red", "moved": "bold yellow"}
 
@@ -43,19 +43,21 @@ def backtest(
     hints: Hints,
 ) -> None:
     """Replay history under two fleet files, and show the decisions gained, lost and moved."""
-    from hangard.agent.offline.answers import concern
     from hangard.agent.offline.backtest import compare, episodes
+    from hangard.agent.offline.review_mapping import decision_key
 
     if bool(files) == bool(data):
         raise InputError("give either files of readings or --data")
     start_logging()
     old, new = load_with_rules(fleet_file), load_with_rules(against)
-    concerns: dict[str, Concern] = {}
+    concerns: dict[str, DecisionKey] = {}
     if data:
         with Journal.open(data) as journal, journal.frozen():
-            old = old if fleet_file else journal.noted("fleet", Fleet) or old
+            old = old if fleet_file else journal.get_meta("fleet", Fleet) or old
             then = now = [entry.reading for entry in journal.entries()]
-            concerns = {decision.id: concern(decision) for decision in journal.decisions(closed_too=True)}
+            concerns = {
+                decision.id: decision_key(decision) for decision in journal.decisions(closed_too=True)
+            }
     else:
         then = now = read_files(files or (), old, asset, hints)[0]
         if (old.zone, old.faults.critical) != (new.zone, new.faults.critical):  # these bear on how files read
@@ -69,11 +71,11 @@ def backtest(
     else:
         for difference in differences:
             _tell(difference, new.tzinfo)
-    tally = Counter(difference.change for difference in differences)
-    same = sum(map(len, before.values())) - tally["lost"] - tally["moved"]
+    counters = Counter(difference.change for difference in differences)
+    same = sum(map(len, before.values())) - counters["lost"] - counters["moved"]
     (complain if json else say)(
-        f"{counted(len(then), 'reading')}. Decisions: {tally['gained']:,} gained, {tally['lost']:,} lost, "
-        f"{tally['moved']:,} moved, {same:,} the same."
+        f"{counted(len(then), 'reading')}. Decisions: {counters['gained']:,} gained, {counters['lost']:,} lost, "
+        f"{counters['moved']:,} moved, {same:,} the same."
     )
 
 

@@ -9,8 +9,8 @@ from typer import Argument
 
 from hangard.cli.options import DATA, Data, Json
 from hangard.cli.terminal import emit, say
-from hangard.connectors.backup import back_up
-from hangard.model.words import counted
+from hangard.connectors.store.backup import back_up
+from hangard.model.text.formatting import counted
 
 
 def backup(

@@ -10,11 +10,11 @@ from typer import Argument
 from hangard.cli.mappings import doubts, mappings
 from hangard.cli.options import Json, load_with_rules
 from hangard.cli.terminal import emit, say
-from hangard.model.codes import covers
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.settings.wear import Life, Wear
-from hangard.model.words import counted, figure
+from hangard.model.text.codes import covers
+from hangard.model.text.formatting import counted, figure
 
 NO_CRITICAL_CODES = (
     "no critical code is set, so no fault will ground an asset; list them in [faults] critical"
@@ -74,10 +74,10 @@ def _systems(fleet: Fleet) -> Iterator[str]:
 
 
 def _own_rules(fleet: Fleet) -> Iterator[str]:
-    from hangard.rules.catalogue import entries
-    from hangard.rules.own import own_rules
+    from hangard.rules.engine.catalogue import entries
+    from hangard.rules.engine.user_rules import user_rules
 
-    return (f"rule {entry.rule} ({entry.source})" for entry in entries(own_rules(fleet)))
+    return (f"rule {entry.rule} ({entry.source})" for entry in entries(user_rules(fleet)))
 
 
 def _routes(fleet: Fleet) -> Iterator[str]:
@@ -137,7 +137,7 @@ def _outlook(wear: Wear) -> str:
 
 
 def _new_item(wear: Wear) -> str | None:
-    from hangard.condition.stochastic import model_of
+    from hangard.condition.wear.stochastic import model_of
 
     new = model_of(wear).forecast(Life((), ()))
     if new is None or new.next_examination is None:

@@ -6,14 +6,14 @@ from typing import Annotated, get_args
 
 from typer import Argument, Option
 
+from hangard.cli.format_decisions import tell_change, tell_standing, tell_why
 from hangard.cli.options import DATA, Data, Json, time_option
-from hangard.cli.telling import tell_change, tell_standing, tell_why
 from hangard.cli.terminal import complain, emit, say
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
+from hangard.model.aliases import AliasResolver
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import Verdict
-from hangard.model.roster import Roster
 
 Id = Annotated[str, Argument(metavar="ID", help="A decision's id, or enough of its start to tell it apart.")]
 Verdicts = StrEnum("Verdicts", get_args(Verdict))  # type: ignore[misc]
@@ -28,7 +28,7 @@ def decisions(
     """List the open decisions, worst first."""
     with Journal.open(data) as journal:
         fleet = journal.fleet()
-        wanted = Roster(fleet, journal.assets()).filter(asset)
+        wanted = AliasResolver(fleet, journal.assets()).filter(asset)
         found = worst_first(d for d in journal.decisions(closed_too=closed_too) if wanted(d.asset))
         zone = fleet.tzinfo
     if json:
@@ -64,7 +64,7 @@ def review(
     json: Json = False,
 ) -> None:
     """Acknowledge, confirm, defer, dismiss or close a decision."""
-    from hangard.agent.daemon.desk import enter, review_of
+    from hangard.agent.daemon.submit import enter, review_of
 
     with Journal.open(data) as journal:
         decision, fleet = _find(journal, decision_id), journal.fleet()

@@ -8,9 +8,9 @@ from typing import Annotated
 
 from typer import Option
 
+from hangard.cli.format_decisions import tell_change
 from hangard.cli.options import Json
 from hangard.cli.run import stop_on_signals
-from hangard.cli.telling import tell_change
 from hangard.cli.terminal import complain, emit, out, say, start_logging
 
 _PAUSE = 2.0  # seconds to read a chapter in
@@ -28,7 +28,7 @@ def demo(
 ) -> None:
     """Watch the whole system at work on a simulated fleet."""
     stop = stop_on_signals()
-    from hangard.connectors.influx import Influx
+    from hangard.connectors.influx.writer import Influx
     from hangard.console.server import serving
     from hangard.demo.stage import staged
 
@@ -36,7 +36,7 @@ def demo(
     tell = (lambda *_, **__: None) if json else say
     with (
         staged(Influx.parse(influx) if influx else None) as stage,
-        nullcontext() if once and not listen else serving(stage.hatch, listen) as console,
+        nullcontext() if once and not listen else serving(stage.handle, listen) as console,
     ):
         tell(
             ("hangard demo", "bold"),

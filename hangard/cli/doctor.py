@@ -27,10 +27,10 @@ def doctor(json: Json = False, **options: Any) -> None:
     It takes the options and the environment of `run`, is safe beside a running daemon, and exits with 1 on
     trouble.
     """
-    from hangard.cli.checkup import Checkup
+    from hangard.cli.doctor_checks import DoctorChecks
 
     trouble = False
-    for subject, (level, text, remedy) in Checkup(SimpleNamespace(**options)).results():
+    for subject, (level, text, remedy) in DoctorChecks(SimpleNamespace(**options)).results():
         trouble |= level == "trouble"
         if json:
             emit({"subject": subject, "level": level, "text": text, "remedy": remedy})

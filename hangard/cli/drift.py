@@ -9,13 +9,13 @@ from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import read_to_fit, takes_files
 from hangard.cli.terminal import Piece, emit, progress, say
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
 from hangard.model.settings.drift import LEARN, LEAST_LEARNED, MOST_LEARNED
-from hangard.model.words import counted, figure
+from hangard.model.text.formatting import counted, figure
 
 if TYPE_CHECKING:
-    from hangard.condition.drift import Course
+    from hangard.condition.drift.detector import Course
 
 
 @takes_files
@@ -39,8 +39,8 @@ def drift(
     hints: Hints,
 ) -> None:
     """Find lasting departures from each item's own healthy behaviour, with no history of failures."""
-    from hangard.condition.drift import follow
-    from hangard.connectors.tables import read_sensors
+    from hangard.condition.drift.detector import follow
+    from hangard.connectors.files.tables import read_sensors
 
     items, courses = read_to_fit(read_sensors, path, hints, "a departure may lie in them"), {}
     conditions = _conditions(condition or [], next(iter(items.values())).names)
@@ -85,7 +85,7 @@ def _record(item: str, course: "Course") -> dict[str, object]:
 
 
 def _tell(item: str, course: "Course", learn: int) -> None:
-    from hangard.condition.drift import spoken
+    from hangard.condition.drift.detector import spoken
 
     readings = counted(len(course.ages), "reading")
     regimes = f" in {course.regimes} regimes" if course.regimes > 1 else ""

@@ -13,8 +13,8 @@ from hangard.cli.options import DATA, Data, Json
 from hangard.cli.sheets import emit_table
 from hangard.cli.terminal import Piece, emit_all, say
 from hangard.model.errors import InputError, quoted, suggestion
-from hangard.model.times import DAY
-from hangard.model.words import counted, figure, lasting, stamp
+from hangard.model.text.formatting import counted, figure, lasting, stamp
+from hangard.model.text.times import DAY
 
 _WIDEST = 3650  # days
 
@@ -40,9 +40,9 @@ def due(
     _check(within, window, both=csv and json)
     now = datetime.now(UTC)
     with snapshot(data, now) as agent:
-        if asset is not None and not agent.roster.knows(asset):
+        if asset is not None and not agent.aliases.knows(asset):
             raise InputError(f"--asset: {quoted(asset)} is not known: {suggestion(asset, agent.assets)}")
-        wanted = agent.roster.filter(asset)
+        wanted = agent.aliases.filter(asset)
         assets, zone = [a for a in agent.assets.values() if wanted(a.name)], agent.fleet.tzinfo
         items, visits = falling_due(assets), work_packages(assets, agent.fleet, now, window * DAY)
     if within is not None:

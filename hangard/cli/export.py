@@ -8,10 +8,10 @@ from typer import Option
 from hangard.cli.options import DATA, Data, Json
 from hangard.cli.sheets import emit_table
 from hangard.cli.terminal import emit, emit_all, say, tame
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
+from hangard.model.downsampled import DOWNSAMPLED_KINDS
 from hangard.model.errors import InputError, quoted, suggestion
 from hangard.model.fleet import Fleet, Part
-from hangard.model.standins import STAND_INS
 
 
 def export(
@@ -29,7 +29,9 @@ def export(
         raise InputError("--parameter needs --history")
     with Journal.open(data) as journal:
         if history is None:
-            emit_all(reading for _, reading in journal.entries() if not isinstance(reading, STAND_INS))
+            emit_all(
+                reading for _, reading in journal.entries() if not isinstance(reading, DOWNSAMPLED_KINDS)
+            )
             return
         rows = _history(journal, history, parameter)
     if json:

@@ -10,12 +10,12 @@ from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import AssetName, Files, read_files, takes_files
 from hangard.cli.terminal import complain, emit, say
 from hangard.condition.indicator import episodes
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.indicators import Indicator
-from hangard.model.words import counted, stamp
+from hangard.model.text.formatting import counted, stamp
 
 _PANELS = 12
 
@@ -42,7 +42,7 @@ def indicator(
     hints: Hints,
 ) -> None:
     """List when temperatures, pressures and the like left their bands, or their sensors failed."""
-    from hangard.connectors.fleet_file import load_fleet
+    from hangard.connectors.files.fleet_file import load_fleet
 
     fleet = load_fleet(fleet_file)
     traces = _traces(read_files(files, fleet, asset, hints)[0], fleet)

@@ -15,12 +15,12 @@ from hangard.cli.options import FleetFile, Json
 from hangard.cli.run import stop_on_signals
 from hangard.cli.terminal import complain, emit, say
 from hangard.model.errors import InputError
-from hangard.model.patterns import INBOX, disjoint, filter_of
 from hangard.model.readings import Reading, Reject
 from hangard.model.settings.topics import subscriptions
+from hangard.model.topic_filters import INBOX, disjoint, filter_of
 
 if TYPE_CHECKING:
-    from hangard.connectors.mqtt import Link, Message
+    from hangard.connectors.mqtt.client import Message, MqttClient
     from hangard.model.decoding.mapping import Result
 
 _SHOWN = 1000  # bytes of a payload
@@ -49,10 +49,10 @@ def listen(
     It stores and publishes nothing, and is safe beside a running daemon. The secret is HANGARD_BROKER_PASSWORD.
     """
     stop = stop_on_signals()
-    from hangard.agent.daemon.intake import Intake
-    from hangard.connectors.fleet_file import load_fleet
-    from hangard.connectors.journal import Journal
+    from hangard.agent.daemon.sources.intake import Intake
+    from hangard.connectors.files.fleet_file import load_fleet
     from hangard.connectors.probes import visiting
+    from hangard.connectors.store.journal import Journal
 
     fleet = load_fleet(fleet_file)
     filters = disjoint(map(filter_of, topics or [INBOX, *subscriptions(fleet.topics.values())]))
@@ -69,13 +69,13 @@ def listen(
                 _show(record, fleet.tzinfo)
 
 
-def _arrivals(link: "Link", filters: Sequence[str], stop: Event, seconds: float) -> Iterator["Message"]:
+def _arrivals(link: "MqttClient", filters: Sequence[str], stop: Event, seconds: float) -> Iterator["Message"]:
     """The state of the link goes to standard error, whenever it changes."""
     end, told = inf, None
     while not stop.is_set() and monotonic() < end:
         messages = link.poll(0.1)
-        if link.outage.reason and not link.connections:
-            raise InputError(f"cannot listen at {link.broker}: {link.outage.reason}")
+        if link.backoff.reason and not link.connections:
+            raise InputError(f"cannot listen at {link.broker}: {link.backoff.reason}")
         if link.connections and told != (told := link.online):
             end = min(end, monotonic() + seconds)
             _tell(link, filters)
@@ -83,7 +83,7 @@ def _arrivals(link: "Link", filters: Sequence[str], stop: Event, seconds: float)
         yield from messages
 
 
-def _tell(link: "Link", filters: Sequence[str]) -> None:
+def _tell(link: "MqttClient", filters: Sequence[str]) -> None:
     if not link.online:
         complain("The connection is lost, and what is published meanwhile will not be shown.")
     elif granted := [each for each in filters if each not in link.subscriptions.refused]:

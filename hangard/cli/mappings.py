@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from hangard.model.fleet import Fleet
-from hangard.model.patterns import filter_of
 from hangard.model.settings.topics import WHOLE, Quantity, Scaled, TopicMap, subscriptions
+from hangard.model.topic_filters import filter_of
 
 
 def mappings(fleet: Fleet) -> Iterator[str]:

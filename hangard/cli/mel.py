@@ -6,15 +6,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from hangard.cli.format_decisions import tell_standing
 from hangard.cli.options import DATA, Data, Json, time_option
-from hangard.cli.telling import tell_standing
 from hangard.cli.terminal import complain, emit
-from hangard.connectors.journal import Journal
-from hangard.model.codes import plain
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted, suggestion
 from hangard.model.readings import FLEET, Maintenance, Reject
-from hangard.model.words import stamp
+from hangard.model.text.codes import plain
+from hangard.model.text.formatting import stamp
 
 
 def mel(
@@ -33,8 +33,8 @@ def mel(
     json: Json = False,
 ) -> None:
     """Defer a fault under the minimum equipment list (MEL)."""
-    from hangard.agent.daemon.desk import enter
-    from hangard.agent.register import Register
+    from hangard.agent.daemon.submit import enter
+    from hangard.agent.registry import AssetRegistry
     from hangard.model.decoding.decode import Decoder
 
     with Journal.open(data) as journal:
@@ -42,7 +42,7 @@ def mel(
         given = {"code": code, "reference": reference, "category": category.upper(), "by": by, "item": item}
         details = {"note": note, "until": time_option("--until", until, fleet)}
         address = {"asset": asset, "kind": "maintenance", "action": "deferred"}
-        address["asset"] = Register.of(journal).name(asset)
+        address["asset"] = AssetRegistry.of(journal).name(asset)
         (record,) = Decoder(fleet, journal.assets()).record(
             {**given, **details}, "mel", address, datetime.now(UTC)
         )
@@ -66,8 +66,8 @@ def mel(
 
 def _check(record: Maintenance, data: Path) -> None:
     """Refuse here what the agent could only answer with a decision, and a misspelt asset."""
+    from hangard.agent.logbook.deferrals import opened_by
     from hangard.agent.queries.snapshot import snapshot
-    from hangard.agent.records.deferrals import opened_by
 
     with snapshot(data) as agent:
         if record.asset not in (known := agent.assets.keys() - {FLEET}):

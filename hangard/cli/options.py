@@ -8,7 +8,7 @@ from typer import Option
 
 from hangard.model.errors import within
 from hangard.model.fleet import Fleet
-from hangard.model.times import parse_time
+from hangard.model.text.times import parse_time
 
 DATA = Path("hangard-data")
 
@@ -26,10 +26,10 @@ def time_option(name: str, given: str | None, fleet: Fleet) -> datetime | None:
 
 def load_with_rules(path: Path | None) -> Fleet:
     """A fleet file whose own rules are seen to compile."""
-    from hangard.connectors.fleet_file import load_fleet
-    from hangard.rules.own import own_rules
+    from hangard.connectors.files.fleet_file import load_fleet
+    from hangard.rules.engine.user_rules import user_rules
 
     fleet = load_fleet(path)
     with within(path):
-        own_rules(fleet)
+        user_rules(fleet)
     return fleet

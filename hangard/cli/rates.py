@@ -10,15 +10,15 @@ from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import read_to_fit, takes_files
 from hangard.cli.terminal import emit_all, say
-from hangard.connectors.tabular.account import Account, CellError, Hints
-from hangard.model.dates import spelling
+from hangard.connectors.files.tabular.read_report import CellError, Hints, ReadReport
 from hangard.model.errors import InputError, quoted
-from hangard.model.months import Month, parse_month
-from hangard.model.words import counted, figure
+from hangard.model.text.dates import spelling
+from hangard.model.text.formatting import counted, figure
+from hangard.model.text.months import Month, parse_month
 
 if TYPE_CHECKING:
-    from hangard.connectors.tables import Record
-    from hangard.connectors.tabular.dating import Dates
+    from hangard.connectors.files.tables import Record
+    from hangard.connectors.files.tabular.dates import Dates
     from hangard.reliability.rates import Rate
 
 _NO_YEAR = 0
@@ -63,10 +63,10 @@ def rates(
         save(rates_plot(file.stem, months, found), plot)
 
 
-def _read(file: Path, account: Account) -> list[Row]:
+def _read(file: Path, account: ReadReport) -> list[Row]:
     """A row for every month from the first to the last, whether the table has it or not."""
-    from hangard.connectors.tables import open_table, parsed
-    from hangard.connectors.tabular.layouts import RATES
+    from hangard.connectors.files.tables import open_table, parsed
+    from hangard.connectors.files.tabular.layouts import RATES
 
     def parse(record: "Record") -> tuple[Month, Row]:
         month, label = _month(record, next(reversed(rows), None), dates)

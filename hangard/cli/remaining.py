@@ -10,10 +10,10 @@ from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import read_to_fit, takes_files
 from hangard.cli.terminal import emit, say
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted, within
 from hangard.model.readings import LARGEST
-from hangard.model.words import counted, figure
+from hangard.model.text.formatting import counted, figure
 
 if TYPE_CHECKING:
     from hangard.condition.remaining.prediction import Prognosis
@@ -44,8 +44,8 @@ def train(
 ) -> None:
     """Learn from histories that each end in failure, and validate on items that were held out."""
     from hangard.condition.remaining import training
-    from hangard.connectors.model_file import write_model
-    from hangard.connectors.tables import read_sensors
+    from hangard.connectors.files.model_file import write_model
+    from hangard.connectors.files.tables import read_sensors
 
     if cap is not None and not 1 / LARGEST <= cap <= LARGEST:
         raise InputError(f"--cap: expected a number above 0, got {cap:g}")
@@ -75,8 +75,8 @@ def predict(
     """Give each item's remaining life at its last age, with a 90% interval."""
     from hangard.condition.remaining.prediction import prognosis
     from hangard.condition.remaining.trends import MOST_ROWS
-    from hangard.connectors.model_file import read_model
-    from hangard.connectors.tables import read_sensors
+    from hangard.connectors.files.model_file import read_model
+    from hangard.connectors.files.tables import read_sensors
 
     model = read_model(model_file)
     histories = read_to_fit(

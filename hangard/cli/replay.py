@@ -5,14 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
+from hangard.cli.format_decisions import tell_change
 from hangard.cli.options import FleetFile, Json, load_with_rules, time_option
 from hangard.cli.sources import AssetName, Files, read_files, report, takes_files
-from hangard.cli.telling import tell_change
 from hangard.cli.terminal import complain, emit, progress, start_logging
-from hangard.connectors.cluster import Cluster, cluster
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.dask_pool import Cluster, cluster
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError
-from hangard.model.words import counted
+from hangard.model.text.formatting import counted
 
 Dask = Annotated[
     str | None,

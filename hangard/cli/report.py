@@ -10,9 +10,9 @@ from typer import Argument, Option
 from hangard.cli import sources
 from hangard.cli.options import DATA, Data, FleetFile, Json, load_with_rules, time_option
 from hangard.cli.terminal import complain, emit, progress, say
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
-from hangard.model.months import Month, parse_month
+from hangard.model.text.months import Month, parse_month
 
 if TYPE_CHECKING:
     from hangard.report.content import Report

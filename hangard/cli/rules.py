@@ -6,10 +6,10 @@ from hangard.cli.terminal import emit_all, say
 
 def rules(fleet_file: FleetFile = None, json: Json = False) -> None:
     """List every rule that decides, with its reason, and the facts that rules can match."""
-    from hangard.rules.catalogue import BUILT_IN, entries, kinds
-    from hangard.rules.own import own_rules
+    from hangard.rules.engine.catalogue import BUILT_IN, entries, kinds
+    from hangard.rules.engine.user_rules import user_rules
 
-    listed = list(entries([*BUILT_IN, *own_rules(load_with_rules(fleet_file))]))
+    listed = list(entries([*BUILT_IN, *user_rules(load_with_rules(fleet_file))]))
     if json:
         emit_all(entry._asdict() for entry in listed)
         emit_all(kind._asdict() for kind in kinds().values())

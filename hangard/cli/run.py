@@ -68,7 +68,7 @@ def run(
         fleet_file=fleet_file,
     )
     start_logging()
-    with started(settings) as daemon, serving(daemon.hatch, listen, users, host_name or ()) as url:
+    with started(settings) as daemon, serving(daemon.handle, listen, users, host_name or ()) as url:
         log.info("Taking readings from %s%s, into %s.", daemon.broker, "" if broker else " (embedded)", data)
         log.info("The console is at %s.", url)
         if not settings.fleet.faults.critical:

@@ -8,10 +8,10 @@ from typer import Argument, Exit, Option
 from hangard.cli.options import Json, load_with_rules
 from hangard.cli.terminal import emit, say, start_logging
 from hangard.model.errors import quoted, within
-from hangard.model.words import counted
+from hangard.model.text.formatting import counted
 
 if TYPE_CHECKING:
-    from hangard.agent.offline.rehearsal import Failure
+    from hangard.agent.offline.scenario_runner import Failure
 
 
 def test(
@@ -22,19 +22,19 @@ def test(
     json: Json = False,  # noqa: PT028
 ) -> None:
     """Run scenarios: these readings at these times, then expect these decisions. Exit with 1 if any fails."""
-    from hangard.agent.offline.rehearsal import rehearse
-    from hangard.connectors.scenario_file import read_scenarios
-    from hangard.rules.own import own_rules
+    from hangard.agent.offline.scenario_runner import run_scenario
+    from hangard.connectors.files.scenario_file import read_scenarios
+    from hangard.rules.engine.user_rules import user_rules
 
     start_logging()
     fleet = load_with_rules(fleet_file) if fleet_file else None
     scenarios = [(path, scenario) for path in files for scenario in read_scenarios(path, fleet)]
     for path, scenario in scenarios:
         with within(f"{path}: scenario {quoted(scenario.name, 200)}: fleet"):
-            own_rules(scenario.fleet)
+            user_rules(scenario.fleet)
     failed = 0
     for path, scenario in scenarios:
-        failure = rehearse(scenario)
+        failure = run_scenario(scenario)
         failed += failure is not None
         if json:
             details = failure._asdict() if failure else {}

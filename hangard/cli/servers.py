@@ -9,9 +9,9 @@ from typer import Option
 from hangard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from hangard.connectors.broker import Broker
-    from hangard.connectors.embedded import EmbeddedBroker
-    from hangard.connectors.influx import Influx
+    from hangard.connectors.influx.writer import Influx
+    from hangard.connectors.mqtt.broker import Broker
+    from hangard.connectors.mqtt.embedded import EmbeddedBroker
 
 HOST, PORT = "127.0.0.1", 1883
 
@@ -36,8 +36,8 @@ InfluxUser = Annotated[str | None, setting("influx-user", "NAME", "The user name
 def broker(
     url: Url, host: Host, port: Port, user: User, ca: Authority, certificate: Certificate, key: Key
 ) -> "Broker | EmbeddedBroker":
-    from hangard.connectors.broker import Broker
-    from hangard.connectors.embedded import EmbeddedBroker
+    from hangard.connectors.mqtt.broker import Broker
+    from hangard.connectors.mqtt.embedded import EmbeddedBroker
 
     password = secret("HANGARD_BROKER_PASSWORD")
     if url:
@@ -49,13 +49,13 @@ def broker(
 
 def visited(broker: "Broker | EmbeddedBroker") -> "Broker":
     """Where a visitor finds it. The embedded one is the daemon's to start."""
-    from hangard.connectors.broker import Broker
+    from hangard.connectors.mqtt.broker import Broker
 
     return broker if isinstance(broker, Broker) else broker.broker
 
 
 def influx(url: str, org: InfluxOrg, user: InfluxUser) -> "Influx":
-    from hangard.connectors.influx import Influx
+    from hangard.connectors.influx.writer import Influx
 
     token, password = secret("HANGARD_INFLUX_TOKEN"), secret("HANGARD_INFLUX_PASSWORD")
     return Influx.parse(url, token=token, org=org, user=user, password=password)

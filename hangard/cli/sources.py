@@ -10,13 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from typer import Argument, Option
 
 from hangard.cli.terminal import complain, progress
-from hangard.connectors.tabular.account import REJECTS_KEPT, Account, DateOrder, DecimalMark, Hints
+from hangard.connectors.files.tabular.read_report import (
+    REJECTS_KEPT,
+    DateOrder,
+    DecimalMark,
+    Hints,
+    ReadReport,
+)
+from hangard.model.aliases import respelt
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
-from hangard.model.names import lookalikes
 from hangard.model.readings import Reading, Reject
-from hangard.model.roster import respelt
-from hangard.model.words import counted
+from hangard.model.text.formatting import counted
+from hangard.model.text.names import lookalikes
 
 if TYPE_CHECKING:
     from hangard.model.decoding.decode import Decoder
@@ -76,14 +82,14 @@ def stream(
     decoder: "Decoder",
     fleet: Fleet,
     asset: str | None,
-    account: Account,
+    account: ReadReport,
     advance: Callable[[int], None] | None = None,
 ) -> Iterator[Reading]:
     """A file's readings, one at a time. Its rejects, assumptions and doubts go to `account`, for `tell`.
 
     A workbook's doubts are there by the first reading, any other file's by the last. `advance` counts bytes.
     """
-    from hangard.connectors.files import read_readings
+    from hangard.connectors.files.readings import read_readings
 
     outcomes = read_readings(path, decoder, asset=asset, zone=fleet.tzinfo, account=account, progress=advance)
     assets: set[str] = set()
@@ -116,7 +122,7 @@ def read_files(
     return respelt(readings, {}), skipped
 
 
-def read_to_fit(read: Callable[[Path, Account], T], path: Path, hints: Hints, risk: str) -> T:
+def read_to_fit(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints, risk: str) -> T:
     """What `read` makes of a table. `risk` says how a row that is skipped can mislead."""
     with accounted(path, hints) as account:
         content = read(path, account)
@@ -131,9 +137,9 @@ def size_of(files: Sequence[Path]) -> int:
 
 
 @contextmanager
-def accounted(path: Path, hints: Hints) -> Iterator[Account]:
+def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
     """An account that is told at the end. If the file is refused, its bad rows may show why."""
-    account = Account(hints)
+    account = ReadReport(hints)
     try:
         yield account
     except InputError:
@@ -142,7 +148,7 @@ def accounted(path: Path, hints: Hints) -> Iterator[Account]:
     tell(path, account)
 
 
-def tell(path: Path, account: Account) -> None:
+def tell(path: Path, account: ReadReport) -> None:
     """On standard error."""
     report(account.rejects, account.rejected)
     complain(f"{path}: {counted(account.read, 'row')} read, {account.skipped:,} skipped.")

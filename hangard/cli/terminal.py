@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_PATIENCE = 1.0  # seconds of work before a progress bar is worth showing
+_PROGRESS_DELAY = 1.0  # seconds of work before a progress bar is worth showing
 
 out = Console(highlight=False, soft_wrap=not sys.stdout.isatty())
 err = Console(highlight=False, soft_wrap=True, stderr=True)
@@ -93,13 +93,13 @@ def progress(doing: str, total: float) -> Iterator[Callable[[int], None]]:
 
     bar = Progress(console=err, transient=True, redirect_stdout=out.is_terminal, redirect_stderr=False)
     task = bar.add_task(doing, total=total or None)
-    show_at = monotonic() + _PATIENCE
+    show_at = monotonic() + _PROGRESS_DELAY
 
     def advance(amount: int) -> None:
         nonlocal show_at
         bar.advance(task, amount)
         if monotonic() >= show_at:
-            show_at += 5 * _PATIENCE
+            show_at += 5 * _PROGRESS_DELAY
             if err.is_terminal:
                 bar.start()
             else:

@@ -10,15 +10,15 @@ from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import read_to_fit, takes_files
 from hangard.cli.terminal import complain, emit, emit_all, progress, say
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
 from hangard.model.schema import validated
 from hangard.model.settings.wear import Life, Wear
-from hangard.model.words import counted, figure
+from hangard.model.text.formatting import counted, figure
 
 if TYPE_CHECKING:
-    from hangard.agent.offline.appraisal import Appraisal
-    from hangard.condition.wear import Forecast
+    from hangard.agent.offline.one_shot.wear import WearAssessment
+    from hangard.condition.wear.forecast import Forecast
     from hangard.plots.wear import WearChart
 
 _MOST_PANELS = 12
@@ -51,15 +51,17 @@ def trend(
     hints: Hints,
 ) -> None:
     """Forecast when each item in a table reaches its wear limit, and when to examine it next."""
-    from hangard.agent.offline.appraisal import among_peers, appraise
-    from hangard.connectors.tables import read_lives
+    from hangard.agent.offline.one_shot.wear import among_peers, assess_wear
+    from hangard.connectors.files.tables import read_lives
 
     wear = _settings(limit=limit, reliability=reliability, direction=direction, model=model, line=_line(line))
     lives = read_to_fit(read_lives, path, hints, _RISK)
     if history:
         wear = replace(wear, lives=tuple(read_to_fit(read_lives, history, hints, _RISK).values()))
     wear = among_peers(wear, lives)
-    appraisals = {item: appraise(wear, life) for item, life in lives.items()} if plot or not validate else {}
+    appraisals = (
+        {item: assess_wear(wear, life) for item, life in lives.items()} if plot or not validate else {}
+    )
     if plot:
         _plot(appraisals, plot)
     if validate:
@@ -92,7 +94,7 @@ def _line(given: str | None) -> dict[str, float] | None:
 
 
 def _new_item(wear: Wear) -> "Forecast | None":
-    from hangard.condition.stochastic import model_of
+    from hangard.condition.wear.stochastic import model_of
 
     return model_of(wear).forecast(Life((), ()))
 
@@ -116,11 +118,11 @@ def _introduce(wear: Wear, history: Path | None) -> None:
     say(f"Critical level {figure(new.critical_level)}{first}.")
 
 
-def _action(appraisal: "Appraisal") -> str:
+def _action(appraisal: "WearAssessment") -> str:
     return appraisal.proposals[0].action if appraisal.proposals else "monitor"
 
 
-def _summary(appraisal: "Appraisal") -> str:
+def _summary(appraisal: "WearAssessment") -> str:
     life, gauge, forecast = appraisal.life, appraisal.gauge, appraisal.forecast
     rules = [proposal.rule for proposal in appraisal.proposals]
     clauses = [f"{gauge.show(life.values[-1])} at age {figure(life.ages[-1])}"]
@@ -141,7 +143,7 @@ def _summary(appraisal: "Appraisal") -> str:
     return "; ".join(clauses)
 
 
-def _record(item: str, appraisal: "Appraisal") -> dict[str, object]:
+def _record(item: str, appraisal: "WearAssessment") -> dict[str, object]:
     life, forecast = appraisal.life, appraisal.forecast
     return {
         "item": item,
@@ -156,7 +158,7 @@ def _record(item: str, appraisal: "Appraisal") -> dict[str, object]:
 
 
 def _validate(wear: Wear, lives: list[Life], path: Path, *, json: bool) -> None:
-    from hangard.condition.wear_validation import validate
+    from hangard.condition.wear.validation import validate
 
     with progress("Validating", len(lives)) as advance:
         score = validate(wear, lives, progress=advance)
@@ -180,7 +182,7 @@ def _validate(wear: Wear, lives: list[Life], path: Path, *, json: bool) -> None:
     say(f"too little data: {score.too_little_data} of {score.predictions}", indent=2)
 
 
-def _plot(appraisals: dict[str, "Appraisal"], path: Path) -> None:
+def _plot(appraisals: dict[str, "WearAssessment"], path: Path) -> None:
     from hangard.plots.wear import wear_figure
 
     def room(item: str) -> float:
@@ -196,7 +198,7 @@ def _plot(appraisals: dict[str, "Appraisal"], path: Path) -> None:
     save(wear_figure([_chart(item, appraisals[item]) for item in items]), path)
 
 
-def _chart(item: str, appraisal: "Appraisal") -> "WearChart":
+def _chart(item: str, appraisal: "WearAssessment") -> "WearChart":
     from hangard.plots.prospect import wear_chart
 
     title, limit = f"{item}: {_action(appraisal)}", appraisal.gauge.wear.limit

@@ -12,17 +12,17 @@ from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import takes_files, tell
 from hangard.cli.terminal import emit, say
-from hangard.connectors.tabular.account import Account, Hints
+from hangard.connectors.files.tabular.read_report import Hints, ReadReport
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import LARGEST
 from hangard.model.schema import explain
 from hangard.model.settings.vibration import VibrationSettings
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from hangard.agent.offline.diagnosis import Report
+    from hangard.agent.offline.one_shot.vibration import Report
     from hangard.condition.vibration.analysis import Analysis
     from hangard.plots.vibration import Panel
 
@@ -62,7 +62,7 @@ def vibration(
     hints: Hints,
 ) -> None:
     """Diagnose waveforms: bearing, gear and shaft faults, and how severe the vibration is."""
-    from hangard.agent.offline.diagnosis import diagnose
+    from hangard.agent.offline.one_shot.vibration import diagnose
     from hangard.condition.vibration.analysis import analyse
 
     settings = _settings(bearing, teeth, machine)
@@ -130,9 +130,9 @@ def _check(settings: VibrationSettings, rpm: float | None, unit: str | None) -> 
 def _read(path: Path, channel: int | None, rate: float | None, hints: Hints) -> tuple["np.ndarray", float]:
     import numpy as np
 
-    from hangard.connectors.waveforms import read_waveform
+    from hangard.connectors.files.waveforms import read_waveform
 
-    account = Account(hints)
+    account = ReadReport(hints)
     rate, samples = read_waveform(path, None if channel is None else str(channel), rate, account)
     if not (finite := np.isfinite(samples)).all():
         raise InputError(f"{path}: sample {finite.argmin() + 1} is not a finite number")

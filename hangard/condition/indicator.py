@@ -79,7 +79,7 @@ class Alarm(Struct, omit_defaults=True):
         return self.clear < READINGS_TO_CLEAR or time - self.clear_since < persist
 
 
-class Watch(Struct, omit_defaults=True):
+class IndicatorState(Struct, omit_defaults=True):
     """The state of one indicator. Give it readings in order of time."""
 
     alarms: dict[str, Alarm] = {}
@@ -163,7 +163,7 @@ class Episode(Struct):
 
 def episodes(indicator: Indicator, readings: list[tuple[float, float]]) -> list[Episode]:
     """When each alarm and each trouble of the sensor began and ended, from pairs of time and value."""
-    watch = Watch()
+    watch = IndicatorState()
     found: list[Episode] = []
     standing: dict[str, Episode] = {}
     for time, value in sorted(readings):

@@ -3,7 +3,7 @@
 import socket
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from hangard.connectors.outage import cause
+from hangard.connectors.backoff import cause
 from hangard.model.errors import InputError, quoted
 
 Interface = IPv4Address | IPv6Address

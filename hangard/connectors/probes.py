@@ -15,19 +15,21 @@ from typing import Any
 
 import msgspec
 
-from hangard.connectors.broker import CONNECT_TIMEOUT, Broker
-from hangard.connectors.influx import UnavailableError, Writer
-from hangard.connectors.mqtt import Link
+from hangard.connectors.influx.writer import UnavailableError, Writer
+from hangard.connectors.mqtt.broker import CONNECT_TIMEOUT, Broker
+from hangard.connectors.mqtt.client import MqttClient
 
 _RETAINED_WAIT = 1.0  # seconds; a broker sends what it retains right after granting the subscription
 _TIME_ERROR = 5  # adjtimex's answer when nothing steers the clock
 
 
 @contextmanager
-def visiting(broker: Broker, *topics: str) -> Iterator[Link]:
+def visiting(broker: Broker, *topics: str) -> Iterator[MqttClient]:
     """A link under a name of its own, which leaves no session behind and takes nobody's."""
-    with closing(Link(broker, f"hangard-visit-{secrets.token_hex(4)}", topics, persistent=False)) as link:
-        link.outage.reason = ""  # as if already reported: a visitor says for itself why it failed
+    with closing(
+        MqttClient(broker, f"hangard-visit-{secrets.token_hex(4)}", topics, persistent=False)
+    ) as link:
+        link.backoff.reason = ""  # as if already reported: a visitor says for itself why it failed
         yield link
 
 
@@ -37,8 +39,8 @@ def retained_status(broker: Broker, agent: str) -> dict[str, Any]:
         give_up, messages = monotonic() + CONNECT_TIMEOUT, []
         while not link.online:
             messages += link.poll(0.05)
-            if link.outage.reason or monotonic() > give_up:
-                raise ConnectionError(link.outage.reason or f"no answer for {CONNECT_TIMEOUT:g} s")
+            if link.backoff.reason or monotonic() > give_up:
+                raise ConnectionError(link.backoff.reason or f"no answer for {CONNECT_TIMEOUT:g} s")
         messages = messages or link.poll(_RETAINED_WAIT)
     with suppress(IndexError, msgspec.DecodeError):
         return msgspec.json.decode(messages[-1].payload, type=dict[str, Any])

@@ -10,12 +10,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from hangard.agent.agent import Agent
-from hangard.agent.daemon.hatch import Health
+from hangard.agent.daemon.handle import Health
 from hangard.agent.queries.due import DueItem, falling_due
-from hangard.connectors.journal import Journal
-from hangard.console import desk, metrics, openapi
-from hangard.console.desk import hatch_of
+from hangard.connectors.store.journal import Journal
+from hangard.console import metrics, openapi, service
 from hangard.console.operations import Operation, Paging, Query, converted, json_response, paged
+from hangard.console.service import handle_of
 from hangard.model.decisions import Decision, Severity, State
 from hangard.model.decoding.decode import LARGEST_MESSAGE, parse_json
 from hangard.model.errors import InputError, quoted
@@ -95,15 +95,15 @@ class Rejection(Struct):
 
 
 def _decision(request: Request) -> Decision:
-    if found := desk.decision(hatch_of(request), request.path_params["id"]):
+    if found := service.decision(handle_of(request), request.path_params["id"]):
         return found
     raise HTTPException(404, f"no decision has the id {quoted(request.path_params['id'])}")
 
 
 def list_decisions(request: Request, query: DecisionQuery) -> Response:
     """The open decisions, worst first."""
-    found = desk.decisions(
-        hatch_of(request),
+    found = service.decisions(
+        handle_of(request),
         asset=query.asset,
         severity=query.severity,
         state=query.state,
@@ -124,7 +124,7 @@ def post_review(request: Request, body: bytes) -> Response:
     match parse_json(body):
         case [dict(fields)]:
             converted(fields, Judgement)
-            return json_response(desk.review(hatch_of(request), request.state.user, decision.id, fields))
+            return json_response(service.review(handle_of(request), request.state.user, decision.id, fields))
     raise InputError("a review is one JSON object")
 
 
@@ -137,15 +137,15 @@ def list_assets(request: Request, query: AssetQuery) -> Response:
         ]
 
     return paged(
-        request, query, [a for a in hatch_of(request).ask(summaries) if query.status in (None, a.status)]
+        request, query, [a for a in handle_of(request).query(summaries) if query.status in (None, a.status)]
     )
 
 
 def get_asset(request: Request) -> Response:
     """An asset's status, open decisions and forecasts."""
     name = request.path_params["asset"]
-    if state := hatch_of(request).ask(
-        lambda agent: (asset := agent.assets.get(agent.roster.find(name))) and asset.state()
+    if state := handle_of(request).query(
+        lambda agent: (asset := agent.assets.get(agent.aliases.find(name))) and asset.state()
     ):
         return json_response(state)
     raise HTTPException(404, f"no asset is called {quoted(name)}")
@@ -153,15 +153,15 @@ def get_asset(request: Request) -> Response:
 
 def post_readings(request: Request, body: bytes) -> Response:
     """Enter one reading or an array of them, each with its asset and kind."""
-    receipt = desk.post(hatch_of(request), request.state.user, body)
+    receipt = service.post(handle_of(request), request.state.user, body)
     return json_response(receipt, 422 if receipt.rejected else 200)
 
 
 def list_due(request: Request, query: DueQuery) -> Response:
     """Examinations, life limits, tasks and deferrals, soonest first."""
-    items = hatch_of(request).ask(
+    items = handle_of(request).query(
         lambda agent: falling_due(
-            agent.assets[name] for name in filter(agent.roster.filter(query.asset), agent.assets)
+            agent.assets[name] for name in filter(agent.aliases.filter(query.asset), agent.assets)
         )
     )
     return paged(request, query, items)
@@ -169,12 +169,12 @@ def list_due(request: Request, query: DueQuery) -> Response:
 
 def get_reliability(request: Request, query: MonthQuery) -> Response:
     """The monthly reliability report."""
-    return json_response(desk.reliability(hatch_of(request), query.month))
+    return json_response(service.reliability(handle_of(request), query.month))
 
 
 def list_rejects(request: Request, query: Paging) -> Response:
     """What was refused and why, the latest first."""
-    with Journal.open(hatch_of(request).data) as journal:
+    with Journal.open(handle_of(request).data) as journal:
         return paged(request, query, journal.rejects()[::-1])
 
 
@@ -188,14 +188,14 @@ def get_openapi(_: Request) -> Response:
 
 async def get_health(request: Request) -> Response:
     """The daemon's totals, and the state of its links."""
-    return json_response(hatch_of(request).health)
+    return json_response(handle_of(request).health)
 
 
 async def get_healthz(request: Request) -> Response:
     """Whether the agent works. It needs no sign-in."""
-    if not (hatch := hatch_of(request)).stalled:
+    if not (handle := handle_of(request)).stalled:
         return json_response(Pulse("ok"))
-    reason = hatch.health.journal
+    reason = handle.health.journal
     return json_response(Pulse("stalled", None if reason == "ok" else reason), 503)
 
 
@@ -221,10 +221,10 @@ OPERATIONS = [
     Operation(
         "/api/readings",
         post_readings,
-        desk.Receipt,
+        service.Receipt,
         body=SentReading | list[SentReading],
         largest_body=LARGEST_MESSAGE,
-        others={422: ("Some were refused. The others are stored.", desk.Receipt)},
+        others={422: ("Some were refused. The others are stored.", service.Receipt)},
     ),
     Operation("/api/due", list_due, list[DueItem], DueQuery),
     Operation("/api/reliability", get_reliability, Report, MonthQuery),

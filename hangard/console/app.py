@@ -7,12 +7,12 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 
-from hangard.agent.daemon.hatch import Hatch, StalledError
+from hangard.agent.daemon.handle import DaemonHandle, StalledError
 from hangard.console import api, pages
-from hangard.console.desk import PendingError
 from hangard.console.guard import Guard, Hosts
 from hangard.console.metrics import Metrics
 from hangard.console.operations import json_response
+from hangard.console.service import PendingError
 from hangard.console.signin import SignIn
 from hangard.model.errors import InputError
 
@@ -26,7 +26,7 @@ _STATUSES: dict[type[Exception], int] = {
 }
 
 
-def application(hatch: Hatch, hosts: Hosts, sign_in: SignIn | None) -> Starlette:
+def application(handle: DaemonHandle, hosts: Hosts, sign_in: SignIn | None) -> Starlette:
     app = Starlette(
         routes=[*api.ROUTES, *pages.ROUTES],
         middleware=[
@@ -35,7 +35,7 @@ def application(hatch: Hatch, hosts: Hosts, sign_in: SignIn | None) -> Starlette
         ],
         exception_handlers=dict.fromkeys((HTTPException, *_STATUSES), _explain),
     )
-    app.state.hatch, app.state.metrics = hatch, Metrics(hatch)
+    app.state.handle, app.state.metrics = handle, Metrics(handle)
     return app
 
 

@@ -10,19 +10,19 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from hangard.agent.agent import Agent
-from hangard.agent.daemon.hatch import Hatch, StalledError
+from hangard.agent.daemon.handle import DaemonHandle, StalledError
 from hangard.model.decisions import Severity
 from hangard.model.readings import FLEET, Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
-_PATIENCE = 1.0  # seconds, well within a scrape's timeout
+_QUERY_TIMEOUT = 1.0  # seconds, well within a scrape's timeout
 
 
 class Metrics(Collector):
     """While the agent does not answer, its last counts stand. Before the first there are none, rather than zeros."""
 
-    def __init__(self, hatch: Hatch) -> None:
-        self._hatch = hatch
+    def __init__(self, handle: DaemonHandle) -> None:
+        self._handle = handle
         self._census: list[Metric] = []
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -33,9 +33,9 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         with suppress(StalledError):
-            self._census = self._hatch.ask(_census, _PATIENCE)
+            self._census = self._handle.query(_census, _QUERY_TIMEOUT)
         yield from self._census
-        health = self._hatch.health
+        health = self._handle.health
         for name, text, value in (
             ("accepted", "Readings stored and analysed.", health.accepted),
             ("duplicate", "Readings that repeated an earlier one.", health.duplicates),
@@ -46,7 +46,7 @@ class Metrics(Collector):
             ("backlog_readings", "Readings stored and not yet analysed.", health.backlog),
             ("lag_seconds", "How long the oldest of those has waited.", health.lag),
             ("outbox_depth", "Messages that wait to be delivered.", health.outbox),
-            ("stalled", "1 if the agent does not answer or cannot write its journal.", self._hatch.stalled),
+            ("stalled", "1 if the agent does not answer or cannot write its journal.", self._handle.stalled),
         ):
             yield GaugeMetricFamily(f"hangard_{name}", text, level)
         links = {name: getattr(health, name) for name in ("broker", "influx", "notify", "journal")}

@@ -10,7 +10,7 @@ from threading import Thread
 
 import uvicorn
 
-from hangard.agent.daemon.hatch import Hatch
+from hangard.agent.daemon.handle import DaemonHandle
 from hangard.connectors import listening
 from hangard.connectors.address import origin
 from hangard.console.app import application
@@ -26,7 +26,7 @@ _LAST_ANSWERS = 0.5  # seconds that a request may hold up the end
 
 @contextmanager
 def serving(
-    hatch: Hatch, listen: str | None = None, users: Path | None = None, host_names: Sequence[str] = ()
+    handle: DaemonHandle, listen: str | None = None, users: Path | None = None, host_names: Sequence[str] = ()
 ) -> Iterator[str]:
     """Yields the console's URL. Without `listen` it takes the usual port on loopback, or else a free one."""
     host, port = _address(listen or f"{listening.LOOPBACK}:{PORT}")
@@ -37,7 +37,7 @@ def serving(
             f" `{enrolment(Path('hangard.users'))}`, and run with --users hangard.users"
         )
     config = uvicorn.Config(
-        application(hatch, hosts, SignIn(users) if users else None),
+        application(handle, hosts, SignIn(users) if users else None),
         loop="asyncio",
         ws="none",
         lifespan="off",

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hangard.model.months import Month
-from hangard.model.times import DAY
+from hangard.model.text.months import Month
+from hangard.model.text.times import DAY
 
 AIRCRAFT = ("EC-MAA", "EC-MAB", "EC-MAC", "EC-MAD")
 LANDINGS_A_DAY = 8

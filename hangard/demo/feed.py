@@ -14,13 +14,13 @@ from typing import Any
 
 import msgspec
 
-from hangard.connectors.broker import Broker
-from hangard.connectors.mqtt import Publication
+from hangard.connectors.mqtt.broker import Broker
+from hangard.connectors.mqtt.client import Publication
 from hangard.connectors.probes import visiting
 from hangard.demo import story
 from hangard.model.errors import InputError
 
-_PATIENCE = 120.0  # seconds, in which the broker and the daemon may still be starting
+_START_TIMEOUT = 120.0  # seconds, in which the broker and the daemon may still be starting
 
 
 def write_fleet(folder: Path) -> None:
@@ -38,7 +38,7 @@ def write_fleet(folder: Path) -> None:
 def publish(broker: Broker) -> str:
     """Send the story once the daemon listens, unless it has readings: they would be real, or the story's."""
     readings = [dispatch for chapter in story.chapters(datetime.now(UTC)) for dispatch in chapter.dispatches]
-    give_up, sent = monotonic() + _PATIENCE, False
+    give_up, sent = monotonic() + _START_TIMEOUT, False
     with visiting(broker, "hangard/status/+") as link:
         while monotonic() < give_up:
             link.acknowledge(messages := link.poll(0.1))
@@ -54,7 +54,7 @@ def publish(broker: Broker) -> str:
                     payload = msgspec.json.encode({"time": time, **fields})
                     link.publish(Publication(f"hangard/in/{asset}/{kind}", payload))
                 sent = True
-        raise InputError(f"{broker}: {link.outage.reason or 'no daemon takes the readings'}")
+        raise InputError(f"{broker}: {link.backoff.reason or 'no daemon takes the readings'}")
 
 
 def _history(lives: list[dict[str, list[float]]]) -> str:

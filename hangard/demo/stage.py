@@ -12,14 +12,14 @@ from time import monotonic
 import msgspec
 
 from hangard.agent.daemon.loop import Daemon, Settings, started, wall_clock
-from hangard.connectors.embedded import EmbeddedBroker
-from hangard.connectors.influx import Influx
-from hangard.connectors.mqtt import Link, Publication
+from hangard.connectors.influx.writer import Influx
+from hangard.connectors.mqtt.client import MqttClient, Publication
+from hangard.connectors.mqtt.embedded import EmbeddedBroker
 from hangard.demo import story
 from hangard.model.decisions import Decision
-from hangard.model.times import DAY
+from hangard.model.text.times import DAY
 
-_PATIENCE = 60.0
+_WAIT_TIMEOUT = 60.0
 
 
 class Stage:
@@ -40,9 +40,9 @@ class Stage:
         self._daemon.start()
         if isinstance(daemon := ready.get(), Exception):
             raise daemon
-        self.broker, self.hatch = daemon.broker, daemon.hatch
+        self.broker, self.handle = daemon.broker, daemon.handle
         topics = ["hangard/decisions/#", "hangard/state/#", "hangard/status/#"]
-        self._link = Link(self.broker, "hangard-demo", topics, persistent=False)
+        self._link = MqttClient(self.broker, "hangard-demo", topics, persistent=False)
 
     def play(self, chapter: story.Chapter) -> Iterator[Decision]:
         """Publish a chapter's readings, and yield the decisions that come back."""
@@ -79,7 +79,7 @@ class Stage:
         self._daemon.join()
 
     def _catch_up(self) -> Iterator[Decision]:
-        give_up = monotonic() + _PATIENCE
+        give_up = monotonic() + _WAIT_TIMEOUT
         while self._accepted < self._sent or not self._link.online:
             if monotonic() > give_up or not self._daemon.is_alive():
                 raise TimeoutError("the demo's daemon does not answer")

@@ -12,7 +12,7 @@ from hangard.model.settings.indicators import Band, Indicator
 from hangard.model.settings.schedule import Task
 from hangard.model.settings.vibration import Bearing, VibrationSettings
 from hangard.model.settings.wear import Life, Wear
-from hangard.model.times import DAY
+from hangard.model.text.times import DAY
 
 LENGTH = 36  # days
 

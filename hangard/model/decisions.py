@@ -9,8 +9,8 @@ import msgspec
 from msgspec import Struct
 
 from hangard.model.findings import Citation, Due, Subject
-from hangard.model.names import folded
 from hangard.model.readings import Status
+from hangard.model.text.names import folded
 
 Action = Literal["ground", "repair", "replace", "troubleshoot", "examine", "investigate", "monitor"]
 Severity = Literal["advisory", "warning", "critical"]
@@ -47,7 +47,7 @@ class Step(Struct, frozen=True, omit_defaults=True):
     key: str | None = None  # of the review or the maintenance record
 
 
-class Ground(Struct, frozen=True):
+class FindingRecord(Struct, frozen=True):
     """A finding, as a decision records it."""
 
     subject: Subject
@@ -71,7 +71,7 @@ class Decision(Struct, frozen=True, kw_only=True):
     summary: str
     advice: str
     reason: str
-    findings: tuple[Ground, ...]
+    findings: tuple[FindingRecord, ...]
     evidence: tuple[Citation, ...]
     history: tuple[Step, ...]
     deferred_until: datetime | None = None

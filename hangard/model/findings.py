@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.model.readings import Reading
 
 T = TypeVar("T")
-Trait = str | int | bool | None
+Attribute = str | int | bool | None
 
 SOUND = "sound"  # the readings show nothing amiss
 UNKNOWN = "unknown"  # the readings cannot tell, which is never taken for health
@@ -37,11 +37,11 @@ class Citation(Struct, frozen=True, omit_defaults=True):
 
     @classmethod
     def of(cls, reading: Reading, text: str) -> "Citation":
-        received = reading.received if reading.moment < reading.time else None
+        received = reading.received if reading.effective_time < reading.time else None
         return cls(reading.key, reading.time, text, reading.id, received)
 
     @property
-    def moment(self) -> datetime:
+    def effective_time(self) -> datetime:
         return self.received or self.time
 
 
@@ -57,7 +57,8 @@ class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
     item: str | None = None
     code: str | None = None  # as it was reported
     parameter: str | None = None
-    traits: dict[str, Trait] = {}  # what the rules see besides the above: discrete, so that it seldom changes
+    # What the rules see besides the fields above. The values are discrete, so that they seldom change.
+    attributes: dict[str, Attribute] = field(default={}, name="traits")
     figures: dict[str, float] = {}
     advice: str = ""  # added to the rule's, word for word
     part_of: tuple[Subject, ...] = ()  # a decision about any of these accounts for this finding too
@@ -67,12 +68,12 @@ class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
     until: datetime | None = None  # when time alone will change it
 
     @property
-    def amiss(self) -> bool:
+    def abnormal(self) -> bool:
         return self.level not in (SOUND, UNKNOWN, WITHDRAWN)
 
     @property
     def latest(self) -> datetime | None:
-        moments = [citation.moment for citation in self.evidence]
+        moments = [citation.effective_time for citation in self.evidence]
         return max([*moments, self.since] if self.since else moments, default=None)
 
 

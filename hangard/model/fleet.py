@@ -9,7 +9,6 @@ from msgspec import Meta, field
 from msgspec.structs import replace
 
 from hangard.model.errors import quoted
-from hangard.model.names import folded
 from hangard.model.readings import FLEET, Name, Positive
 from hangard.model.settings.agents import Share, check_shares
 from hangard.model.settings.base import AgeUnit, Days, Settings, literal, matches
@@ -26,7 +25,8 @@ from hangard.model.settings.systems import System
 from hangard.model.settings.topics import TopicMap, subscriptions
 from hangard.model.settings.vibration import VibrationSettings
 from hangard.model.settings.wear import Wear
-from hangard.model.units import SAME, conversion
+from hangard.model.text.names import folded
+from hangard.model.text.units import SAME, conversion
 
 Hours = Annotated[float, Meta(gt=0, le=876_000)]
 Scoped = TypeVar("Scoped", "Part", System, Route)

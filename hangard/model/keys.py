@@ -6,9 +6,9 @@ from hashlib import blake2b
 import msgspec
 
 from hangard.model.errors import InputError
-from hangard.model.names import folded
 from hangard.model.readings import Reading
-from hangard.model.times import EPOCH
+from hangard.model.text.names import folded
+from hangard.model.text.times import EPOCH
 
 NOT_UNICODE = "text is not valid UTF-8"
 

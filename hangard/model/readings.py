@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from hangard.model.briefs import AnyBrief
-from hangard.model.times import DAY
+from hangard.model.fleet_inputs import AnyFleetInput
+from hangard.model.text.times import DAY
 
 FLEET = "fleet"  # the asset that stands for the whole fleet
-ROLL_CALL = "roll call"  # the id of a tick that asks an agent to tell the others all anew
+RESYNC = "roll call"  # the id of a tick that asks an agent to tell the others all anew
 
 LARGEST = 1e100  # far above any measurement, and still safe to square and sum
 LONGEST_NAME = 200
@@ -57,7 +57,7 @@ class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kin
         return str(self.__struct_config__.tag)
 
     @property
-    def moment(self) -> datetime:
+    def effective_time(self) -> datetime:
         """Its time, or its arrival if that was earlier: nothing happens after it was reported."""
         return self.received if self.received and self.received < self.time else self.time
 
@@ -198,7 +198,7 @@ class Tick(Reading, kw_only=True, tag="tick"):
     """The daemon's clock passing one of the asset's deadlines."""
 
 
-class Hearing(Reading, kw_only=True, tag="hearing"):
+class ConnectionChange(Reading, kw_only=True, tag="hearing"):
     """The daemon losing or regaining its broker. It is `deaf` too while it does not run."""
 
     deaf: bool
@@ -207,7 +207,7 @@ class Hearing(Reading, kw_only=True, tag="hearing"):
 Logged = Fault | Usage | Maintenance | Review | Void  # what a logbook holds
 
 
-class Dispatch(Reading, kw_only=True, tag="dispatch"):
+class LogbookMessage(Reading, kw_only=True, tag="dispatch"):
     """From an asset to a fleet stage that runs elsewhere. With no entry and no status, it introduces the asset."""
 
     entry: Logged | None = None
@@ -215,11 +215,11 @@ class Dispatch(Reading, kw_only=True, tag="dispatch"):
     status: Status | None = None
 
 
-class Briefing(Reading, kw_only=True, tag="briefing"):
+class FleetInputMessage(Reading, kw_only=True, tag="briefing"):
     """The answer: a brief for one of the asset's monitors, at the time of the stage's clock."""
 
     subject: tuple[str, str, str]
-    brief: AnyBrief
+    brief: AnyFleetInput
     cause: Logged | None = None
 
 
@@ -232,19 +232,24 @@ AnyReading = (
     | Review
     | Void
     | Tick
-    | Hearing
-    | Dispatch
-    | Briefing
+    | ConnectionChange
+    | LogbookMessage
+    | FleetInputMessage
 )
-OWN_KINDS = (Tick, Hearing, Dispatch, Briefing)  # the daemon makes these, and senders cannot
+OWN_KINDS = (
+    Tick,
+    ConnectionChange,
+    LogbookMessage,
+    FleetInputMessage,
+)  # the daemon makes these, and senders cannot
 
 
-def is_roll_call(reading: Reading) -> bool:
-    return type(reading) is Tick and reading.id == ROLL_CALL
+def is_resync(reading: Reading) -> bool:
+    return type(reading) is Tick and reading.id == RESYNC
 
 
 def is_between_agents(reading: Reading) -> bool:
-    return isinstance(reading, Dispatch | Briefing) or is_roll_call(reading)
+    return isinstance(reading, LogbookMessage | FleetInputMessage) or is_resync(reading)
 
 
 class Reject(Struct, frozen=True):

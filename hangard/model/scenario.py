@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from msgspec.structs import asdict
 
-from hangard.model.codes import plain
 from hangard.model.decisions import Action, Decision, Severity, State
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Name, Reading, Status
 from hangard.model.settings.base import Settings
+from hangard.model.text.codes import plain
 
 
 class Expectation(Settings, frozen=True, kw_only=True):
@@ -35,7 +35,7 @@ class Expectation(Settings, frozen=True, kw_only=True):
         return all(_agrees(name, value, getattr(decision, name) or "") for name, value in self.given.items())
 
 
-class Cue(NamedTuple):
+class ScenarioStep(NamedTuple):
     """One step of a scenario. Without a reading, only the clock moves."""
 
     time: datetime
@@ -49,7 +49,7 @@ class Scenario(NamedTuple):
     name: str
     fleet: Fleet
     start: datetime
-    steps: tuple[Cue, ...]
+    steps: tuple[ScenarioStep, ...]
 
 
 def fulfilled(expected: Sequence[Expectation], decisions: Sequence[Decision]) -> bool:

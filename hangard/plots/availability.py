@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from hangard.model.errors import quoted
-from hangard.model.words import figure as number
+from hangard.model.text.formatting import figure as number
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas, legend_beside
 from hangard.reliability.availability.answers import Answer
 from hangard.reliability.availability.diagram import DiagramResult

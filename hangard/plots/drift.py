@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hangard.condition.drift import Course
+from hangard.condition.drift.detector import Course
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas
 
 _ITEMS = 6

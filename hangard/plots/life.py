@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hangard.model.words import figure as in_figures
+from hangard.model.text.formatting import figure as in_figures
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas, legend_beside
 from hangard.reliability.growth import Growth
 from hangard.reliability.lives import Distribution, Numbers, Weibull

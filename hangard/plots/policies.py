@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from hangard.model import words
+from hangard.model.text import formatting
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas, legend_beside
 from hangard.reliability.policies.compare import Comparison, Outcome
 from hangard.reliability.policies.grouping import Grouping
@@ -41,7 +41,7 @@ def policies_plot(title: str, unit: str, span: float, comparison: Comparison) ->
             longest = max(curve[-1][0] for curve in comparison.curves.values())
             axes.set_xlim(0, 2.5 * max(marked, default=longest / 10))
         axes.set(title=title, ylim=(0, top), xlabel=f"interval, or age at the first task ({unit})")
-        axes.set_ylabel("time down (%)" if by_time else f"cost in {words.figure(span, unit)}")
+        axes.set_ylabel("time down (%)" if by_time else f"cost in {formatting.figure(span, unit)}")
         legend_beside(axes)
     return figure
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hangard.condition.wear import Array, Forecast
+from hangard.condition.wear.forecast import Array, Forecast
 from hangard.model.settings.wear import Life
 from hangard.plots.wear import Band, WearChart
 

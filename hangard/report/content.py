@@ -6,15 +6,15 @@ from datetime import datetime
 from msgspec import Struct
 
 from hangard.agent.agent import Agent
+from hangard.agent.logbook.logbook import Logbook
+from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, Series, last_metered
+from hangard.agent.logbook.outages import MOVES, out_of_service_periods
 from hangard.agent.queries.due import DueItem, falling_due
-from hangard.agent.records.experience import Experience, Series, last_metered
-from hangard.agent.records.logbook import Logbook
-from hangard.agent.records.outages import MOVES, layups
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError
-from hangard.model.months import Month
 from hangard.model.readings import FLEET, Reading, Status
-from hangard.model.times import DAY, HOUR, days
+from hangard.model.text.months import Month
+from hangard.model.text.times import DAY, HOUR, days
 from hangard.reliability.rates import Alert, Rate
 from hangard.reliability.uptime import Uptime
 from hangard.report.shop import PartRecord, part_records
@@ -105,7 +105,7 @@ def gather(agent: Agent, month: Month | None = None, now: datetime | None = None
     if month > Month.of(now, zone):
         raise InputError(f"{month} has not begun: the records end in {Month.of(now, zone)}")
     whole = month.end(zone) <= now
-    experience = Experience(fleet, logbooks, month)
+    experience = MonthlyStatistics(fleet, logbooks, month)
     trends = {source: _trend(experience.series(source), experience, whole) for source in experience.sources}
     worst = sorted((s for s in trends if trends[s].last_12.failures), key=lambda s: _badness(trends[s]))
     standing = worst_first(decision for asset in agent.assets.values() for decision in asset.decisions)
@@ -159,7 +159,7 @@ def _extremes(logbook: Logbook) -> list[datetime]:
     ]
 
 
-def _trend(series: Series, experience: Experience, whole: bool) -> Trend:
+def _trend(series: Series, experience: MonthlyStatistics, whole: bool) -> Trend:
     rates = series.rates
     if not whole:
         rates = [*rates[:-1], rates[-1]._replace(alert=None, note="the month is not over")]
@@ -189,11 +189,11 @@ def _badness(trend: Trend) -> tuple[int, int, int, str]:
     return _ALERT_RANK[trend.months[-1].alert], -trend.last_3.failures, -trend.last_12.failures, trend.name
 
 
-def _uptimes(logbook: Logbook, experience: Experience, now: datetime) -> tuple[Uptime, Uptime]:
+def _uptimes(logbook: Logbook, experience: MonthlyStatistics, now: datetime) -> tuple[Uptime, Uptime]:
     """In the month and in the year, from the asset's first record on."""
     month, year, end = experience.edges[-2], experience.edges[-YEAR - 1], min(experience.edges[-1], now)
     known = min(_extremes(logbook), default=end)
-    outages = [layup.outage for layup in layups(logbook, year)]
+    outages = [period.outage for period in out_of_service_periods(logbook, year)]
     return (
         Uptime.observed(outages, days(max(month, known)), days(end)),
         Uptime.observed(outages, days(max(year, known)), days(end)),
@@ -201,7 +201,7 @@ def _uptimes(logbook: Logbook, experience: Experience, now: datetime) -> tuple[U
 
 
 def _service(
-    assets: list[str], experience: Experience, uptimes: Mapping[str, tuple[Uptime, Uptime]]
+    assets: list[str], experience: MonthlyStatistics, uptimes: Mapping[str, tuple[Uptime, Uptime]]
 ) -> Service:
     month, year = (Uptime.pooled(uptimes[name][i] for name in assets if name in uptimes) for i in (0, 1))
     hours = [experience.hours[name] for name in assets if name in experience.hours]

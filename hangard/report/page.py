@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from msgspec.structs import astuple
 
-from hangard.model.months import Month
-from hangard.model.words import counted, figure, stamp
+from hangard.model.text.formatting import counted, figure, stamp
+from hangard.model.text.months import Month
 from hangard.plots.canvas import render
 from hangard.plots.rates import rates_plot
 from hangard.reliability.rates import Rate, rounded

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from hangard.agent.records.experience import Experience, Source
-from hangard.agent.records.logbook import Logbook
-from hangard.agent.records.removals import Removal, shop_results
+from hangard.agent.logbook.logbook import Logbook
+from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, Source
+from hangard.agent.logbook.removals import Removal, shop_results
 from hangard.model.fleet import Fleet
 from hangard.reliability.removals import PENDING, Estimate, Removals
 
@@ -33,7 +33,7 @@ class PartRecord(Struct, frozen=True, kw_only=True):
 
 
 def part_records(
-    fleet: Fleet, logbooks: Mapping[str, Logbook], experience: Experience, months: int
+    fleet: Fleet, logbooks: Mapping[str, Logbook], experience: MonthlyStatistics, months: int
 ) -> list[PartRecord]:
     """Over the last so many months, the shortest MTBUR first."""
     work = (record for logbook in logbooks.values() for record in logbook.maintenance)

@@ -3,9 +3,9 @@
 The names below are all that a user's own rule file needs.
 """
 
-from hangard.rules.facts import Evidence
-from hangard.rules.knowledge import Knowledge
-from hangard.rules.language import MATCH, NOT, OR, TEST, Rule
-from hangard.rules.patterns import found
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.experta_compat import MATCH, NOT, OR, TEST, Rule
+from hangard.rules.engine.facts import Evidence
+from hangard.rules.engine.patterns import found
 
 __all__ = ["MATCH", "NOT", "OR", "TEST", "Evidence", "Knowledge", "Rule", "found"]

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
 from hangard.agent.queries.due import falling_due
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.decoding.decode import Decoder
 from tests.timeline import ASSET, Timeline, at, fleet_of, reading
 
@@ -46,7 +46,7 @@ def story():
 OPEN = [("A", "mel-expired", at(84)), ("B", "life-limit-due", at(91)), ("B", "task-due", at(95))]
 
 
-def outcome(decisions):
+def effects(decisions):
     return sorted((d.asset, d.rule, d.due and d.due.time) for d in decisions)
 
 
@@ -55,13 +55,13 @@ def test_any_order_of_arrival_and_any_crash_end_in_the_same_forecasts_and_rogues
     chance, records = random.Random(seed), story()
     chance.shuffle(records)
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, fleet_of(FLEET), influx=False)
+        pipeline = Pipeline(journal, fleet_of(FLEET), influx=False)
         for day, asset, kind, fields in records:
-            clerk.file([reading(day, kind, asset=asset, arrives=90.5, **fields)], at(90.5))
+            pipeline.ingest([reading(day, kind, asset=asset, arrives=90.5, **fields)], at(90.5))
             if chance.random() < 0.15:
-                clerk = Clerk.resume(journal)
-        clerk.file(clerk.ticks(at(90.6)), at(90.6))
-        assert outcome(journal.decisions()) == [*OPEN, ("fleet", "rogue-unit", None)]
+                pipeline = Pipeline.resume(journal)
+        pipeline.ingest(pipeline.ticks(at(90.6)), at(90.6))
+        assert effects(journal.decisions()) == [*OPEN, ("fleet", "rogue-unit", None)]
 
 
 def test_a_history_in_order_announces_nothing_that_it_takes_back_at_once():
@@ -101,7 +101,7 @@ def test_voiding_a_deferral_makes_way_for_an_approved_extension():
     timeline.void(1, timeline.last.key)
     timeline.work(1, "deferred", **DEFERRAL | {"category": "A", "until": at(7)})
     timeline.tick(4.5)
-    assert outcome(timeline.standing) == [(ASSET, "mel-deferral", at(7))]
+    assert effects(timeline.standing) == [(ASSET, "mel-deferral", at(7))]
 
 
 def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
@@ -110,18 +110,18 @@ def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
     mistake = timeline.last.key
     timeline.work(1, "removed", asset="A", item="hose-1")
     timeline.work(2, "installed", item="hose-1", serial="H1", days=9)
-    assert (ASSET, "life-limit-due", at(5)) in outcome(timeline.standing)
+    assert (ASSET, "life-limit-due", at(5)) in effects(timeline.standing)
     timeline.send(3, "void", asset="A", reading=mistake, by="Ana")
     assert ASSET not in {decision.asset for decision in timeline.standing}
 
 
 def test_a_changed_fleet_file_finds_the_life_that_a_unit_brought_along():
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, fleet_of(""), influx=False)
-        clerk.file([reading(d, kind, asset=a, **more) for d, a, kind, more in story()], at(90.5))
-        clerk.close()
-        Clerk(journal, fleet_of(FLEET), influx=False)
-        assert set(OPEN) <= set(outcome(journal.decisions()))
+        pipeline = Pipeline(journal, fleet_of(""), influx=False)
+        pipeline.ingest([reading(d, kind, asset=a, **more) for d, a, kind, more in story()], at(90.5))
+        pipeline.close()
+        Pipeline(journal, fleet_of(FLEET), influx=False)
+        assert set(OPEN) <= set(effects(journal.decisions()))
 
 
 def test_what_falls_due_is_listed_soonest_first_before_it_is_a_decision():

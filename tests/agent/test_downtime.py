@@ -3,11 +3,11 @@ from datetime import timedelta
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.downtime import ConnectionWatcher, Downtime
 from hangard.agent.offline.replay import Replay
-from hangard.agent.records.downtime import Downtime, Ear
-from hangard.connectors.journal import Journal
-from hangard.model.readings import FLEET, Hearing
+from hangard.connectors.store.journal import Journal
+from hangard.model.readings import FLEET, ConnectionChange
 from tests.timeline import at, fleet_of, reading
 
 DAILY = fleet_of("assets.EC-MAA.silent_hours = 24")
@@ -17,7 +17,9 @@ DAILY = fleet_of("assets.EC-MAA.silent_hours = 24")
 def test_a_deadline_agrees_with_counting_the_days_of_listening(seed):
     chance = random.Random(seed)
     changes = sorted(chance.sample(range(30), 8))
-    records = [Hearing(asset=FLEET, time=at(d), deaf=n % 2 == 0, key=str(n)) for n, d in enumerate(changes)]
+    records = [
+        ConnectionChange(asset=FLEET, time=at(d), deaf=n % 2 == 0, key=str(n)) for n, d in enumerate(changes)
+    ]
     start, span = chance.randrange(25), chance.randint(1, 10)
     listening = [day for day in range(start, 99) if sum(change <= day for change in changes) % 2 == 0]
     assert Downtime(records).after(at(start), timedelta(span)) == at(listening[span - 1] + 1)
@@ -25,17 +27,17 @@ def test_a_deadline_agrees_with_counting_the_days_of_listening(seed):
 
 def run(journal, days, *, online=lambda _: True):
     """A daemon's life, in turns of 20 seconds."""
-    clerk, ear = Clerk(journal, DAILY, influx=False), Ear(journal)
+    pipeline, ear = Pipeline(journal, DAILY, influx=False), ConnectionWatcher(journal)
     for turn in range(round(days[0] * 4320), round(days[1] * 4320)):
         now = at(turn / 4320)
-        if inputs := ear.listen(now, online=online(turn / 4320)) or clerk.ticks(now):
-            clerk.file(inputs, now)
-    return clerk
+        if inputs := ear.listen(now, online=online(turn / 4320)) or pipeline.ticks(now):
+            pipeline.ingest(inputs, now)
+    return pipeline
 
 
 def test_neither_the_daemons_nor_the_brokers_downtime_is_blamed_or_forgotten():
     with Journal.scratch() as journal:
-        run(journal, (0, 0.1)).file([reading(0.1, "usage", hours=1, arrives=0.1)], at(0.1))
+        run(journal, (0, 0.1)).ingest([reading(0.1, "usage", hours=1, arrives=0.1)], at(0.1))
         run(journal, (0.1, 0.5))
         run(journal, (10, 11.5), online=lambda day: not 10.2 < day < 11.2)
         assert journal.decisions() == []

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hangard.agent.monitors.drift import DriftMonitor
-from hangard.condition.drift import follow
+from hangard.condition.drift.detector import follow
 from tests.simulated_drift import sensed, white
 from tests.timeline import ASSET, Timeline, at, gist
 
@@ -21,7 +21,7 @@ def run(line, days, shift=(0, 0, 0), item="pump"):
 
 
 def monitors(line):
-    return line.replay.agent.assets[ASSET]._survey.monitors
+    return line.replay.agent.assets[ASSET]._monitor_set.monitors
 
 
 @pytest.fixture

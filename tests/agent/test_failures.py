@@ -1,8 +1,8 @@
-from hangard.agent.monitors.wear import WearMonitor
-from hangard.rules.engine import BUILT_IN, Engine
-from hangard.rules.faults import Repetition
-from hangard.rules.knowledge import Knowledge
-from hangard.rules.language import MATCH, TEST, Rule
+from hangard.agent.monitors.wear.monitor import WearMonitor
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.engine import BUILT_IN, Engine
+from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
+from hangard.rules.knowledge_base.faults import Repetition
 from tests.timeline import Timeline, gist
 
 FLEET = """

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from tests.timeline import Timeline, at, fleet_of, reading
 
@@ -35,7 +35,7 @@ STORIES = {
 }
 
 
-def outcome(arrivals):
+def effects(arrivals):
     with Replay(FLEET) as replay:
         told = replay.feed(arrivals)
         return told, {(d.rule, d.findings[0].subject, bool(d.under)) for d in replay.standing}
@@ -44,12 +44,12 @@ def outcome(arrivals):
 @pytest.mark.parametrize("rule", STORIES)
 def test_one_cause_is_told_once_and_any_order_ends_alike(rule):
     story, chance = STORIES[rule], random.Random(0)
-    told, standing = outcome(story)
+    told, standing = effects(story)
     assert [decision.rule for decision in told] == [rule]
     assert [name for name, _, under in standing if not under] == [rule]
     assert "repetitive-fault" in {name for name, _, _ in standing}
     for _ in range(8):
-        found = outcome(chance.sample(story, len(story)))[1]
+        found = effects(chance.sample(story, len(story)))[1]
         assert {each[:2] for each in found} == {each[:2] for each in standing}
         assert [name for name, _, under in found if not under] == [rule]
 
@@ -57,7 +57,7 @@ def test_one_cause_is_told_once_and_any_order_ends_alike(rule):
 def test_the_repair_of_a_reporter_answers_its_reports_though_they_arrive_after_it():
     repair = reading(5, "maintenance", action="repaired", item="display")
     story = STORIES["suspect-reporter"]
-    assert outcome([*story, repair])[1] == outcome([repair, *story])[1] == set()
+    assert effects([*story, repair])[1] == effects([repair, *story])[1] == set()
 
 
 def history():
@@ -89,10 +89,12 @@ def test_a_voided_fix_leaves_the_record():
 
 def test_the_record_of_fixes_survives_a_restart():
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, Fleet(), influx=False)
-        clerk.file(list(history()), at(100))
-        clerk.close()
-        Clerk.resume(journal).file([reading(day, "fault", code="3611") for day in (100, 101, 102)], at(102))
+        pipeline = Pipeline(journal, Fleet(), influx=False)
+        pipeline.ingest(list(history()), at(100))
+        pipeline.close()
+        Pipeline.resume(journal).ingest(
+            [reading(day, "fault", code="3611") for day in (100, 101, 102)], at(102)
+        )
         (decision,) = journal.decisions()
     assert decision.advice.endswith(RECORD)
 

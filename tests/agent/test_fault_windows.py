@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.files import read_readings
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.files.readings import read_readings
 from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError
 from tests.servers import shared

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from tests.agent.test_restarts import announcements
 from tests.timeline import at, fleet_of, reading
@@ -61,7 +61,7 @@ def happening(chance, day, sent, standing):
 def test_crashes_and_replay_give_a_fleet_the_same_changes_as_an_undisturbed_run(seed):
     chance = random.Random(seed)
     with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady, crashing = Clerk(calm, FLEET, influx=False), Clerk(shaken, FLEET, influx=False)
+        steady, crashing = Pipeline(calm, FLEET, influx=False), Pipeline(shaken, FLEET, influx=False)
         sent = []
         for step in range(STEPS):
             day = step * PACE
@@ -69,10 +69,10 @@ def test_crashes_and_replay_give_a_fleet_the_same_changes_as_an_undisturbed_run(
             if chance.random() < 0.1:
                 if chance.random() < 0.3:
                     crashing.close()
-                crashing = Clerk.resume(shaken)
-            for clerk in (steady, crashing):
-                clerk.file(sent[-1:], at(day))
-                clerk.file(clerk.ticks(at(day + 0.2)), at(day + 0.2))
+                crashing = Pipeline.resume(shaken)
+            for pipeline in (steady, crashing):
+                pipeline.ingest(sent[-1:], at(day))
+                pipeline.ingest(pipeline.ticks(at(day + 0.2)), at(day + 0.2))
         told = announcements(calm)
         assert {decision.asset for decision in told} >= {*"ABC", "fleet"}
         assert "analysis-failed" not in {decision.rule for decision in told}

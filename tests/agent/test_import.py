@@ -3,13 +3,13 @@ import random
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.heralds import Heralds
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sinks.notify.notifiers import Notifiers
+from hangard.agent.imports.importer import StagedImport
 from hangard.agent.imports.loader import Job, waiting
-from hangard.agent.imports.porter import Consignment
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
 from hangard.connectors.notify import targets
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision
 from hangard.model.decoding.decode import Decoder
 from tests.timeline import at, fleet_of, reading
@@ -33,25 +33,25 @@ class Office:
 
     def restart(self, more=""):
         self.fleet = fleet_of(self.toml + more)
-        self.clerk = Clerk(self.journal, self.fleet, influx=False)
-        self.clerk.file([], at(self.day))
+        self.pipeline = Pipeline(self.journal, self.fleet, influx=False)
+        self.pipeline.ingest([], at(self.day))
 
     def live(self, day, kind, **fields):
         self.day = max(self.day, day) + 1e-6
-        self.clerk.file([reading(day, kind, arrives=self.day, **fields)], at(self.day))
+        self.pipeline.ingest([reading(day, kind, arrives=self.day, **fields)], at(self.day))
 
     def hand_over(self, readings, *, history_only=False):
         with Journal.scratch() as scratch:
-            consignment = Consignment(scratch)
+            consignment = StagedImport(scratch)
             consignment.add(readings)
             return consignment.hand_over(self.journal, Job(history_only, influx=False), lambda _: None)
 
     def turn(self):
         self.day += 1e-6
-        self.clerk.file([], at(self.day), ONE_LETTER)
+        self.pipeline.ingest([], at(self.day), ONE_LETTER)
 
     def finish(self):
-        while self.clerk.backlog:
+        while self.pipeline.backlog:
             self.turn()
 
     def load(self, readings, **choice):
@@ -65,7 +65,7 @@ class Office:
     @property
     def published(self):
         decisions = (
-            msgspec.json.decode(letter.body, type=Decision) for letter in self.journal.undelivered("mqtt")
+            msgspec.json.decode(letter.body, type=Decision) for letter in self.journal.pending("mqtt")
         )
         return [(d.asset, d.rule, d.state) for d in decisions]
 
@@ -104,7 +104,7 @@ def repaired(day, code="72-50", **fields):
 def test_only_what_history_leaves_open_is_told(office):
     office.load([*faults(-600, code="72-50"), *filler(), repaired(-400), *faults(-90, -89, -88)])
     assert office.published == [("EC-MAA", "repetitive-fault", "open")]
-    assert len(office.journal.undelivered("notify:shift")) == 1
+    assert len(office.journal.pending("notify:shift")) == 1
     assert len(office.journal.decisions(closed_too=True)) == 2
 
 
@@ -145,7 +145,7 @@ def test_a_dismissed_grounding_does_not_cover_a_report_that_is_uploaded_late(off
 def test_a_unit_that_is_still_past_its_life_grounds_after_a_day(office):
     office.load([reading(-400, "maintenance", action="installed", item="disc", days=0)], history_only=True)
     assert office.standing == []
-    office.clerk.file(office.clerk.ticks(at(1.1)), at(1.1))
+    office.pipeline.ingest(office.pipeline.ticks(at(1.1)), at(1.1))
     assert office.published == [("EC-MAA", "life-limit", "open")]
 
 
@@ -157,7 +157,7 @@ def test_history_counts_for_wear(office):
         [reading(day, "measurement", **depth(day)) for day in range(-700, -300, 20)], history_only=True
     )
     office.live(1, "measurement", **depth(1))
-    (forecast,) = office.clerk.agent.assets["EC-MAA"].state()["forecasts"]
+    (forecast,) = office.pipeline.agent.assets["EC-MAA"].state()["forecasts"]
     assert forecast["limit_age"] == pytest.approx(1100, rel=0.01)
 
 
@@ -190,7 +190,7 @@ def test_history_does_not_break_a_silence():
         office = Office(journal, "assets.EC-MAA.silent_hours = 1")
         office.live(0, "usage", hours=900)
         office.day = 1
-        office.clerk.file(office.clerk.ticks(at(1)), at(1))
+        office.pipeline.ingest(office.pipeline.ticks(at(1)), at(1))
         assert len(before := office.ids) == 1
         office.load([reading(-9, "usage", hours=800)], history_only=True)
         assert office.ids == before
@@ -200,10 +200,10 @@ def test_a_live_grounding_is_told_at_once_though_history_has_opened_it_in_silenc
     office.hand_over([*faults(-600, code="72-50"), *filler()], history_only=True)
     office.turn()
     monkeypatch.setenv("SHIFT_URL", "json://127.0.0.1:9/never-sent")
-    Heralds(office.journal).follow(office.fleet, targets(office.fleet, None))
+    Notifiers(office.journal).follow(office.fleet, targets(office.fleet, None))
     assert (office.standing, office.published) == ([("EC-MAA", "critical-fault")], [])
-    assert office.journal.undelivered("notify:shift") == []
-    assert "EC-MAA" not in office.clerk.decided | office.clerk.restated
+    assert office.journal.pending("notify:shift") == []
+    assert "EC-MAA" not in office.pipeline.decided | office.pipeline.restated
     office.live(0.1, "fault", code="72-50")
     assert office.published == [("EC-MAA", "critical-fault", "open")]
     assert waiting(office.journal)
@@ -218,12 +218,12 @@ def test_an_attempt_that_broke_off_before_it_was_handed_over_leaves_nothing(offi
             raise KeyboardInterrupt
 
     with Journal.scratch() as scratch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        consignment = Consignment(scratch)
+        consignment = StagedImport(scratch)
         consignment.add(filler(2700))
         consignment.hand_over(office.journal, Job(history_only=False, influx=False), give_up)
-    assert (office.clerk.backlog, office.journal.outbox_depth()) == (0, 0)
+    assert (office.pipeline.backlog, office.journal.outbox_depth()) == (0, 0)
     office.load(faults(-1))
-    assert office.clerk.tally.accepted == 1
+    assert office.pipeline.counters.accepted == 1
 
 
 def history(dice):
@@ -245,7 +245,7 @@ def test_crashes_and_live_readings_amid_an_import_agree_with_a_replay(office, se
     old = list(history(dice))
     assert office.hand_over(old, history_only=history_only) == len(old)
     grounded = set()
-    while office.clerk.backlog:
+    while office.pipeline.backlog:
         office.turn()
         if dice.random() < 0.4:
             office.restart()

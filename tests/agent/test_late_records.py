@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from hangard.agent.offline.replay import Replay
-from hangard.model.times import DAY
+from hangard.model.text.times import DAY
 from tests.timeline import Timeline, at, fleet_of, gist, reading
 
 SECOND = 1 / DAY.total_seconds()

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from hangard.agent.daemon import heralds
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sinks.notify import notifiers
 from hangard.connectors.notify import targets
+from hangard.connectors.store.journal import Journal
 from tests.inboxes import TOKEN, Mailbox, Webhook
 from tests.servers import wait_for
 from tests.timeline import at, fleet_of, reading
@@ -29,16 +29,16 @@ class Hangar:
         return at(10) + timedelta(seconds=self.seconds)
 
     def start(self, toml=SHIFT):
-        self.heralds = heralds.Heralds(self.journal)
+        self.notifiers = notifiers.Notifiers(self.journal)
         self.reload(toml)
 
     def reload(self, toml):
         fleet = fleet_of(FAULTS + toml)
-        self.clerk = Clerk(self.journal, fleet, influx=False)
-        self.heralds.follow(fleet, targets(fleet, None))
+        self.pipeline = Pipeline(self.journal, fleet, influx=False)
+        self.notifiers.follow(fleet, targets(fleet, None))
 
     def file(self, kind, day=None, **fields):
-        self.clerk.file([reading(day or 10 + self.seconds / 86_400, kind, **fields)], self.now)
+        self.pipeline.ingest([reading(day or 10 + self.seconds / 86_400, kind, **fields)], self.now)
 
     def ground(self, asset="EC-MAA", **fields):
         self.file("fault", asset=asset, code="72-50", **fields)
@@ -53,16 +53,16 @@ class Hangar:
 
     def turn(self, seconds=0):
         self.seconds += seconds
-        self.heralds.run(self.now)
+        self.notifiers.run(self.now)
 
     def wait(self, seconds):
         """Let time pass, and see each message that then leaves to its end."""
         for step in (0, seconds):
             self.turn(step)
-            wait_for(lambda: self.turn() or not self.heralds.under_way)
+            wait_for(lambda: self.turn() or not self.notifiers.under_way)
 
     def letters(self, route="shift"):
-        return len(self.journal.undelivered(f"notify:{route}"))
+        return len(self.journal.pending(f"notify:{route}"))
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def office(monkeypatch):
 def hangar(hook, monkeypatch, tmp_path):
     with Journal.open(tmp_path, create=True) as journal:
         hangar = Hangar(journal)
-        monkeypatch.setattr(heralds, "monotonic", lambda: hangar.seconds)
+        monkeypatch.setattr(notifiers, "monotonic", lambda: hangar.seconds)
         hangar.start()
         yield hangar
 
@@ -131,7 +131,7 @@ def test_a_deadline_is_given_in_the_fleets_zone(hangar, hook):
 
 def test_a_large_burst_is_one_short_message_that_counts_what_it_leaves_out(hangar, hook):
     faults = [reading(10, "fault", asset=f"van-{n}", code="72-50") for n in range(1100)]
-    hangar.clerk.file(faults, hangar.now)
+    hangar.pipeline.ingest(faults, hangar.now)
     hangar.wait(2)
     assert titles(hook) == ["1100 critical on 1100 assets"]
     body = hook.messages[0]["message"]
@@ -199,14 +199,14 @@ def test_an_outage_is_said_once_without_the_url_and_ends_in_one_digest(hangar, h
     for _ in range(100):
         hangar.wait(1)
     assert hook.calls == 7  # at 0, 1, 3, 7, 15, 31 and 63 s
-    assert hangar.heralds.health == "shift: it answers with HTTP status 503"
+    assert hangar.notifiers.health == "shift: it answers with HTTP status 503"
     hook.status = 200
     hangar.wait(60)
     hangar.wait(600)
     assert titles(hook) == ["1 critical, 1 closed on EC-MAA, EC-MAB"]
     assert ", acknowledged)" in hook.messages[0]["message"]
     assert hook.messages[0]["message"].endswith("since 2026-03-11 00:00 UTC. Standing now: 1 critical.")
-    assert (hangar.heralds.health, hangar.letters()) == ("ok", 0)
+    assert (hangar.notifiers.health, hangar.letters()) == ("ok", 0)
     assert [record.levelname for record in caplog.records if record.name == "hangard"] == ["WARNING", "INFO"]
     assert TOKEN not in caplog.text
 
@@ -219,7 +219,7 @@ def test_a_target_that_hangs_delays_no_other_and_runs_out_of_time(hangar, hook, 
     hangar.turn(2)
     wait_for(lambda: hangar.turn() or (hook.calls and not hangar.letters("office")))
     hangar.turn(31)
-    assert hangar.heralds.health == "shift: it has not answered in 30 s"
+    assert hangar.notifiers.health == "shift: it has not answered in 30 s"
     assert (hangar.letters(), len(office.messages)) == (1, 1)
     hook.awake.set()
 
@@ -239,13 +239,13 @@ def test_a_removed_route_leaves_no_letters(hangar, office):
     hangar.start(OFFICE)
     assert (hangar.letters("shift"), hangar.letters("office")) == (0, 1)
     hangar.reload("")
-    assert (hangar.letters("office"), hangar.heralds.health) == (0, None)
+    assert (hangar.letters("office"), hangar.notifiers.health) == (0, None)
 
 
 def test_a_route_that_was_out_of_the_fleet_file_hears_of_the_groundings_that_it_missed(hangar, hook):
     hangar.ground("EC-MAA")
     hangar.wait(2)
-    hangar.clerk = Clerk(hangar.journal, fleet_of(FAULTS), influx=False)
+    hangar.pipeline = Pipeline(hangar.journal, fleet_of(FAULTS), influx=False)
     hangar.review("close", "EC-MAA")
     hangar.ground("EC-MAB")
     hangar.review("close", "EC-MAB")

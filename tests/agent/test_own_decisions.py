@@ -1,9 +1,9 @@
 """A decision by a user's rule never silences, ends or prolongs a built-in one."""
 
-from hangard.rules.engine import Engine
-from hangard.rules.knowledge import Knowledge
-from hangard.rules.language import Rule
-from hangard.rules.wear import Wear
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.engine import Engine
+from hangard.rules.engine.experta_compat import Rule
+from hangard.rules.knowledge_base.wear import Wear
 from tests.timeline import Timeline, gist
 
 PAD = "parts.pad.wear.depth = { limit = 2, line = { start = 10, rate = -0.1, scatter = 0.6 } }"

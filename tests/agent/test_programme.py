@@ -6,11 +6,11 @@ from itertools import accumulate
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.monitors import rates
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.monitors.fleet import rates
 from hangard.agent.offline.replay import Replay, in_order
-from hangard.connectors.journal import Journal
-from hangard.model.months import Month
+from hangard.connectors.store.journal import Journal
+from hangard.model.text.months import Month
 from tests.ata36 import FAILURES, HOURS, R3M
 from tests.timeline import START, Timeline, at, fleet_of, reading
 
@@ -37,12 +37,10 @@ def ata_36(**fields):
 def charted(readings, fleet=FLEET, now=END):
     """The `rates` that InfluxDB would hold, by time."""
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, fleet, influx=True)
-        clerk.file(readings, at(now))
-        clerk.file(clerk.ticks(at(now + 0.01)), at(now + 0.01))
-        lines = [
-            line for letter in journal.undelivered("influx") for line in letter.body.decode().split("\n")
-        ]
+        pipeline = Pipeline(journal, fleet, influx=True)
+        pipeline.ingest(readings, at(now))
+        pipeline.ingest(pipeline.ticks(at(now + 0.01)), at(now + 0.01))
+        lines = [line for letter in journal.pending("influx") for line in letter.body.decode().split("\n")]
     points = {}
     for _, fields, stamp in (
         line.split() for line in lines if line.startswith("rates,asset=fleet,system=36")
@@ -123,8 +121,8 @@ def test_when_usage_stops_so_do_the_deadlines_and_the_alert_stands():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_history_uploaded_in_any_order_ends_alike_and_is_not_judged_at_every_entry(seed, monkeypatch):
-    judged, experience = [], rates.Experience
-    monkeypatch.setattr(rates, "Experience", lambda *given: judged.append(1) or experience(*given))
+    judged, experience = [], rates.MonthlyStatistics
+    monkeypatch.setattr(rates, "MonthlyStatistics", lambda *given: judged.append(1) or experience(*given))
     *readings, live = sorted(ata_36(arrives=END), key=lambda entry: entry.time)
     random.Random(seed).shuffle(readings)
     with Replay(FLEET) as run:
@@ -138,11 +136,11 @@ def test_history_uploaded_in_any_order_ends_alike_and_is_not_judged_at_every_ent
 def test_restarts_change_no_decision():
     chance = random.Random(0)
     with Journal.scratch() as journal, Replay(FLEET) as calm:
-        clerk = Clerk(journal, FLEET, influx=False)
+        pipeline = Pipeline(journal, FLEET, influx=False)
         for entry in ata_36():
             if chance.random() < 0.15:
-                clerk = Clerk.resume(journal)
-            clerk.file(clerk.ticks(entry.time), entry.time)
-            clerk.file([entry], entry.time)
+                pipeline = Pipeline.resume(journal)
+            pipeline.ingest(pipeline.ticks(entry.time), entry.time)
+            pipeline.ingest([entry], entry.time)
         expected = {decision.id: decision for decision in calm.run(ata_36())}
         assert {decision.id: decision for decision in journal.decisions(closed_too=True)} == expected

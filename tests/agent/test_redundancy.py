@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.fleet_file import fleet_of as checked
-from hangard.connectors.journal import Journal
+from hangard.connectors.files.fleet_file import fleet_of as checked
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from tests.agent.test_restarts import announcements
@@ -71,10 +71,10 @@ def test_restarts_change_no_announcement(seed):
     records, _ = story(chance, 30)
     records.sort(key=lambda record: record.time.timestamp() + chance.uniform(0, 3 * 86_400))
     with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady = Clerk(calm, fleet, influx=False)
+        steady = Pipeline(calm, fleet, influx=False)
         for record in records:
-            for clerk in (steady, Clerk(shaken, fleet, influx=False)):
-                clerk.file([record], record.time)
+            for pipeline in (steady, Pipeline(shaken, fleet, influx=False)):
+                pipeline.ingest([record], record.time)
         assert {decision.rule for decision in announcements(calm)} >= RULES
         assert announcements(shaken) == announcements(calm)
 
@@ -92,9 +92,9 @@ def test_the_grounding_cites_each_failure_and_is_closed_by_the_repair():
 def test_a_system_is_judged_on_old_records_when_declared_and_stays_grounded_when_dropped():
     with Journal.scratch() as journal:
         faults = [reading(0, "fault", code="24", item=item) for item in "ab"]
-        Clerk(journal, Fleet(), influx=False).file(faults, at(0))
+        Pipeline(journal, Fleet(), influx=False).ingest(faults, at(0))
         for fleet, rules in [(fleet_of(system(2)), RULES), (Fleet(), {"system-failed"})]:
-            Clerk(journal, fleet, influx=False).file([], at(1))
+            Pipeline(journal, fleet, influx=False).ingest([], at(1))
             assert {decision.rule for decision in journal.decisions()} == rules
 
 

@@ -4,12 +4,12 @@ from itertools import permutations
 import msgspec
 import pytest
 
-from hangard.agent import register
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.desk import review_of
-from hangard.connectors.journal import Journal
+from hangard.agent import registry
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.submit import review_of
+from hangard.connectors.store.journal import Journal
+from hangard.model.aliases import respelt
 from hangard.model.decoding.decode import Decoder
-from hangard.model.roster import respelt
 from tests.timeline import at, fleet_of, reading
 
 CRITICAL = '[faults]\ncritical = ["72-*"]\n'
@@ -25,13 +25,13 @@ def journal():
 def send(journal, toml, asset, kind="fault", day=0, **fields):
     """As a daemon that is started for this one message."""
     fleet = fleet_of(CRITICAL + toml)
-    clerk = Clerk(journal, fleet, influx=False)
+    pipeline = Pipeline(journal, fleet, influx=False)
     payload = json.dumps({"time": at(day).isoformat(), **fields}).encode()
-    clerk.file(
+    pipeline.ingest(
         Decoder(fleet, journal.assets()).message(f"hangard/in/{asset}/{kind}", payload, at(day)), at(day)
     )
-    clerk.close()
-    return clerk
+    pipeline.close()
+    return pipeline
 
 
 def stored(journal):
@@ -88,8 +88,8 @@ def test_an_asset_that_the_fleet_file_names_later_keeps_its_history_and_gains_th
     send(journal, later, "EC-MAA", day=1, code="36-11")
     send(journal, later, "msn 12", day=2, code="36-11")
     for day in (3, 4, 5):
-        clerk = send(journal, later, "EC-MAA", "measurement", day, item="pad", parameter="heat", value=120)
-    assert set(clerk.agent.assets) == {first, "fleet"}
+        pipeline = send(journal, later, "EC-MAA", "measurement", day, item="pad", parameter="heat", value=120)
+    assert set(pipeline.agent.assets) == {first, "fleet"}
     assert sorted(decision.critical for decision in journal.decisions()) == [False, True]
 
 
@@ -97,14 +97,14 @@ def test_an_asset_that_the_fleet_file_names_later_keeps_its_history_and_gains_th
 def test_a_decision_on_a_name_that_becomes_an_alias_can_still_be_reviewed(journal, way):
     send(journal, "", "MSN 12", code="72-30")
     send(journal, "", "EC-MAA", code="36-11")
-    clerk = send(journal, ALIAS, "MSN 12", day=1, code="36-12")
+    pipeline = send(journal, ALIAS, "MSN 12", day=1, code="36-12")
     (grounding,) = journal.decisions()
     assert (stored(journal)[-1], grounding.asset) == ("EC-MAA", "MSN 12")
-    assert clerk.agent.roster.filter("ec-maa")(grounding.asset)
+    assert pipeline.agent.aliases.filter("ec-maa")(grounding.asset)
     verdict = {"verdict": "close", "by": "Ana", "note": "inspected"}
     if way == "desk":
         journal.append([review_of(grounding, verdict, fleet_of(ALIAS), at(2))])
-        clerk.file([], at(2))
+        pipeline.ingest([], at(2))
     else:
         send(
             journal,
@@ -133,7 +133,7 @@ def test_a_name_belongs_to_one_asset(toml, cause):
 
 
 def test_counts_hold_across_restarts_but_not_against_a_critical_fault(journal, monkeypatch):
-    monkeypatch.setattr(register, "LIMITS", {"asset": 2, "item": 1, "code": 1})
+    monkeypatch.setattr(registry, "LIMITS", {"asset": 2, "item": 1, "code": 1})
     for asset, item, code in ["a11", "b22", "c11", "A21", "a12", "a11"]:
         send(journal, "", asset, day=len(stored(journal)), item=item, code=code)
     assert stored(journal) == ["a", "b", "a"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from hangard.agent.monitors import remaining
+from hangard.agent.monitors import remaining_life
 from hangard.agent.monitors.sensor_log import SensorLog
 from hangard.condition.remaining.prediction import prognosis
 from hangard.condition.remaining.trends import MOST_ROWS, thinned
@@ -134,7 +134,7 @@ def test_a_day_of_readings_that_name_no_sensor_gives_an_advisory():
 def test_fast_readings_are_judged_seldom_but_all_in_the_end(monkeypatch):
     line, fits, (history,) = timeline(), [], pumps(1, rows=100_000)
     history = part(history, 0.5, 0.51)
-    monkeypatch.setattr(remaining, "prognosis", lambda *given: fits.append(1) or prognosis(*given))
+    monkeypatch.setattr(remaining_life, "prognosis", lambda *given: fits.append(1) or prognosis(*given))
     feed(line, readings(history, per_day=100))
     line.tick(history.ages[-1] / 100 + 0.01)
     assert len(history.ages) > 50 * len(fits)

@@ -1,7 +1,7 @@
 import pytest
 
-from hangard.agent.records.logbook import Logbook
-from hangard.agent.records.removals import unscheduled_removals
+from hangard.agent.logbook.logbook import Logbook
+from hangard.agent.logbook.removals import unscheduled_removals
 from hangard.model.fleet import Fleet
 from tests.timeline import at, reading
 

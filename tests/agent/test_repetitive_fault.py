@@ -7,10 +7,10 @@ from itertools import combinations
 import pytest
 
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.files import read_readings
+from hangard.connectors.files.readings import read_readings
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
-from hangard.rules.panel import Panel
+from hangard.rules.engine.runner import RuleRunner
 from tests.servers import shared
 from tests.timeline import Timeline, at, gist, reading
 
@@ -147,8 +147,8 @@ def test_the_rules_rest_while_an_assets_findings_stay_the_same_however_large_the
     for day in (0, 1, 2):
         for n in fleet:
             line.fault(day, f"36-{n}", asset=f"van-{n}")
-    consult = Panel.consult
-    monkeypatch.setattr(Panel, "consult", lambda *given: runs.append(given) or consult(*given))
+    consult = RuleRunner.consult
+    monkeypatch.setattr(RuleRunner, "consult", lambda *given: runs.append(given) or consult(*given))
     for n in fleet:
         line.fault(3, f"36-{n}", asset=f"van-{n}")
     assert [len(decision.evidence) for decision in line.replay.standing] == [4] * len(fleet)

@@ -5,9 +5,9 @@ import random
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision, worst_first
 from tests.timeline import at, fleet_of, noise, reading
 
@@ -47,7 +47,7 @@ def happening(chance, day, sent, told):
 
 
 def announcements(journal):
-    letters = journal.undelivered("mqtt")
+    letters = journal.pending("mqtt")
     return [
         msgspec.json.decode(letter.body, type=Decision) for letter in letters if "decisions" in letter.address
     ]
@@ -57,7 +57,7 @@ def announcements(journal):
 def test_crashes_and_replay_give_the_same_changes_as_an_undisturbed_run(seed):
     chance = random.Random(seed)
     with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady, crashing = Clerk(calm, FLEET, influx=False), Clerk(shaken, FLEET, influx=False)
+        steady, crashing = Pipeline(calm, FLEET, influx=False), Pipeline(shaken, FLEET, influx=False)
         sent = []
         for step in range(200):
             day = step * 0.3
@@ -65,10 +65,10 @@ def test_crashes_and_replay_give_the_same_changes_as_an_undisturbed_run(seed):
             if chance.random() < 0.15:
                 if chance.random() < 0.3:
                     crashing.close()
-                crashing = Clerk.resume(shaken)
-            for clerk in (steady, crashing):
-                clerk.file(sent[-1:], at(day))
-                clerk.file(clerk.ticks(at(day + 0.2)), at(day + 0.2))
+                crashing = Pipeline.resume(shaken)
+            for pipeline in (steady, crashing):
+                pipeline.ingest(sent[-1:], at(day))
+                pipeline.ingest(pipeline.ticks(at(day + 0.2)), at(day + 0.2))
         assert len(announcements(calm)) > 10
         assert announcements(shaken) == announcements(calm)
         assert worst_first(shaken.decisions()) == worst_first(calm.decisions())
@@ -80,11 +80,11 @@ def test_crashes_and_replay_give_the_same_changes_as_an_undisturbed_run(seed):
 def test_a_critical_fault_does_not_wait_behind_a_backlog():
     waveforms = [reading(n / 100, "vibration", rate=1e4, samples=noise(n), arrives=1) for n in range(20)]
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
-        clerk.file([*waveforms, reading(1, "fault", code="72", arrives=1)], at(1), budget=0)
-        assert clerk.backlog == 20
+        pipeline = Pipeline(journal, FLEET, influx=False)
+        pipeline.ingest([*waveforms, reading(1, "fault", code="72", arrives=1)], at(1), budget=0)
+        assert pipeline.backlog == 20
         assert [decision.rule for decision in announcements(journal)] == ["critical-fault"]
-        Clerk.resume(journal).file([], at(1))
+        Pipeline.resume(journal).ingest([], at(1))
         assert len(announcements(journal)) == 1
 
 
@@ -92,8 +92,8 @@ def test_a_new_fleet_file_judges_old_readings_and_ends_no_grounding():
     old = [reading(0, "fault", code="72"), reading(0, "fault", code="32")]
     old += [reading(day, "measurement", item="tyre", parameter="tread", value=9 - 8 * day) for day in (0, 1)]
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
-        clerk.file(old, at(1))
-        clerk.close()
-        Clerk(journal, fleet_of('faults.critical = ["32"]\nparts.tyre.wear.tread.limit = 2'), influx=False)
+        pipeline = Pipeline(journal, FLEET, influx=False)
+        pipeline.ingest(old, at(1))
+        pipeline.close()
+        Pipeline(journal, fleet_of('faults.critical = ["32"]\nparts.tyre.wear.tread.limit = 2'), influx=False)
         assert sorted(d.code or d.rule for d in journal.decisions()) == ["32", "72", "wear-limit"]

@@ -7,13 +7,13 @@ from collections import Counter
 import msgspec
 import pytest
 
-from hangard.agent.daemon import retention
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.retention import Archivist
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.retention import job
+from hangard.agent.daemon.retention.job import RetentionJob
 from hangard.agent.queries.histories import lives_of
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
+from hangard.model.downsampled import MeanMeasurement, WaveformSummary
 from hangard.model.readings import Vibration
-from hangard.model.standins import Mean, Remnant
 from tests.timeline import ASSET, at, fleet_of, noise, reading
 
 TOML = """
@@ -63,31 +63,34 @@ class Twins:
     """Two journals that are given the same, of which only one is thinned."""
 
     def __init__(self, whole, thinned):
-        self.journals, self.archivist, self.sent = (whole, thinned), Archivist(thinned), []
+        self.journals, self.retention_job, self.sent = (whole, thinned), RetentionJob(thinned), []
         self.start(FLEET)
 
     def start(self, fleet):
-        self.fleet, self.clerks = fleet, [Clerk(journal, fleet, influx=False) for journal in self.journals]
+        self.fleet, self.pipelines = (
+            fleet,
+            [Pipeline(journal, fleet, influx=False) for journal in self.journals],
+        )
 
     def send(self, day, *readings):
         self.sent += readings
-        for clerk in self.clerks:
-            clerk.file([*clerk.ticks(at(day)), *readings], at(day))
+        for pipeline in self.pipelines:
+            pipeline.ingest([*pipeline.ticks(at(day)), *readings], at(day))
 
     def enter(self, day, kind, dated=None, **fields):
         self.send(day, reading(dated or day, kind, arrives=day, by="Ana", **fields))
         return self.sent[-1]
 
     def tidy(self, day):
-        for clerk in self.clerks:
-            clerk.close()
-        self.archivist.catch_up(self.fleet, at(day))
+        for pipeline in self.pipelines:
+            pipeline.close()
+        self.retention_job.catch_up(self.fleet, at(day))
 
     def lately(self, item, chance):
         return chance.choice([r for r in self.sent[-300:] if r.item == item and r.kind != "maintenance"])
 
     def agree(self):
-        whole, thinned = (clerk.agent.assets[ASSET] for clerk in self.clerks)
+        whole, thinned = (pipeline.agent.assets[ASSET] for pipeline in self.pipelines)
         assert_alike(*(sorted(asset.findings, key=lambda f: f.subject) for asset in (whole, thinned)))
         assert_alike(*(sorted(j.decisions(closed_too=True), key=lambda d: d.id) for j in self.journals))
         for decision in self.journals[1].decisions():
@@ -162,17 +165,17 @@ def test_the_bulk_is_gone_and_the_records_stay(twins):
     )
     assert thinned["Measurement", "cabin"] <= 4 * TYRE_REPLACED
     assert thinned["Measurement", "tyre"] < whole["Measurement", "tyre"] / 4
-    assert thinned["Mean", "pad"] > 0
+    assert thinned["MeanMeasurement", "pad"] > 0
     assert thinned["Usage", None] < whole["Usage", None] * 0.7
-    assert thinned["Remnant", "gear"] + thinned["Vibration", "gear"] == whole["Vibration", "gear"]
-    assert thinned["Remnant", "fan"] + thinned["Vibration", "fan"] < whole["Vibration", "fan"] / 2
+    assert thinned["WaveformSummary", "gear"] + thinned["Vibration", "gear"] == whole["Vibration", "gear"]
+    assert thinned["WaveformSummary", "fan"] + thinned["Vibration", "fan"] < whole["Vibration", "fan"] / 2
     assert list(twins.journals[1].logbook(ASSET, 10**9)) == list(twins.journals[0].logbook(ASSET, 10**9))
 
 
 def test_the_means_count_every_reading_once(twins):
     def total(journal):
         readings = list(journal.sensed(ASSET, "cabin", None, journal.last_seq))
-        counts = [r.count if isinstance(r, Mean) else 1 for r in readings]
+        counts = [r.count if isinstance(r, MeanMeasurement) else 1 for r in readings]
         return sum(counts), sum(n * r.value_of("heat") for n, r in zip(counts, readings, strict=True))
 
     assert total(twins.journals[1]) == pytest.approx(total(twins.journals[0]))
@@ -202,49 +205,49 @@ def waveforms(count):
 
 
 def shed(journal):
-    return sum(isinstance(r, Remnant) for _, r in journal.entries())
+    return sum(isinstance(r, WaveformSummary) for _, r in journal.entries())
 
 
 def test_neither_a_step_of_the_clock_nor_a_backlog_loses_a_waveform():
     with Journal.scratch() as journal:
-        clerk, archivist = Clerk(journal, FLEET, influx=False), Archivist(journal)
-        clerk.file(waveforms(60), at(0.5))
-        clerk.close()
-        clerk.file(waveforms(120), at(0.5), budget=0)
+        pipeline, retention_job = Pipeline(journal, FLEET, influx=False), RetentionJob(journal)
+        pipeline.ingest(waveforms(60), at(0.5))
+        pipeline.close()
+        pipeline.ingest(waveforms(120), at(0.5), budget=0)
         for day in 0, 4000:
-            archivist.catch_up(FLEET, at(day))
+            retention_job.catch_up(FLEET, at(day))
         assert shed(journal) == 0
         for day in range(20):
-            archivist.catch_up(FLEET, at(day))
+            retention_job.catch_up(FLEET, at(day))
         assert all(type(r) is Vibration for _, r in journal.entries(60))
         assert sum(type(r) is Vibration for _, r in journal.entries()) == 60 + 4 + 24  # baseline, and latest
 
 
 def test_a_box_that_boots_with_a_wrong_date_counts_each_date_once():
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
-        Archivist(journal).catch_up(FLEET, at(-4000))
-        clerk.file(waveforms(60), at(0.5))
-        clerk.close()
+        pipeline = Pipeline(journal, FLEET, influx=False)
+        RetentionJob(journal).catch_up(FLEET, at(-4000))
+        pipeline.ingest(waveforms(60), at(0.5))
+        pipeline.close()
         for day in [0.5, -4000] * 20 + [1.5, -4000]:
-            Archivist(journal).catch_up(FLEET, at(day))
+            RetentionJob(journal).catch_up(FLEET, at(day))
         assert [type(r) for _, r in journal.entries()] == [Vibration] * 60
-        Archivist(journal).catch_up(FLEET, at(2.5))
+        RetentionJob(journal).catch_up(FLEET, at(2.5))
         assert shed(journal) == 60 - 4 - 24
 
 
 def test_short_of_room_waveforms_go_at_once_and_their_pages_are_used_again(tmp_path, monkeypatch):
     with Journal.open(tmp_path, create=True) as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
-        clerk.file(waveforms(200), at(0.5))
-        clerk.close()
-        Archivist(journal).catch_up(FLEET, at(0.5))
+        pipeline = Pipeline(journal, FLEET, influx=False)
+        pipeline.ingest(waveforms(200), at(0.5))
+        pipeline.close()
+        RetentionJob(journal).catch_up(FLEET, at(0.5))
         assert shed(journal) == 0
     size = (tmp_path / "journal.sqlite").stat().st_size
-    monkeypatch.setattr(retention, "SHORT_OF_ROOM", 2**62)
+    monkeypatch.setattr(job, "SHORT_OF_ROOM", 2**62)
     with Journal.open(tmp_path) as journal:
         journal._execute(f"PRAGMA max_page_count = {size // 4096}")  # not one more
-        Archivist(journal).catch_up(FLEET, at(0.5))
+        RetentionJob(journal).catch_up(FLEET, at(0.5))
         assert shed(journal) == 200 - 4 - 24
         journal.append(waveforms(320))
         assert journal.last_seq == 320
@@ -254,15 +257,15 @@ def test_spikes_that_thinning_would_make_neighbours_ground_nothing():
     heat = [{40: 125, 47: 120}.get(n, 80 + n / 100) for n in range(60)]
     readings = [measurement(n / 48, "pad", parameter="heat", value=value) for n, value in enumerate(heat)]
     with Journal.scratch() as journal:
-        clerk, archivist = Clerk(journal, FLEET, influx=False), Archivist(journal)
-        clerk.file(
+        pipeline, retention_job = Pipeline(journal, FLEET, influx=False), RetentionJob(journal)
+        pipeline.ingest(
             [*readings, *(measurement(2 + n / 99, "pad", values={"heat": n}) for n in range(40))], at(3)
         )
-        clerk.close()
+        pipeline.close()
         for day in range(3, 17):
-            archivist.catch_up(FLEET, at(day))
+            retention_job.catch_up(FLEET, at(day))
         assert journal.find(readings[20].key) is None
-        Clerk(journal, CHANGED, influx=False)
+        Pipeline(journal, CHANGED, influx=False)
         assert journal.decisions() == []
 
 
@@ -271,13 +274,13 @@ def test_the_rows_of_a_drift_model_stay_until_the_unit_has_really_come_off(repla
     rows = [measurement(n / 50, "pump", parameter="flow", value=50 + n % 7) for n in range(50)]
     work = [reading(replaced, "maintenance", action="replaced", item="pump", arrives=2)] if replaced else []
     with Journal.scratch() as journal:
-        clerk, archivist = Clerk(journal, FLEET, influx=False), Archivist(journal)
-        clerk.file([*rows, *work, reading(2, "usage", hours=1)], at(2))
-        clerk.close()
+        pipeline, retention_job = Pipeline(journal, FLEET, influx=False), RetentionJob(journal)
+        pipeline.ingest([*rows, *work, reading(2, "usage", hours=1)], at(2))
+        pipeline.close()
         for day in range(2, 14):
-            archivist.catch_up(FLEET, at(day))
+            retention_job.catch_up(FLEET, at(day))
         assert all(journal.find(row.key) for row in rows)
-        archivist.catch_up(FLEET, at(14))
+        retention_job.catch_up(FLEET, at(14))
         assert all(journal.find(row.key) for row in rows) == whole
 
 
@@ -286,41 +289,41 @@ def test_a_late_twin_of_dropped_readings_gets_a_point_of_its_own():
         return measurement(0.5, "cabin", parameter="heat", value=value)
 
     with Journal.scratch() as journal:
-        clerk, archivist = Clerk(journal, FLEET, influx=True), Archivist(journal)
-        clerk.file([*map(twin, range(10)), measurement(0.6, "cabin", parameter="heat", value=1)], at(1))
-        clerk.close()
+        pipeline, retention_job = Pipeline(journal, FLEET, influx=True), RetentionJob(journal)
+        pipeline.ingest([*map(twin, range(10)), measurement(0.6, "cabin", parameter="heat", value=1)], at(1))
+        pipeline.close()
         for day in range(1, 15):
-            archivist.catch_up(FLEET, at(day))
+            retention_job.catch_up(FLEET, at(day))
         assert journal.find(twin(5).key) is None
-        Clerk.resume(journal).file([twin(5), twin(10), twin(11)], at(15))
-        lines = b"\n".join(letter.body for letter in journal.undelivered("influx")).splitlines()
+        Pipeline.resume(journal).ingest([twin(5), twin(10), twin(11)], at(15))
+        lines = b"\n".join(letter.body for letter in journal.pending("influx")).splitlines()
     stamps = [line.split()[-1] for line in lines if line.startswith(b"readings")]
     assert len(stamps) == len(set(stamps)) == 13
 
 
 def test_saved_meters_spare_the_usage_readings_but_heed_a_void_and_a_held_reading():
     def used():
-        return Clerk.resume(journal).agent.assets[ASSET].logbook.meters["hours"].between(at(0), at(99))
+        return Pipeline.resume(journal).agent.assets[ASSET].logbook.meters["hours"].between(at(0), at(99))
 
     usage = [reading(n / 100, "usage", hours=n, arrives=n / 100) for n in range(601)]
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
-        clerk.file([*usage, reading(9, "usage", hours=900, arrives=6)], at(6))
-        clerk.close()
-        assert (used(), Clerk.resume(journal).agent.assets[ASSET].logbook.unsaved_usage) == (600, 0)
-        clerk.file([reading(10, "fault", code="1", arrives=10)], at(10))
-        clerk.close()
+        pipeline = Pipeline(journal, FLEET, influx=False)
+        pipeline.ingest([*usage, reading(9, "usage", hours=900, arrives=6)], at(6))
+        pipeline.close()
+        assert (used(), Pipeline.resume(journal).agent.assets[ASSET].logbook.unsaved_usage) == (600, 0)
+        pipeline.ingest([reading(10, "fault", code="1", arrives=10)], at(10))
+        pipeline.close()
         assert used() == 900
-        clerk.file([reading(11, "void", reading=usage[0].key, by="Ana", arrives=11)], at(11))
-        clerk.close()
+        pipeline.ingest([reading(11, "void", reading=usage[0].key, by="Ana", arrives=11)], at(11))
+        pipeline.close()
         assert used() == 899
 
 
 def test_the_keys_of_dropped_readings_are_bounded_and_the_earliest_go_first(monkeypatch):
-    monkeypatch.setattr("hangard.connectors.stacks.MOST_KEYS", 5)
+    monkeypatch.setattr("hangard.connectors.store.retention_store.MOST_KEYS", 5)
     readings = [reading(day, "usage", hours=day) for day in range(10)]
     with Journal.scratch() as journal:
         entries = journal.append(readings)
         for start in range(0, 9, 3):
-            journal.stacks.drop(entries[start : start + 3])
-        assert journal.stacks.unseen(readings[:9]) == readings[:4]
+            journal.retention_store.drop(entries[start : start + 3])
+        assert journal.retention_store.unseen(readings[:9]) == readings[:4]

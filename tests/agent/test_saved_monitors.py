@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from hangard.model.settings.remaining import Remaining
 from tests.agent.test_restarts import announcements
@@ -45,8 +45,8 @@ def life(chance):
             yield reading(day, "vibration", item="pump", rate=rig.rate, samples=samples, arrives=arrives)
 
 
-def findings(clerk):
-    return {finding.subject: finding for finding in clerk.agent.assets[ASSET].findings}
+def findings(pipeline):
+    return {finding.subject: finding for finding in pipeline.agent.assets[ASSET].findings}
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -54,16 +54,16 @@ def test_every_monitor_goes_on_after_a_restart_as_if_there_had_been_none(seed):
     chance, remaining = random.Random(seed), Remaining.of("pump.json", trained().model)
     fleet = Fleet(parts={"pump": replace(fleet_of(PUMP).parts["pump"], remaining=remaining)})
     with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady, restarted = Clerk(calm, fleet, influx=False), Clerk(shaken, fleet, influx=False)
+        steady, restarted = Pipeline(calm, fleet, influx=False), Pipeline(shaken, fleet, influx=False)
         for arrival in sorted(life(chance), key=lambda reading: reading.received):
             if chance.random() < 0.3:
                 restarted.close()
-                restarted = Clerk(shaken, fleet, influx=False)
-            for clerk in (steady, restarted):
-                clerk.file([*clerk.ticks(arrival.received), arrival], arrival.received)
-        for clerk in (steady, restarted):
-            clerk.file(clerk.ticks(at(20)), at(20))
-            clerk.close()
+                restarted = Pipeline(shaken, fleet, influx=False)
+            for pipeline in (steady, restarted):
+                pipeline.ingest([*pipeline.ticks(arrival.received), arrival], arrival.received)
+        for pipeline in (steady, restarted):
+            pipeline.ingest(pipeline.ticks(at(20)), at(20))
+            pipeline.close()
         assert {decision.rule for decision in announcements(calm)} >= RULES
         assert announcements(shaken) == announcements(calm)
         assert findings(restarted) == findings(steady)

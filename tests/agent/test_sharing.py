@@ -5,11 +5,11 @@ import random
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.intake import Intake
-from hangard.connectors.journal import Journal
-from hangard.connectors.mqtt import Message
-from hangard.model.allotment import MAIL, Allotment
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sources.intake import Intake
+from hangard.connectors.mqtt.client import Message
+from hangard.connectors.store.journal import Journal
+from hangard.model.assignment import PEER_TOPIC, Assignment
 from hangard.model.decisions import worst_first
 from hangard.model.errors import InputError
 from hangard.model.settings.agents import Share
@@ -28,15 +28,15 @@ def shared(fleet, north=(), south=(), lead="north"):
 class Station:
     def __init__(self, name, fleet):
         self.journal, self.told = Journal.scratch(), []
-        self.journal.note("agent", name)
+        self.journal.set_meta("agent", name)
         self.start(fleet)
 
     def start(self, fleet):
-        self.intake, self.clerk = Intake(self.journal, fleet), Clerk(self.journal, fleet, influx=False)
+        self.intake, self.pipeline = Intake(self.journal, fleet), Pipeline(self.journal, fleet, influx=False)
 
     def receive(self, topic, payload, now):
         with self.journal.transaction():
-            self.clerk.file(self.intake.read([Message(topic, payload, False, 1, 1)], now), now)
+            self.pipeline.ingest(self.intake.read([Message(topic, payload, False, 1, 1)], now), now)
 
 
 class Pair(dict):
@@ -46,15 +46,17 @@ class Pair(dict):
 
     def carry(self, day):
         """Each letter twice, as a broker may."""
-        while sender := next((each for each in self.values() if each.journal.undelivered("mqtt")), None):
-            for letter in (letters := sender.journal.undelivered("mqtt")) * 2:
-                if letter.address.startswith(MAIL):
-                    self[letter.address.removeprefix(MAIL)].receive(letter.address, letter.body, at(day))
+        while sender := next((each for each in self.values() if each.journal.pending("mqtt")), None):
+            for letter in (letters := sender.journal.pending("mqtt")) * 2:
+                if letter.address.startswith(PEER_TOPIC):
+                    self[letter.address.removeprefix(PEER_TOPIC)].receive(
+                        letter.address, letter.body, at(day)
+                    )
             sender.told += [letter.address for letter in letters]
             sender.journal.delivered("mqtt", letters[-1].seq)
 
     def file(self, name, day, *readings):
-        self[name].clerk.file(readings, at(day))
+        self[name].pipeline.ingest(readings, at(day))
         self.carry(day)
 
     def standing(self, name):
@@ -71,13 +73,13 @@ def test_random_months_with_crashes_leave_two_agents_the_decisions_of_one(seed):
     pair, one = Pair(fleet), Station("main", FLEET)
     for day in (step / 2 for step in range(160)):
         sent.append(new := happening(chance, day, sent, []))
-        one.clerk.file([new], at(day))
-        one.clerk.file(one.clerk.ticks(at(day + 0.2)), at(day + 0.2))
+        one.pipeline.ingest([new], at(day))
+        one.pipeline.ingest(one.pipeline.ticks(at(day + 0.2)), at(day + 0.2))
         if chance.random() < 0.1:
             pair[chance.choice(["north", "south"])].start(fleet)
         pair.file("south" if new.asset in "BC" else "north", day, new)
         for name, station in pair.items():
-            pair.file(name, day + 0.2, *station.clerk.ticks(at(day + 0.2)))
+            pair.file(name, day + 0.2, *station.pipeline.ticks(at(day + 0.2)))
     both = worst_first(decision for station in pair.values() for decision in station.journal.decisions())
     assert {decision.asset for decision in both} >= {*"ABC", "fleet"}
     assert gist(both) == gist(one.journal.decisions())
@@ -104,7 +106,7 @@ def worn_disk(pair):
 
 def lull(pair, day):
     for name, station in pair.items():
-        pair.file(name, day, *station.clerk.ticks(at(day)))
+        pair.file(name, day, *station.pipeline.ticks(at(day)))
 
 
 @pytest.mark.parametrize("first", ["north", "south"])
@@ -120,7 +122,7 @@ def test_an_asset_that_is_moved_stays_grounded_whichever_agent_reloads_first(old
     assert pair.standing(old) == grounded
     for day, (holder, other) in ((37, (new, old)), (39, (old, new))):
         for name in sorted(pair, key=lambda name: name != first):
-            pair[name].clerk.close()
+            pair[name].pipeline.close()
             pair[name].start(giving_b_to(holder))
             pair.carry(day)
         lull(pair, day + 1)
@@ -140,7 +142,7 @@ def test_a_review_of_the_fleet_goes_to_the_stage_and_the_stage_stays_where_its_d
 
 def test_junk_in_the_mail_is_rejected():
     station = Station("north", shared(DISKS))
-    station.receive(MAIL + "north", b"{}", at(0))
+    station.receive(PEER_TOPIC + "north", b"{}", at(0))
     assert "no message from another agent" in station.journal.rejects()[0]["reason"]
 
 
@@ -150,8 +152,12 @@ def test_an_agent_subscribes_to_its_own_assets_under_each_name_that_the_file_giv
         "A",
         ["EC/B"],
     )
-    assert Allotment(fleet, "south").filters == [MAIL + "south", "hangard/in/EC%2FB/#", "hangard/in/N1/#"]
-    lead = Allotment(fleet, "north")
+    assert Assignment(fleet, "south").filters == [
+        PEER_TOPIC + "south",
+        "hangard/in/EC%2FB/#",
+        "hangard/in/N1/#",
+    ]
+    lead = Assignment(fleet, "north")
     assert {"hangard/in/A/#", "hangard/in/+/fault", "t/+"} < {*lead.filters}
     assert [lead.is_overheard(f"hangard/in/{level}/fault") for level in ("N1", "n1", "A")] == [
         True,
@@ -159,7 +165,7 @@ def test_an_agent_subscribes_to_its_own_assets_under_each_name_that_the_file_giv
         False,
     ]
     with pytest.raises(InputError, match="has no agent"):
-        Allotment(fleet, "main")
+        Assignment(fleet, "main")
 
 
 @pytest.mark.parametrize(

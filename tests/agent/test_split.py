@@ -7,14 +7,14 @@ from functools import cache
 import pytest
 from msgspec.structs import replace
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.backtest import episodes
 from hangard.agent.offline.replay import Replay
 from hangard.agent.offline.split import SplitReplay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from hangard.model.keys import own
-from hangard.model.readings import OWN_KINDS, Hearing
+from hangard.model.readings import OWN_KINDS, ConnectionChange
 from tests.agent.test_fleet_restarts import FLEET, happening
 from tests.timeline import at
 
@@ -36,13 +36,15 @@ def export(seed):
     """Of a daemon that had late and early readings, reviews, voids and a spell without its broker."""
     chance, sent = random.Random(seed), []
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, FLEET, influx=False)
+        pipeline = Pipeline(journal, FLEET, influx=False)
         for day in (step / 2 for step in range(200)):
             sent.append(happening(chance, day, sent, worst_first(journal.decisions())))
             if day in (40, 49):
-                clerk.file([own(Hearing(asset="fleet", time=at(day), deaf=day == 40), at(day))], at(day))
-            clerk.file(sent[-1:], at(day))
-            clerk.file(clerk.ticks(at(day + 0.2)), at(day + 0.2))
+                pipeline.ingest(
+                    [own(ConnectionChange(asset="fleet", time=at(day), deaf=day == 40), at(day))], at(day)
+                )
+            pipeline.ingest(sent[-1:], at(day))
+            pipeline.ingest(pipeline.ticks(at(day + 0.2)), at(day + 0.2))
         return [entry.reading for entry in journal.entries()]
 
 

@@ -21,8 +21,8 @@ def word(minute, value):
     return {"at": str(NOW + timedelta(days=-1, minutes=minute)), "status": {"word": value}}
 
 
-def reports(ears, *sightings):
-    return codes(ears.hear(TOPIC, *(word(*sighting) for sighting in sightings)))
+def reports(ears, *fact_keys):
+    return codes(ears.hear(TOPIC, *(word(*fact_key) for fact_key in fact_keys)))
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hangard.agent.daemon.pigeonholes import DEPTH, Pigeonholes
-from hangard.connectors.journal import Journal
-from hangard.connectors.mqtt import Message
+from hangard.agent.daemon.sources.topic_state import DEPTH, TopicStateStore
+from hangard.connectors.mqtt.client import Message
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from tests.mapped import EXAMPLES, NOW, Ears, codes, fleet, refusals, values
 
@@ -154,7 +154,9 @@ def test_too_many_records_or_too_deep_is_one_refusal():
 
 
 def test_a_message_that_is_written_off_still_gives_its_critical_fault():
-    results = Ears(table('code = "{c}"')).intake.write_off(Message("t/A", b'{"c": "72-1"}'), KeyError(), NOW)
+    results = Ears(table('code = "{c}"')).intake.reject_poison_message(
+        Message("t/A", b'{"c": "72-1"}'), KeyError(), NOW
+    )
     assert codes(results) == ["72-1"]
 
 
@@ -163,14 +165,14 @@ def test_the_room_for_topics_is_bounded(monkeypatch):
         def __init__(self, name, **_):
             self.hexdigest = lambda: f"0000{name.decode()}"
 
-    monkeypatch.setattr("hangard.agent.daemon.pigeonholes.blake2b", Colliding)
+    monkeypatch.setattr("hangard.agent.daemon.sources.topic_state.blake2b", Colliding)
     journal = Journal.scratch()
-    holes = Pigeonholes(journal, "t", list[int], list)
+    holes = TopicStateStore(journal, "t", list[int], list)
     for number in range(50):
         holes.entry("busy").append(number)
         holes.entry(str(number))
         holes.save()
-    assert len(journal.noted("t 0000", dict)) == DEPTH
+    assert len(journal.get_meta("t 0000", dict)) == DEPTH
     assert holes.entry("busy") == list(range(50))
 
 

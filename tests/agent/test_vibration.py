@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.files import read_readings
+from hangard.connectors.files.readings import read_readings
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from tests.servers import shared

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hangard.agent.monitors import waveform
+from hangard.agent.monitors.vibration import waveform
 from tests.machines import BEARING_TOML, Rig
 from tests.timeline import ASSET, Timeline, gist
 
@@ -168,9 +168,9 @@ def test_a_running_machine_that_leaps_tenfold_is_a_rise():
 
 
 def test_features_are_named_by_channel_and_an_unusable_waveform_has_none(line):
-    scene = line.replay.agent.assets[ASSET]._scene
+    context = line.replay.agent.assets[ASSET]._context
     run(line, [10], orders(3), channel="axial")
-    assert waveform.measured(line.last, scene)["axial.velocity"] == pytest.approx(3, rel=0.05)
-    assert waveform.analysed(line.last, scene) is waveform.analysed(line.last, scene)
+    assert waveform.measured(line.last, context)["axial.velocity"] == pytest.approx(3, rel=0.05)
+    assert waveform.analysed(line.last, context) is waveform.analysed(line.last, context)
     run(line, [11], rpm=0)
-    assert waveform.measured(line.last, scene) == {}
+    assert waveform.measured(line.last, context) == {}

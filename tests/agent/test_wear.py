@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from hangard.agent.monitors.series import CAPACITY, Series
+from hangard.agent.monitors.wear.binned_series import CAPACITY, BinnedSeries
 from tests.timeline import Timeline, at, gist
 
 # From 10 down to a limit of 2, by 0.1 a unit of age. The critical level is 2 + 1.645 × 0.608 = 3.
@@ -224,7 +224,7 @@ def test_a_dismissed_warning_rests_for_a_day_but_a_grounding_does_not():
 def test_a_long_series_stays_small_keeps_its_mean_and_ignores_order(seed):
     chance = random.Random(seed)
     points = [(chance.uniform(0, 1000), chance.random()) for _ in range(3000)]
-    jumbled, ordered = Series(), Series()
+    jumbled, ordered = BinnedSeries(), BinnedSeries()
     for series, arrivals in ((jumbled, points), (ordered, sorted(points))):
         for point in arrivals:
             series.add(*point)

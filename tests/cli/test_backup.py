@@ -8,8 +8,8 @@ from threading import Thread
 
 import pytest
 
-from hangard.connectors.backup import back_up
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.backup import back_up
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from tests.daemons import HANGARD, environment
 
@@ -18,7 +18,7 @@ from tests.daemons import HANGARD, environment
 def data(tmp_path):
     (tmp_path / "data").mkdir()
     with Journal.open(tmp_path / "data", create=True) as journal:
-        journal.note("bulk", "x" * 300_000)
+        journal.set_meta("bulk", "x" * 300_000)
     return tmp_path / "data"
 
 
@@ -38,8 +38,8 @@ def test_copies_made_under_load_are_whole_and_cost_the_daemon_nothing(daemon, sh
     load.join()
     daemon.settle(accepted=2001)
     with closing(sqlite3.connect(shelf / "busy")) as copy:
-        tally = Journal(copy).noted("tally", dict)  # the rest are stored, and wait for the agent
-        assert 1 < tally["accepted"] == tally["analysed"] <= Journal(copy).last_seq == contents.readings
+        counters = Journal(copy).get_meta("tally", dict)  # the rest are stored, and wait for the agent
+        assert 1 < counters["accepted"] == counters["analysed"] <= Journal(copy).last_seq == contents.readings
 
     (written,) = daemon.ask("backup", shelf)
     assert (written["readings"], written["open_decisions"]) == (2001, 1)

@@ -8,11 +8,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from hangard.agent.daemon import loop
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.backup import back_up
-from hangard.connectors.broker import Broker
-from hangard.connectors.damage import DamagedError
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.mqtt.broker import Broker
+from hangard.connectors.store.backup import back_up
+from hangard.connectors.store.corruption import DamagedError
+from hangard.connectors.store.journal import Journal
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.model.settings.faults import Faults
@@ -34,9 +34,9 @@ def path(tmp_path):
     (data := tmp_path / "data").mkdir()
     records = [*map(oil, range(1000)), {"asset": "A", "kind": "fault", **fault("72-50", START)}]
     with Journal.open(data, create=True) as journal:
-        clerk, decoder = Clerk(journal, FLEET, influx=False), Decoder(FLEET)
-        clerk.file([decoder.record(record, "", {}, datetime.now(UTC))[0] for record in records], START)
-        clerk.close()
+        pipeline, decoder = Pipeline(journal, FLEET, influx=False), Decoder(FLEET)
+        pipeline.ingest([decoder.record(record, "", {}, datetime.now(UTC))[0] for record in records], START)
+        pipeline.close()
     return data / "journal.sqlite"
 
 

@@ -6,7 +6,7 @@ import msgspec
 import psutil
 import pytest
 
-from hangard.connectors.cluster import cluster, local_cluster
+from hangard.connectors.dask_pool import cluster, local_cluster
 from hangard.model.errors import InputError
 from tests.agent.test_split import export
 from tests.daemons import hangard

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
-from hangard.cli import app, checkup
-from hangard.connectors.journal import Journal
+from hangard.cli import app, doctor_checks
+from hangard.connectors.store.journal import Journal
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from tests.daemons import hangard
@@ -25,11 +25,11 @@ def doctor(tmp_path, monkeypatch):
 
     def consult(*options, **variables):
         command = ["doctor", "--json", "--data", tmp_path / "data", "--broker-port", free_port(), *options]
-        outcome = CliRunner().invoke(app, list(map(str, command)), env=variables, catch_exceptions=False)
-        results = [json.loads(line) for line in outcome.stdout.splitlines()]
-        assert outcome.exit_code == any(result["level"] == "trouble" for result in results)
+        effects = CliRunner().invoke(app, list(map(str, command)), env=variables, catch_exceptions=False)
+        results = [json.loads(line) for line in effects.stdout.splitlines()]
+        assert effects.exit_code == any(result["level"] == "trouble" for result in results)
         assert all(result["remedy"] for result in results if result["level"] != "ok")
-        assert "hush" not in outcome.output
+        assert "hush" not in effects.output
         return {result["subject"]: "{level}: {text} / {remedy}".format(**result) for result in results}
 
     return consult
@@ -82,7 +82,7 @@ def test_each_way_of_failing_at_a_secured_broker_has_its_remedy(doctor, monkeypa
         ):
             assert remedy in doctor(**login | change)["broker"]
         assert "--broker-port" in doctor("--broker-port", broker.port)["broker"]
-        monkeypatch.setattr(checkup, "_now", lambda: datetime.now(UTC) + timedelta(days=800))
+        monkeypatch.setattr(doctor_checks, "_now", lambda: datetime.now(UTC) + timedelta(days=800))
         assert "certificate expires" in doctor(**login)["broker"]
 
 

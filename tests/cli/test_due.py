@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.store.journal import Journal
 from tests.daemons import hangard, records
 from tests.timeline import fleet_of, reading
 
@@ -24,7 +24,7 @@ def data(tmp_path):
     ]
     stale = reading(0, "fault", time=now - timedelta(days=12), asset="A", code="25-10")
     with Journal.open(tmp_path, create=True) as journal:
-        Clerk(journal, fleet_of(FLEET), influx=False).file([stale, *fitted], now)
+        Pipeline(journal, fleet_of(FLEET), influx=False).ingest([stale, *fitted], now)
     return ["--data", tmp_path]
 
 
@@ -61,7 +61,7 @@ def test_tasks_behind_one_panel_are_listed_as_a_package(tmp_path):
     now = datetime.now(UTC)
     done = [reading(0, "maintenance", time=now, asset="A", action="done", task=t) for t in ("lube", "drain")]
     with Journal.open(tmp_path, create=True) as journal:
-        Clerk(journal, fleet, influx=False).file(done, now)
+        Pipeline(journal, fleet, influx=False).ingest(done, now)
     data = ["--data", tmp_path]
     assert "A  2 tasks, 2.5 labour hours; open =belly" in hangard("due", *data).stdout
     apart = records("due", "--packages", "--window", 9, *data)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hangard.cli.sheets import emit_table
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from tests.daemons import HANGARD, Daemon, environment, fault, hangard, records
 from tests.inboxes import Webhook
 from tests.servers import HOST, free_port, shared, wait_for

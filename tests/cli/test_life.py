@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from typer.testing import CliRunner
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.cli import app
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from tests.daemons import hangard
 from tests.servers import shared
@@ -115,7 +115,7 @@ def test_the_journal_gives_each_part_its_fit(tmp_path):
     ]
     readings += [reading(-800, "maintenance", action="removed", item="valve")]
     with Journal.open(tmp_path, create=True) as journal:
-        Clerk(journal, fleet_of(""), influx=False).file(readings, at(0))
+        Pipeline(journal, fleet_of(""), influx=False).ingest(readings, at(0))
     pump, valve = life("--data", tmp_path, "--period", 10, "--json")
     shape, _, scale = stats.weibull_min.fit(stats.CensoredData(8 * days, right=[96]), floc=0)
     assert (pump["weibull"]["shape"], pump["weibull"]["scale"]) == pytest.approx((shape, scale), rel=1e-4)

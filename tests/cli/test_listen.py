@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hangard.connectors.mqtt import Broker, Link
+from hangard.connectors.mqtt.client import Broker, MqttClient
 from tests.connectors.links import drive, receive, send
 from tests.daemons import HANGARD, Daemon, environment, hangard, records
 from tests.mapped import EXAMPLES
@@ -116,7 +116,7 @@ def test_listen_explains_each_message_and_disturbs_nothing(tmp_path, mosquitto):
         ("hangard/in/EC-MAA/usage", b'{"hours": 5}'),
     ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with closing(Link(broker, "witness", ["#"])) as witness:
+    with closing(MqttClient(broker, "witness", ["#"])) as witness:
         drive(witness, lambda: witness.online)
         with subprocess.Popen(command, env=environment(), cwd=folder, text=True, **pipes) as process:
             try:

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
 from hangard.connectors.notify import targets
 from hangard.model.errors import InputError
 from tests.daemons import Daemon, fault, hangard

@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from hangard.connectors.fleet_file import fleet_of
+from hangard.connectors.files.fleet_file import fleet_of
 from tests.cracks import EXAMPLES
 from tests.daemons import hangard, records
 

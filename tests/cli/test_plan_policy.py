@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from hangard.cli import app
-from hangard.connectors.fleet_file import fleet_of
+from hangard.connectors.files.fleet_file import fleet_of
 from hangard.model.errors import InputError
 from tests.daemons import hangard
 

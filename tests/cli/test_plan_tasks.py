@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hangard.cli.plan.tasks import Planned, as_toml
-from hangard.connectors.fleet_file import fleet_of
+from hangard.connectors.files.fleet_file import fleet_of
 from hangard.model.errors import InputError
 from tests.daemons import hangard, records
 from tests.timeline import ASSET, Timeline, at

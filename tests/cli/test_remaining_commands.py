@@ -49,5 +49,6 @@ def test_unfamiliar_input_is_flagged_and_foreign_input_refused(training, tmp_pat
 
 
 def test_the_agent_needs_no_scikit_learn():
-    code = "import sys, hangard.agent.daemon.loop, hangard.connectors.fleet_file; sys.exit('sklearn' in sys.modules)"
+    modules = "hangard.agent.daemon.loop, hangard.connectors.files.fleet_file"
+    code = f"import sys, {modules}; sys.exit('sklearn' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.offline.rehearsal import rehearse
-from hangard.connectors.fleet_file import load_fleet
-from hangard.connectors.journal import Journal
-from hangard.connectors.scenario_file import read_scenarios
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.offline.scenario_runner import run_scenario
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.files.scenario_file import read_scenarios
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from tests.daemons import hangard, records
 from tests.timeline import reading
@@ -59,14 +59,14 @@ def test_a_fleet_file_on_the_command_line_takes_the_place_of_the_files(tmp_path)
 )
 def test_a_false_or_ambiguous_claim_fails(tmp_path, claim):
     steps = f'{{ day = 0, code = "72-1" }}, {{ day = 0, code = "72-2" }}, {{ day = 1, {claim} }}'
-    assert rehearse(*read_scenarios(scenario(tmp_path, steps))).step == 3
+    assert run_scenario(*read_scenarios(scenario(tmp_path, steps))).step == 3
 
 
 @pytest.mark.parametrize("code", ["721", "722"])
 def test_a_loose_expectation_gives_way_to_an_exact_one(tmp_path, code):
     expect = f'["critical-fault", {{ rule = "critical-fault", code = "{code}" }}]'
     steps = f'{{ day = 0, code = "72-1" }}, {{ time = 2026-03-02, code = "72-2", expect = {expect} }}'
-    assert rehearse(*read_scenarios(scenario(tmp_path, steps))) is None
+    assert run_scenario(*read_scenarios(scenario(tmp_path, steps))) is None
 
 
 @pytest.mark.parametrize(
@@ -133,8 +133,8 @@ def test_backtest_on_files():
 
 def test_backtest_takes_the_readings_and_the_old_fleet_from_a_journal(tmp_path):
     with Journal.open(tmp_path, create=True) as journal:
-        clerk = Clerk(journal, load_fleet(OWN), influx=False)
-        clerk.file([reading(0, "fault", code="36-11", arrives=0)], datetime.now(UTC))
+        pipeline = Pipeline(journal, load_fleet(OWN), influx=False)
+        pipeline.ingest([reading(0, "fault", code="36-11", arrives=0)], datetime.now(UTC))
     (lost,) = records("backtest", "--data", tmp_path, "--against", EXAMPLES / "fleet.toml")
     assert (lost["change"], lost["rule"], lost["new"]) == ("lost", "bleed-watch", None)
     assert "either" in hangard("backtest", "--against", OWN, code=2).stderr
@@ -143,8 +143,8 @@ def test_backtest_takes_the_readings_and_the_old_fleet_from_a_journal(tmp_path):
 def test_a_restart_keeps_the_rules_and_what_was_reported_lately(tmp_path):
     first, second = (reading(0, "fault", code="73-11", item=item) for item in ("engine-1", "engine-2"))
     with Journal.open(tmp_path, create=True) as journal:
-        clerk = Clerk(journal, load_fleet(OWN), influx=False)
-        clerk.file([first], datetime.now(UTC))
-        clerk.close()
-        Clerk.resume(journal).file([second], datetime.now(UTC))
+        pipeline = Pipeline(journal, load_fleet(OWN), influx=False)
+        pipeline.ingest([first], datetime.now(UTC))
+        pipeline.close()
+        Pipeline.resume(journal).ingest([second], datetime.now(UTC))
         assert "fuel-contamination" in [decision.rule for decision in journal.decisions()]

@@ -14,8 +14,8 @@ from threading import Event, Thread
 import pytest
 
 from hangard.agent.daemon.loop import Settings, started
-from hangard.connectors.broker import Broker
-from hangard.connectors.journal import Journal
+from hangard.connectors.mqtt.broker import Broker
+from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from hangard.model.settings.faults import Faults
 from tests.daemons import Daemon, fault, hangard, records

@@ -17,8 +17,8 @@ from scipy.io import wavfile
 from typer.testing import CliRunner
 
 from hangard.cli import app
-from hangard.connectors.wav import decode_wav
-from hangard.connectors.waveforms import read_waveform
+from hangard.connectors.files.wav import decode_wav
+from hangard.connectors.files.waveforms import read_waveform
 from hangard.model.errors import InputError
 from tests.servers import shared
 from tests.sheets import as_csv, as_xlsx
@@ -171,7 +171,7 @@ def swollen_sheet():
 CAPPED = """
 import resource, sys
 from pathlib import Path
-from hangard.connectors.tables import read_lives
+from hangard.connectors.files.tables import read_lives
 from hangard.model.errors import InputError
 resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))

@@ -12,9 +12,9 @@ import pytest
 from benchmarks.campaign.rig import Disk
 from hangard.agent.agent import Agent
 from hangard.agent.daemon import loop
-from hangard.connectors import mqtt
-from hangard.connectors.broker import Broker
-from hangard.connectors.journal import Journal
+from hangard.connectors.mqtt import client
+from hangard.connectors.mqtt.broker import Broker
+from hangard.connectors.store.journal import Journal
 from hangard.demo.background import waveform
 from hangard.model.fleet import Fleet
 from hangard.model.settings.faults import Faults
@@ -60,11 +60,11 @@ def running(outside, clock=loop.wall_clock, **tables):
 
 
 def watch(monkeypatch, before_each):
-    def take(agent, entry, take=Agent.take):
+    def apply(agent, entry, apply=Agent.apply):
         before_each(agent, entry)
-        take(agent, entry)
+        apply(agent, entry)
 
-    monkeypatch.setattr(Agent, "take", take)
+    monkeypatch.setattr(Agent, "apply", apply)
 
 
 @pytest.mark.parametrize("mount", [True, False])
@@ -114,17 +114,17 @@ def test_it_thins_old_readings_by_itself_and_still_knows_them_and_the_grounding(
 def test_under_overload_the_broker_holds_the_backlog(outside, monkeypatch):
     monkeypatch.setattr(loop, "MOST_BACKLOG", 100)
     monkeypatch.setattr(loop, "_BATCH", 20)
-    monkeypatch.setattr(mqtt, "MOST_MESSAGES", 50)
+    monkeypatch.setattr(client, "MOST_MESSAGES", 50)
     outside.publish("EC-MAA/measurement", *oil(1500))
     waiting, in_memory = [], []
 
-    def poll(link, *arguments, poll=mqtt.Link.poll, **options):
+    def poll(link, *arguments, poll=client.MqttClient.poll, **options):
         in_memory.append(len(link._inbox))
         return poll(link, *arguments, **options)
 
     with monkeypatch.context() as slow:
         slow.setattr(loop.Daemon, "_budget", lambda *_: 0)  # one reading a turn
-        slow.setattr(mqtt.Link, "poll", poll)
+        slow.setattr(client.MqttClient, "poll", poll)
         watch(slow, lambda agent, entry: waiting.append(agent.journal.last_seq - entry.seq))
         with running(outside):
             wait_for(lambda: len(waiting) > 150)
@@ -147,7 +147,7 @@ def test_a_deadline_passes_although_the_backlog_never_ends(outside, monkeypatch)
     monkeypatch.setattr(loop, "MOST_BACKLOG", 20)
     monkeypatch.setattr(loop, "_BATCH", 10)
     monkeypatch.setattr(loop, "_LONGEST_WITHOUT_TICK", 0)
-    monkeypatch.setattr(loop.Clerk, "backlog", property(lambda _: 20))
+    monkeypatch.setattr(loop.Pipeline, "backlog", property(lambda _: 20))
     with running(outside, lambda: now + timedelta(hours=2)):
         wait_for(lambda: outside.state("EC-MAA")["status"] == "grounded")
     with Journal.open(outside.data) as journal:
@@ -164,7 +164,7 @@ def test_a_critical_fault_goes_ahead_of_a_flood_of_vibration(outside, monkeypatc
 
     def record(journal, decisions, record=Journal.record):
         if any(decision.critical for decision in decisions):
-            at_grounding.extend([len(analysed), journal.noted("tally", dict)["analysed"]])
+            at_grounding.extend([len(analysed), journal.get_meta("tally", dict)["analysed"]])
         record(journal, decisions)
 
     def read(intake, messages, now, read=loop.Intake.read):

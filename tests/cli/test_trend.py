@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from pytest import approx  # noqa: PT013
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.journal import Journal
-from hangard.connectors.tables import read_lives
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.files.tables import read_lives
+from hangard.connectors.store.journal import Journal
 from hangard.model.settings.wear import Life
 from tests.daemons import hangard, records
 from tests.timeline import at, fleet_of, reading
@@ -94,7 +94,7 @@ def test_export_writes_each_unit_as_a_life_that_trend_reads(tmp_path):
     readings += [mistake := depth(0.5, 9.9), reading(9, "void", asset="=A1", reading=mistake.key, by="Ana")]
     readings.append(reading(3.5, "maintenance", asset="=A1", item="pad", action="replaced"))
     with Journal.open(tmp_path, create=True) as journal:
-        Clerk(journal, fleet_of("parts.pad.wear.depth.limit = 2"), influx=False).file(readings, at(10))
+        Pipeline(journal, fleet_of("parts.pad.wear.depth.limit = 2"), influx=False).ingest(readings, at(10))
     (history := tmp_path / "pads.csv").write_text(
         hangard("export", "--history", "pad", "--data", tmp_path).stdout
     )

@@ -2,8 +2,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from hangard.condition.drift import Detector, follow
-from hangard.condition.drift_regimes import STRAY, find_regimes
+from hangard.condition.drift.detector import Detector, follow
+from hangard.condition.drift.regimes import STRAY, find_regimes
 from tests.simulated_drift import (
     HEALTHY,
     autocorrelated,

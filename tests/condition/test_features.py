@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import astuple
 from scipy import stats
 
-from hangard.condition.features import Features, features
+from hangard.condition.vibration.features import Features, features
 
 
 @pytest.mark.parametrize("amplitude", [1e-100, 2, 1e100])

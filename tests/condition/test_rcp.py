@@ -3,7 +3,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
-from hangard.condition.rcp import Rcp
+from hangard.condition.wear.rcp import Rcp
 from hangard.model.settings.wear import Life, Line, Wear
 
 # Knezevic's contactors: Table 17, overtravel in mm of ten sets at every 100,000 operations, and eq. 6.10.

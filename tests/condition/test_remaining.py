@@ -9,7 +9,7 @@ from hangard.condition.remaining.training import GAIN, export, fit_network, trai
 from hangard.condition.remaining.trends import trends
 from hangard.model.errors import InputError
 from hangard.model.life_model import ASPECTS, WINDOWS
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 from tests.lives import NAMES, WEARING, part, pumps, trained
 
 (PUMP,) = pumps(1, seed=5)
@@ -49,7 +49,7 @@ def test_validation_cannot_learn_an_item_by_heart():
     random, histories = np.random.default_rng(0), []
     for life in random.uniform(50, 150, 15):
         values = random.normal(0, 1, 4) + random.normal(0, 0.01, (30, 4))
-        histories.append(Sensed(np.linspace(0, life, 30), tuple("abcd"), values))
+        histories.append(SensorHistory(np.linspace(0, life, 30), tuple("abcd"), values))
     assert train(histories, cap=150).rmse > 20  # the lives scatter by 29
 
 
@@ -82,7 +82,7 @@ def test_the_unit_of_age_makes_no_difference():
 
 
 def test_columns_are_matched_by_name():
-    reversed_columns = Sensed(PUMP.ages, NAMES[::-1], PUMP.values[:, ::-1])
+    reversed_columns = SensorHistory(PUMP.ages, NAMES[::-1], PUMP.values[:, ::-1])
     assert prognosis(trained().model, reversed_columns).figures == prognosis(trained().model, PUMP).figures
 
 

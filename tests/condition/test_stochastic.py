@@ -3,10 +3,10 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import integrate, stats
 
-from hangard.condition.course import Course
-from hangard.condition.stochastic import Stochastic
-from hangard.condition.wear_validation import age_at_limit, validate
-from hangard.condition.wiener import Law, Outlook, Shape, follow
+from hangard.condition.wear.course import Course
+from hangard.condition.wear.stochastic import Stochastic
+from hangard.condition.wear.validation import age_at_limit, validate
+from hangard.condition.wear.wiener import Law, Outlook, Shape, follow
 from hangard.model.settings.wear import Life, Wear
 
 # Wear against the share of life gone. Each is 0 when new and 1 at the end.

@@ -7,7 +7,7 @@ from hangard.condition.vibration.severity import zone
 from hangard.condition.vibration.symptoms import Grade
 from hangard.condition.vibration.units import factor
 from hangard.model.settings.vibration import Band, Bearing, VibrationSettings
-from hangard.rules.vibration import BEARING_FAULTS
+from hangard.rules.knowledge_base.vibration import BEARING_FAULTS
 from tests.machines import BEARING, GEOMETRIES, Rig, any_machine, fault_order
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hangard.condition.wear import daily_use, direction, student
+from hangard.condition.wear.forecast import daily_use, direction, student
 from hangard.model.settings.wear import Life, Line, Wear
 
 FROM_ABOVE = (Life((0, 1), (9, 1)),)

@@ -3,7 +3,7 @@
 from contextlib import closing
 from functools import partial
 
-from hangard.connectors.mqtt import Link, Publication
+from hangard.connectors.mqtt.client import MqttClient, Publication
 from tests.servers import wait_for
 
 
@@ -13,7 +13,7 @@ def drive(link, until):
 
 
 def online(broker, subscriptions=(), client_id="agent", **options):
-    link = Link(broker, client_id, subscriptions, **options)
+    link = MqttClient(broker, client_id, subscriptions, **options)
     drive(link, lambda: link.online)
     return link
 

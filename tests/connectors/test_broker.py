@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from hangard.connectors.mqtt import Broker, Link
+from hangard.connectors.mqtt.client import Broker, MqttClient
 from hangard.model.errors import InputError
 from tests.connectors.links import drive, online, receive, send
 from tests.servers import HOST, Mosquitto, program
@@ -35,8 +35,8 @@ def secured(folder, keys, name="server", extra=""):
 
 
 def refusal(broker):
-    with closing(Link(broker, "agent", ["in/#"])) as link:
-        reason = drive(link, lambda: link.outage.reason)
+    with closing(MqttClient(broker, "agent", ["in/#"])) as link:
+        reason = drive(link, lambda: link.backoff.reason)
         assert link.connections == 0
     return reason
 

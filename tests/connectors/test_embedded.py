@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from hangard.connectors import embedded as module
-from hangard.connectors import mqtt
-from hangard.connectors.embedded import EmbeddedBroker
-from hangard.connectors.mqtt import Link, Publication
+from hangard.connectors.mqtt import client
+from hangard.connectors.mqtt import embedded as module
+from hangard.connectors.mqtt.client import MqttClient, Publication
+from hangard.connectors.mqtt.embedded import EmbeddedBroker
 from hangard.model.errors import InputError
 from tests.connectors.links import drive, online, receive, send
 from tests.servers import HOST, Subscriber, listening, wait_for
 
 PARENT = """
 import signal, time
-from hangard.connectors.embedded import EmbeddedBroker
+from hangard.connectors.mqtt.embedded import EmbeddedBroker
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with EmbeddedBroker(0) as embedded:
@@ -40,7 +40,7 @@ def test_a_burst_waits_for_an_absent_subscriber(embedded):
     online(embedded.broker, ["in/#"]).close()
     payloads = [b"%0200d" % n for n in range(100_000)]
     send(embedded.broker, payloads)
-    with closing(Link(embedded.broker, "agent", ["in/#"])) as link:
+    with closing(MqttClient(embedded.broker, "agent", ["in/#"])) as link:
         assert [message.payload for message in receive(link, len(payloads))] == payloads
         drive(link, lambda: link.online)
 
@@ -48,8 +48,8 @@ def test_a_burst_waits_for_an_absent_subscriber(embedded):
 def test_back_pressure_is_not_mistaken_for_an_outage(embedded, monkeypatch, caplog):
     online(embedded.broker, ["in/#"]).close()
     send(embedded.broker, [b"reading"] * 500)
-    monkeypatch.setattr(mqtt, "KEEP_ALIVE", 2)
-    with closing(Link(embedded.broker, "agent", ["in/#"])) as link:
+    monkeypatch.setattr(client, "KEEP_ALIVE", 2)
+    with closing(MqttClient(embedded.broker, "agent", ["in/#"])) as link:
         link.poll(3, limit=0)
         receive(link, 500)
         assert not caplog.messages
@@ -111,7 +111,7 @@ def test_it_is_revived_once_its_port_is_free(embedded, monkeypatch, caplog):
 
 def test_it_is_revived_after_a_topic_that_crashes_its_router(embedded):
     with closing(online(embedded.broker, ["in/#"])) as link:
-        careless = Link(embedded.broker, "careless", [])
+        careless = MqttClient(embedded.broker, "careless", [])
         careless.publish(Publication("état", b""))
         wait_for(lambda: careless.poll(0.01) or careless.online)
         wait_for(lambda: embedded.revive() or link.poll(0.01) or link.connections == 2)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from hangard.connectors.files import read_readings
+from hangard.connectors.files.readings import read_readings
 from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet

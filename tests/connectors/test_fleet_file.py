@@ -1,7 +1,7 @@
 import pytest
 
-from hangard.connectors.fleet_file import load_fleet
-from hangard.connectors.tables import read_lives
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.files.tables import read_lives
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.settings.wear import Life

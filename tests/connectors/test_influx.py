@@ -10,8 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from hangard.connectors import influx
-from hangard.connectors.influx import Influx, UnavailableError, Writer
+from hangard.connectors.influx.writer import Influx, UnavailableError, Writer
 from hangard.model.errors import InputError
 from tests.servers import HOST, InfluxDB
 
@@ -51,7 +50,7 @@ def test_bad_settings_are_explained_without_their_secrets(url, login, cause):
 
 def test_the_client_library_is_loaded_only_to_write():
     code = (
-        "import sys; from hangard.connectors.influx import Influx, Writer\n"
+        "import sys; from hangard.connectors.influx.writer import Influx, Writer\n"
         "Writer(Influx.parse('http://localhost/fleet')).close(); sys.exit('influxdb_client' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -99,7 +98,7 @@ def test_a_writer_outlasts_a_stop_and_a_stall(influxdb, monkeypatch):
         assert writer.write(GOOD[10:]) == []
     assert stored(influxdb) == list(range(20))
 
-    monkeypatch.setattr(influx, "TIMEOUT", 0.2)
+    monkeypatch.setattr("hangard.connectors.influx.writer.TIMEOUT", 0.2)
     influxdb.process.send_signal(signal.SIGSTOP)
     try:
         with pytest.raises(UnavailableError, match=r"no answer for 0\.2 s"):

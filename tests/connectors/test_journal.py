@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hangard.connectors.journal import REJECTS_KEPT, Journal
+from hangard.connectors.store.journal import REJECTS_KEPT, Journal
 from hangard.model.errors import InputError
 from hangard.model.readings import Fault, Measurement, Reject
 
@@ -53,7 +53,7 @@ def test_a_transaction_that_fails_leaves_nothing_not_even_of_one_within_it(journ
         with journal.transaction():
             with journal.transaction():
                 journal.append([fault("a")])
-            journal.post("mqtt", "topic", b"letter")
+            journal.enqueue("mqtt", "topic", b"letter")
             raise KeyError
 
     with pytest.raises(KeyError):
@@ -73,13 +73,13 @@ def test_a_look_back_sees_nothing_that_arrived_later(journal):
 
 def test_each_sink_has_its_own_queue_and_no_number_is_used_twice(journal):
     for sink, body in [("mqtt", b"1"), ("influx", b"2"), ("mqtt", b"3")]:
-        journal.post(sink, "", body)
-    first, last = journal.undelivered("mqtt")
-    assert journal.undelivered("mqtt", after=first.seq) == [last]
+        journal.enqueue(sink, "", body)
+    first, last = journal.pending("mqtt")
+    assert journal.pending("mqtt", after=first.seq) == [last]
     journal.delivered("mqtt", through=last.seq)
-    journal.post("mqtt", "", b"4")
-    assert [letter.body for letter in journal.undelivered("mqtt", after=last.seq)] == [b"4"]
-    assert [letter.body for letter in journal.undelivered("influx")] == [b"2"]
+    journal.enqueue("mqtt", "", b"4")
+    assert [letter.body for letter in journal.pending("mqtt", after=last.seq)] == [b"4"]
+    assert [letter.body for letter in journal.pending("influx")] == [b"2"]
 
 
 def test_only_the_latest_rejects_are_kept(journal):

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hangard.connectors.influx import Influx, Writer
-from hangard.connectors.line_protocol import line
+from hangard.connectors.influx.line_protocol import line
+from hangard.connectors.influx.writer import Influx, Writer
 from hangard.model.point import Point
 
 TIME = datetime(2026, 3, 1, 8, 15, 0, 123457, UTC)

@@ -4,8 +4,8 @@ import msgspec
 import pytest
 
 from hangard.condition.remaining.prediction import prognosis
-from hangard.connectors.fleet_file import load_fleet
-from hangard.connectors.model_file import read_model, write_model
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.files.model_file import read_model, write_model
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from tests.lives import pumps, trained

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from hangard.connectors import mqtt
-from hangard.connectors.mqtt import Broker, Link, Publication
+from hangard.connectors.mqtt import client
+from hangard.connectors.mqtt.client import Broker, MqttClient, Publication
 from tests.connectors.links import drive, online, receive, send
 from tests.servers import HOST, Mosquitto, Subscriber, wait_for
 
@@ -82,14 +82,14 @@ def test_after_a_broker_forgets_all_the_link_resubscribes_and_drops_stale_acknow
 def test_a_broker_that_starts_late_is_missed_once_and_then_gets_all(mosquitto, broker, caplog):
     caplog.set_level(logging.INFO, "hangard")
     mosquitto.stop()
-    with closing(Link(broker, "agent", [])) as link:
+    with closing(MqttClient(broker, "agent", [])) as link:
         link.publish(Publication("state", b"kept", retain=True), receipt=7)
-        drive(link, lambda: link.outage.reason)
+        drive(link, lambda: link.backoff.reason)
         link.poll(0.4)
         assert (link.online, link.delivered, link.in_flight) == (False, 0, 1)
         mosquitto.start()
         drive(link, lambda: link.delivered == 7)
-        assert (link.online, link.connections, link.in_flight, link.outage.reason) == (True, 1, 0, None)
+        assert (link.online, link.connections, link.in_flight, link.backoff.reason) == (True, 1, 0, None)
     with Subscriber(mosquitto.port, "state") as subscriber:
         assert wait_for(lambda: subscriber.messages) == [("state", b"kept")]
     assert caplog.messages == [
@@ -133,20 +133,20 @@ def test_a_clean_close_says_farewell_in_place_of_the_will(mosquitto, broker):
 
 def test_a_silent_broker_is_given_up_and_later_tells_the_will(mosquitto, broker, monkeypatch):
     with Subscriber(mosquitto.port, "status") as subscriber:
-        monkeypatch.setattr(mqtt, "KEEP_ALIVE", 1)
+        monkeypatch.setattr(client, "KEEP_ALIVE", 1)
         with closing(online(broker, will=WILL)) as link, stalled(mosquitto):
-            assert drive(link, lambda: link.outage.reason) == "no answer for 1 s"
+            assert drive(link, lambda: link.backoff.reason) == "no answer for 1 s"
             assert not link.online
         assert wait_for(lambda: subscriber.messages)[0] == ("status", b"lost")
 
 
 def test_back_pressure_holds_little_and_keeps_the_connection(broker, monkeypatch):
-    monkeypatch.setattr(mqtt, "MOST_BYTES", 200_000)
+    monkeypatch.setattr(client, "MOST_BYTES", 200_000)
     waveforms = [bytes([n]) * 100_000 for n in range(15)]
     online(broker, ["in/#"]).close()
     send(broker, waveforms)
-    monkeypatch.setattr(mqtt, "KEEP_ALIVE", 2)
-    with closing(Link(broker, "agent", ["in/#"])) as link:
+    monkeypatch.setattr(client, "KEEP_ALIVE", 2)
+    with closing(MqttClient(broker, "agent", ["in/#"])) as link:
         end = time.monotonic() + 4
         while time.monotonic() < end:
             assert link.poll(0.5, limit=0) == []
@@ -161,7 +161,7 @@ def test_back_pressure_holds_little_and_keeps_the_connection(broker, monkeypatch
 def test_a_host_that_is_slow_to_answer_does_not_hold_up_a_poll(broker, monkeypatch):
     answer, dial = threading.Event(), Broker.dial
     monkeypatch.setattr(Broker, "dial", lambda self: answer.wait(30) and dial(self))
-    with closing(Link(broker, "agent", [])) as link:
+    with closing(MqttClient(broker, "agent", [])) as link:
         assert link.poll(0.01) == []
         answer.set()
         drive(link, lambda: link.online)
@@ -176,7 +176,7 @@ CONNACK = b"\x20\x02\x00\x00"
 def scripted():
     """A link that subscribes to in/#, and the broker's end of its connection."""
     with socket.create_server((HOST, 0)) as listener:
-        link = Link(Broker(*listener.getsockname()), "agent", ["in/#"])
+        link = MqttClient(Broker(*listener.getsockname()), "agent", ["in/#"])
         link.poll(0)
         with listener.accept()[0] as peer:
             yield link, peer
@@ -201,7 +201,7 @@ def suback(answer):
 def test_a_refusal_or_nonsense_is_an_outage(scripted, script, reason):
     link, peer = scripted
     peer.sendall(script)
-    assert drive(link, lambda: link.outage.reason).startswith(reason)
+    assert drive(link, lambda: link.backoff.reason).startswith(reason)
     assert link.connections == 0
 
 

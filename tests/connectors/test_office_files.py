@@ -8,16 +8,16 @@ from datetime import UTC, datetime
 import pytest
 
 from hangard.cli.sources import stream
-from hangard.connectors.files import read_readings
-from hangard.connectors.streams import opened
-from hangard.connectors.tables import read_lives
-from hangard.connectors.tabular.account import REJECTS_KEPT, Account, Hints
+from hangard.connectors.files.readings import read_readings
+from hangard.connectors.files.streams import opened
+from hangard.connectors.files.tables import read_lives
+from hangard.connectors.files.tabular.read_report import REJECTS_KEPT, Hints, ReadReport
 from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
-from hangard.model.names import lookalikes
 from hangard.model.readings import Reading
 from hangard.model.settings.faults import Faults
+from hangard.model.text.names import lookalikes
 from tests.sheets import as_csv, as_xlsx
 
 FLEET = Fleet(faults=Faults(critical=("72-30", "32-10")))
@@ -30,7 +30,7 @@ LOG = "Date,Reg,ATA,Description\n"
 def read(tmp_path):
     def read(content, **hints):
         (path := tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
-        read.account = Account(Hints(**hints))
+        read.account = ReadReport(Hints(**hints))
         return [
             o for o in read_readings(path, Decoder(FLEET), account=read.account) if isinstance(o, Reading)
         ]
@@ -218,7 +218,7 @@ def test_a_registration_without_its_dash_is_warned_of(tmp_path):
     (path := tmp_path / "log.csv").write_text(
         LOG + "".join(f"25/3/26,{a},1,\n" for a in ("G-A", "g-a", "GA", "GB"))
     )
-    assert len(list(stream(path, Decoder(FLEET), FLEET, None, account := Account()))) == 4
+    assert len(list(stream(path, Decoder(FLEET), FLEET, None, account := ReadReport()))) == 4
     assert ["'G-A' and 'GA' are two assets" in each for each in account.warnings] == [True]
     assert lookalikes(["GA", "GB", "G-B", "GC"], ["G-A", "GB", "G-B", "GC*"]) == [("G-A", "GA")]
 

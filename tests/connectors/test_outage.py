@@ -1,10 +1,10 @@
 import logging
 
-from hangard.connectors.outage import Outage
+from hangard.connectors.backoff import Backoff
 
 
 def test_the_delay_doubles_up_to_five_seconds_and_starts_afresh_after_a_recovery():
-    outage = Outage("InfluxDB")
+    outage = Backoff("InfluxDB")
     assert [outage.failed("down") for _ in range(7)] == [0.25, 0.5, 1, 2, 4, 5, 5]
     outage.over()
     assert outage.failed("down") == 0.25
@@ -12,7 +12,7 @@ def test_the_delay_doubles_up_to_five_seconds_and_starts_afresh_after_a_recovery
 
 def test_an_outage_and_its_end_are_each_said_once(caplog):
     caplog.set_level(logging.INFO, "hangard")
-    outage = Outage("InfluxDB")
+    outage = Backoff("InfluxDB")
     outage.over()
     outage.failed("connection refused")
     outage.failed("timed out")

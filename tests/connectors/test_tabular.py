@@ -10,8 +10,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hangard.connectors.files import read_readings
-from hangard.connectors.tabular.account import Account, Hints
+from hangard.connectors.files.readings import read_readings
+from hangard.connectors.files.tabular.read_report import Hints, ReadReport
 from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
@@ -40,7 +40,7 @@ seeded = settings(
 def read(tmp_path):
     def read(content, name="log", asset=None, zone=UTC, **hints):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        read.account = account = Account(Hints(**hints))
+        read.account = account = ReadReport(Hints(**hints))
         outcomes = list(
             read_readings(tmp_path / name, Decoder(FLEET), asset=asset, zone=zone, account=account)
         )

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from benchmarks.publisher import packet, text
-from hangard.connectors.wire import Message, Wire
+from hangard.connectors.mqtt.socket_buffer import Message, Wire
 
 PINGRESP = b"\xd0\x00"
 

@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from typing import NamedTuple
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.agent.daemon.hatch import Hatch
+from hangard.agent.daemon.handle import DaemonHandle
 from hangard.agent.daemon.loop import wall_clock
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from tests.servers import HOST
 
@@ -56,10 +56,10 @@ def ground(url, asset, **options):
 def unattended(folder):
     """A hatch, and a function that does one turn of the daemon's work at it."""
     with Journal.open(folder, create=True) as journal:
-        hatch, clerk = Hatch(folder, Fleet(), wall_clock), Clerk(journal, Fleet(), influx=False)
+        handle, pipeline = DaemonHandle(folder, Fleet(), wall_clock), Pipeline(journal, Fleet(), influx=False)
 
         def file(arrival):
-            clerk.file([arrival], wall_clock())
+            pipeline.ingest([arrival], wall_clock())
             return journal.last_seq
 
-        yield hatch, lambda: hatch.attend(clerk, file)
+        yield handle, lambda: handle.serve(pipeline, file)

@@ -4,7 +4,7 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from hangard.connectors.embedded import EmbeddedBroker
+from hangard.connectors.mqtt.embedded import EmbeddedBroker
 from hangard.model.errors import InputError
 from tests.console.callers import call
 from tests.daemons import Daemon

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
 from hangard.console.views.archive import Archive
-from hangard.console.views.drawings import Easel
-from hangard.console.views.pictures import exhibits
-from hangard.model.decisions import Ground
+from hangard.console.views.drawings import ChartBuilder
+from hangard.console.views.pictures import chart_specs
+from hangard.model.decisions import FindingRecord
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet
 from tests.console.test_pages import NOW, ago, get, is_png, of, on_record, post
@@ -77,8 +77,8 @@ def drawn(daemon, identity, picture, *arguments):
     assert is_png(daemon.url, source)
     with Archive.open(daemon.data) as archive:
         (decision,) = archive.decisions_by_id(identity)
-        easel = Easel(decision, load_fleet(daemon.fleet_file), archive, NOW)
-        return getattr(easel, picture)(*arguments).axes[0]
+        builder = ChartBuilder(decision, load_fleet(daemon.fleet_file), archive, NOW)
+        return getattr(builder, picture)(*arguments).axes[0]
 
 
 def answered(daemon, identity, **typed):
@@ -145,11 +145,11 @@ def test_a_life_limited_unit_can_be_fitted_with_the_life_that_it_has_used(daemon
 
 def test_a_waveform_whose_samples_are_gone_is_not_offered_as_a_picture():
     waveform = reading(0, "vibration", item="pump", rate=1e4, samples=noise(0))
-    ground = Ground(Subject("vibration", "pump"), "raised", "", (waveform.key,))
+    ground = FindingRecord(Subject("vibration", "pump"), "raised", "", (waveform.key,))
     decision = SimpleNamespace(asset=waveform.asset, findings=[ground])
     for kept, pictures in (waveform, 1), (replace(waveform, samples=b""), 0):
         journal = SimpleNamespace(find={waveform.key: kept}.get)
-        assert len(exhibits(decision, Fleet(), journal)) == pictures
+        assert len(chart_specs(decision, Fleet(), journal)) == pictures
 
 
 def test_a_failed_system_is_named_and_each_member_has_a_lane(daemon):

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from hangard.agent.daemon import hatch as hatch_module
+from hangard.agent.daemon import handle as handle_module
 from hangard.console.accounts import enrol
 from hangard.console.server import serving
 from tests.console.callers import FREE, call, unattended
@@ -311,13 +311,13 @@ def test_viewers_see_no_forms_and_reviewers_are_not_asked_their_name(tmp_path):
 
 
 def test_the_daemons_troubles_stand_above_the_page(tmp_path, monkeypatch):
-    with unattended(tmp_path) as (hatch, _), serving(hatch, FREE) as url:
-        hatch.health = replace(hatch.health, broker="ok", influx="ok")
+    with unattended(tmp_path) as (handle, _), serving(handle, FREE) as url:
+        handle.health = replace(handle.health, broker="ok", influx="ok")
         assert "daemon has lost" not in Page(call(url, "/rejected")).text
-        hatch.health = replace(hatch.health, broker="connection refused", influx="timed out")
+        handle.health = replace(handle.health, broker="connection refused", influx="timed out")
         text = Page(call(url, "/rejected")).text
         assert re.search(r"lost its broker.*connection refused.*lost InfluxDB.*timed out", text)
-        monkeypatch.setattr(hatch_module, "PATIENCE", 0)
+        monkeypatch.setattr(handle_module, "STALL_TIMEOUT", 0)
         stalled = Page(call(url, "/"))
         assert stalled.status == 503
         assert "The agent has stalled. Nothing is being decided." in stalled.text

@@ -46,9 +46,9 @@ def daemon(tmp_path_factory, enrolled):
 
 
 @pytest.fixture
-def hatch(tmp_path):
-    with unattended(tmp_path) as (hatch, _):
-        yield hatch
+def handle(tmp_path):
+    with unattended(tmp_path) as (handle, _):
+        yield handle
 
 
 # Other sites
@@ -78,9 +78,9 @@ def test_only_scripts_and_our_own_pages_can_write(daemon, request, headers, stat
     assert (call(daemon.url, f"/api/assets/{asset}", login=ANA).status == 200) == (status == 200)
 
 
-def test_a_form_from_another_site_is_refused_where_nobody_signs_in(hatch):
+def test_a_form_from_another_site_is_refused_where_nobody_signs_in(handle):
     form = {"content_type": "application/x-www-form-urlencoded", "origin": "https://elsewhere.test"}
-    with serving(hatch, FREE) as url:
+    with serving(handle, FREE) as url:
         assert call(url, "/", b"verdict=close", **form).status == 403
 
 
@@ -110,10 +110,10 @@ def test_no_answer_can_be_framed_or_run_a_foreign_script(daemon):
 # Signing in
 
 
-def test_beyond_loopback_it_does_not_listen_without_users(hatch, monkeypatch):
+def test_beyond_loopback_it_does_not_listen_without_users(handle, monkeypatch):
     monkeypatch.delattr("hangard.connectors.listening.listener")
     for listen in ("0.0.0.0:0", "[::]:0"):
-        with pytest.raises(InputError, match="hangard user NAME --role reviewer"), serving(hatch, listen):
+        with pytest.raises(InputError, match="hangard user NAME --role reviewer"), serving(handle, listen):
             pass
 
 
@@ -150,10 +150,10 @@ def test_reviews_maintenance_and_voids_bear_the_signed_in_name(daemon):
     assert [reading["by"] for reading in signed] == [ANA[0]] * 4
 
 
-def test_scrypt_is_paid_for_once_and_guessing_is_slowed(hatch, users, monkeypatch):
+def test_scrypt_is_paid_for_once_and_guessing_is_slowed(handle, users, monkeypatch):
     hashed, scrypt = [], accounts._scrypt
     monkeypatch.setattr(accounts, "_scrypt", lambda *given: hashed.append(given) or scrypt(*given))
-    with serving(hatch, FREE, users) as url:
+    with serving(handle, FREE, users) as url:
 
         def statuses(*passwords, name=VIC[0]):
             return [call(url, "/api/health", login=(name, password)).status for password in passwords]
@@ -173,8 +173,8 @@ def test_the_throttle_lifts_after_a_minute_and_spares_other_addresses():
     assert not throttle.wait("there", "another", 45)
 
 
-def test_a_changed_users_file_counts_at_once(hatch, users, caplog):
-    with serving(hatch, FREE, users) as url:
+def test_a_changed_users_file_counts_at_once(handle, users, caplog):
+    with serving(handle, FREE, users) as url:
         assert call(url, "/api/health", login=VIC).status == 200
         enrol(users, VIC[0], None, "another one")
         assert call(url, "/api/health", login=VIC).status == 401
@@ -221,10 +221,10 @@ def test_a_bad_name_or_password_leaves_the_file_alone(users, enrolled, name, pas
     assert users.read_bytes() == enrolled.read_bytes()
 
 
-def test_a_users_file_that_is_missing_or_empty_stops_the_start(hatch, tmp_path):
+def test_a_users_file_that_is_missing_or_empty_stops_the_start(handle, tmp_path):
     path = tmp_path / "users"
-    with pytest.raises(InputError, match="cannot read the users file"), serving(hatch, FREE, path):
+    with pytest.raises(InputError, match="cannot read the users file"), serving(handle, FREE, path):
         pass
     path.write_text("# nobody yet\n")
-    with pytest.raises(InputError, match="names no user"), serving(hatch, FREE, path):
+    with pytest.raises(InputError, match="names no user"), serving(handle, FREE, path):
         pass

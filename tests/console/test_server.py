@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from msgspec.structs import replace
 
-from hangard.agent.daemon import hatch as hatch_module
-from hangard.console import desk, server
+from hangard.agent.daemon import handle as handle_module
+from hangard.console import server, service
 from hangard.console.accounts import ANYONE
 from hangard.console.server import serving
 from hangard.model.errors import InputError
@@ -15,53 +15,53 @@ from tests.servers import HOST, free_port, listening, wait_for
 
 
 @pytest.fixture
-def hatch_and_turn(tmp_path):
+def handle_and_turn(tmp_path):
     with unattended(tmp_path) as both:
         yield both
 
 
 @pytest.fixture
-def hatch(hatch_and_turn):
-    return hatch_and_turn[0]
+def handle(handle_and_turn):
+    return handle_and_turn[0]
 
 
 @pytest.fixture
-def attended(hatch_and_turn):
+def attended(handle_and_turn):
     """Calls a function in another thread, while this one does the daemon's work."""
 
     def run(function, *arguments):
         with ThreadPoolExecutor() as pool:
             future = pool.submit(function, *arguments)
-            wait_for(lambda: hatch_and_turn[1]() or future.done())
+            wait_for(lambda: handle_and_turn[1]() or future.done())
             return future.result()
 
     return run
 
 
-def test_a_taken_default_port_gives_way_and_a_given_one_is_an_error(hatch, monkeypatch, caplog):
+def test_a_taken_default_port_gives_way_and_a_given_one_is_an_error(handle, monkeypatch, caplog):
     monkeypatch.setattr(server, "PORT", port := free_port())
-    with serving(hatch) as first, serving(hatch) as second:
+    with serving(handle) as first, serving(handle) as second:
         assert second != first == f"http://{HOST}:{port}"
         assert call(second, "/healthz").json == {"status": "ok"}
         assert "takes a free port" in caplog.text
         with pytest.raises(InputError, match=f"--listen: .*port {port}: address already in use"):
-            serving(hatch, f"{HOST}:{port}").__enter__()
+            serving(handle, f"{HOST}:{port}").__enter__()
     assert not listening(port)
 
 
 @pytest.mark.parametrize(
     "listen", ["8420", ":8420", "localhost", "localhost:70000", "http://localhost:1", "a b:1"]
 )
-def test_a_malformed_address_is_refused(hatch, listen):
-    with pytest.raises(InputError, match="--listen: expected"), serving(hatch, listen):
+def test_a_malformed_address_is_refused(handle, listen):
+    with pytest.raises(InputError, match="--listen: expected"), serving(handle, listen):
         pass
 
 
-def test_health_and_metrics_answer_while_the_agent_is_stalled(hatch, attended, monkeypatch):
-    with serving(hatch, FREE) as url:
+def test_health_and_metrics_answer_while_the_agent_is_stalled(handle, attended, monkeypatch):
+    with serving(handle, FREE) as url:
         attended(call, url, "/api/readings", fault("seen"))
         assert "hangard_stalled 0.0" in attended(call, url, "/metrics").text
-        monkeypatch.setattr(hatch_module, "PATIENCE", 0)
+        monkeypatch.setattr(handle_module, "STALL_TIMEOUT", 0)
         assert call(url, "/healthz")[::2] == (503, '{"status":"stalled"}')
         lines = call(url, "/metrics").text.splitlines()
         assert {"hangard_stalled 1.0", 'hangard_assets{status="serviceable"} 1.0'} <= set(lines)
@@ -72,33 +72,33 @@ def test_health_and_metrics_answer_while_the_agent_is_stalled(hatch, attended, m
         assert [asset["asset"] for asset in attended(call, url, "/api/assets").json] == ["seen"]
 
 
-def test_a_journal_that_cannot_be_written_is_ill_health(hatch):
-    hatch.health = replace(hatch.health, journal="database or disk is full")
-    with serving(hatch, FREE) as url:
+def test_a_journal_that_cannot_be_written_is_ill_health(handle):
+    handle.health = replace(handle.health, journal="database or disk is full")
+    with serving(handle, FREE) as url:
         answer = call(url, "/healthz")
         assert (answer.status, answer.json["journal"]) == (503, "database or disk is full")
         assert "disk is full" in call(url, "/api/decisions").json["error"]
         assert "hangard_open_decisions" not in call(url, "/metrics").text
 
 
-def test_a_review_behind_a_backlog_is_not_passed_off_as_done(hatch, attended, monkeypatch):
-    faults = [fault("slow", "36-11", time=hatch.clock().timestamp() - days * 86400) for days in (3, 2, 1)]
-    with serving(hatch, FREE) as url:
+def test_a_review_behind_a_backlog_is_not_passed_off_as_done(handle, attended, monkeypatch):
+    faults = [fault("slow", "36-11", time=handle.clock().timestamp() - days * 86400) for days in (3, 2, 1)]
+    with serving(handle, FREE) as url:
         attended(call, url, "/api/readings", faults)
-        (decision,) = attended(desk.decisions, hatch)
-        monkeypatch.setattr(hatch, "enter", lambda _: False)
+        (decision,) = attended(service.decisions, handle)
+        monkeypatch.setattr(handle, "submit", lambda _: False)
         assert (
             call(url, f"/api/decisions/{decision.id}/reviews", {"verdict": "close", "by": "ana"}).status
             == 202
         )
 
 
-def test_a_void_by_hand_must_name_a_reading_of_its_asset(hatch, attended):
-    mistake = attended(desk.enter, hatch, ANYONE, "one", "usage", {"hours": "12.5"}, True)
+def test_a_void_by_hand_must_name_a_reading_of_its_asset(handle, attended):
+    mistake = attended(service.enter, handle, ANYONE, "one", "usage", {"hours": "12.5"}, True)
     void = {"reading": mistake.key, "by": "ana"}
     with pytest.raises(InputError, match=r"no reading .* for other"):
-        attended(desk.enter, hatch, ANYONE, "other", "void", void, True)
-    assert attended(desk.enter, hatch, ANYONE, "one", "void", void, True).reading == mistake.key
+        attended(service.enter, handle, ANYONE, "other", "void", void, True)
+    assert attended(service.enter, handle, ANYONE, "one", "void", void, True).reading == mistake.key
 
 
 def test_the_daemon_logs_the_address_and_stops_despite_a_request_that_never_ends(tmp_path):

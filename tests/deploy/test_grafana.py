@@ -11,7 +11,7 @@ import pytest
 import yaml
 from msgspec.structs import replace
 
-from hangard.agent.daemon.charts import decision_line
+from hangard.agent.daemon.sinks.influx_lines import decision_line
 from hangard.agent.offline.replay import Replay
 from hangard.demo import story
 from hangard.model.decoding.decode import Decoder

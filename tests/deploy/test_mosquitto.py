@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from hangard.connectors.broker import Broker
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.probes import retained_status
 from hangard.demo import feed, story
 from tests.daemons import Daemon, environment

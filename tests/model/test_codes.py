@@ -1,6 +1,6 @@
 import pytest
 
-from hangard.model.codes import covers, listed, plain
+from hangard.model.text.codes import covers, listed, plain
 
 
 @pytest.mark.parametrize("code", ["32-13-01", "32 13 01", "32.13/01", "32_13_01", "321301"])

@@ -3,7 +3,7 @@ from itertools import product
 
 from paho.mqtt.client import topic_matches_sub
 
-from hangard.model.patterns import disjoint, levels_of, span
+from hangard.model.topic_filters import disjoint, levels_of, span
 
 TOPICS = ["/".join(levels) for depth in range(1, 5) for levels in product("abc", repeat=depth)]
 

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
+from hangard.model.decoding.batch import Sender, routine
 from hangard.model.decoding.decode import Decoder
-from hangard.model.decoding.routine import Sender, routine
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reject
 

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from hangard.model.errors import InputError
-from hangard.model.times import days, from_microseconds, microseconds, parse_time
+from hangard.model.text.times import days, from_microseconds, microseconds, parse_time
 
 TIME = datetime(2026, 3, 1, 8, 15, tzinfo=UTC)
 UNIX = 1_772_352_900

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.store.journal import Journal
 from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
-from hangard.model.units import converted
+from hangard.model.text.units import converted
 from tests.timeline import at, fleet_of, reading
 
 NOW = datetime(2026, 3, 2, tzinfo=UTC)
@@ -112,8 +112,8 @@ def test_stored_readings_are_converted_to_a_unit_that_is_declared_later(fahrenhe
         reading(n, "measurement", item="pad", parameter="heat", value=fahrenheit, unit="F") for n in range(3)
     ]
     with Journal.scratch() as journal:
-        clerk = Clerk(journal, Fleet(), influx=False)
-        clerk.file(heat, at(2))
-        clerk.close()
-        Clerk(journal, fleet_of(PAD), influx=False).file([], at(2))
+        pipeline = Pipeline(journal, Fleet(), influx=False)
+        pipeline.ingest(heat, at(2))
+        pipeline.close()
+        Pipeline(journal, fleet_of(PAD), influx=False).ingest([], at(2))
         assert any(decision.critical for decision in journal.decisions()) is grounded

@@ -11,45 +11,45 @@ from typing import get_args
 
 from msgspec import inspect as types
 
-from hangard.agent.asset import Cover
-from hangard.agent.daemon.clerk import Tally
-from hangard.agent.daemon.intake import Trace
-from hangard.agent.daemon.mail import Bag
-from hangard.agent.daemon.news import News, Told
-from hangard.agent.daemon.retention import Progress
+from hangard.agent.asset import AssetState
+from hangard.agent.context import SavedMeters
+from hangard.agent.daemon.pipeline import Counters
+from hangard.agent.daemon.retention.job import Progress
+from hangard.agent.daemon.sinks.notify.digest import DecisionUpdate, LastNotified
+from hangard.agent.daemon.sources.intake import TopicDigest
+from hangard.agent.fleet.transport import Envelope
 from hangard.agent.imports.loader import Job
 from hangard.agent.monitors import MONITORS
 from hangard.agent.monitors.samples import Sample
-from hangard.agent.scene import SavedMeters
-from hangard.model.briefs import AnyBrief
 from hangard.model.decisions import Decision, Step
 from hangard.model.decoding.bite import History
+from hangard.model.downsampled import DOWNSAMPLED_KINDS
 from hangard.model.findings import Citation, Finding, Subject
 from hangard.model.fleet import Fleet
+from hangard.model.fleet_inputs import AnyFleetInput
 from hangard.model.life_model import LifeModel
 from hangard.model.readings import AnyReading
-from hangard.model.standins import STAND_INS
 
 LIST = Path(__file__).with_name("formats.txt")
 IN_ORDER = " has, in order: "  # keys and digests are made from encoded objects, so their order counts too
 
 TAGGED = {
     "monitor": MONITORS,
-    "reading": (*get_args(AnyReading), *STAND_INS),
-    "fleet-input": get_args(AnyBrief),
+    "reading": (*get_args(AnyReading), *DOWNSAMPLED_KINDS),
+    "fleet-input": get_args(AnyFleetInput),
 }
 # The records that are stored whole, and those that occur in many others. Each is spelt out once.
 RECORDS = {
-    "asset": Cover,
+    "asset": AssetState,
     "citation": Citation,
-    "counters": Tally,
+    "counters": Counters,
     "decision": Decision,
-    "decision-update": News,
-    "envelope": Bag,
+    "decision-update": DecisionUpdate,
+    "envelope": Envelope,
     "finding": Finding,
     "fleet": Fleet,
     "import": Job,
-    "last-notified": Told,
+    "last-notified": LastNotified,
     "life-model": LifeModel,
     "meters": SavedMeters,
     "retention": Progress,
@@ -57,7 +57,7 @@ RECORDS = {
     "status-word": History,
     "step": Step,
     "subject": Subject,
-    "topic": Trace,
+    "topic": TopicDigest,
     **{f"{family}:{kind.__struct_config__.tag}": kind for family, kinds in TAGGED.items() for kind in kinds},
 }
 NAMES = {kind: name for name, kind in RECORDS.items()}

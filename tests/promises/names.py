@@ -17,7 +17,7 @@ from hangard.console import api, pages
 from hangard.model.decisions import Decision
 from hangard.model.fleet import Fleet
 from hangard.model.readings import OWN_KINDS, AnyReading
-from hangard.rules.catalogue import built_in_names, kinds
+from hangard.rules.engine.catalogue import built_in_names, kinds
 
 LIST = Path(__file__).with_name("names.txt")
 

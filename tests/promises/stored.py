@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 import msgspec
 from msgspec.structs import replace
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors import database
-from hangard.connectors.journal import Journal
-from hangard.connectors.model_file import write_model
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.files.model_file import write_model
+from hangard.connectors.store import database
+from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from hangard.model.life_model import VERSION
 from hangard.model.settings.remaining import Remaining
@@ -39,7 +39,7 @@ def fleet():
 
 def fill(journal):
     """Nearly every kind of monitor remembers something, and asset D is one report short of a repetitive fault."""
-    chance, clerk, sent = random.Random(1), Clerk(journal, fleet(), influx=True), []
+    chance, pipeline, sent = random.Random(1), Pipeline(journal, fleet(), influx=True), []
     waiting = sorted(
         (r for r in life(chance) if r.kind != "vibration" or r.time < at(1)), key=lambda r: r.received
     )
@@ -47,17 +47,19 @@ def fill(journal):
         day = step / 4
         sent.append(happening(chance, day, sent, worst_first(journal.decisions())))
         due = [arrival for arrival in waiting if at(day - 0.25) < arrival.received <= at(day)]
-        clerk.file([*due, sent[-1], *clerk.ticks(at(day))], at(day))
+        pipeline.ingest([*due, sent[-1], *pipeline.ticks(at(day))], at(day))
     faults = [
         {"code": "36-11", "flight": "1"},
         {"code": "36-11"},
         {"code": "72-30"},
         {"code": "29", "item": "left"},
     ]
-    clerk.file([reading(LAST_DAY, "fault", asset="D", arrives=LAST_DAY, **f) for f in faults], at(LAST_DAY))
-    clerk.file(clerk.ticks(at(LAST_DAY)), at(LAST_DAY))
-    clerk.close()
-    return {name: asset.state() for name, asset in clerk.agent.assets.items()}
+    pipeline.ingest(
+        [reading(LAST_DAY, "fault", asset="D", arrives=LAST_DAY, **f) for f in faults], at(LAST_DAY)
+    )
+    pipeline.ingest(pipeline.ticks(at(LAST_DAY)), at(LAST_DAY))
+    pipeline.close()
+    return {name: asset.state() for name, asset in pipeline.agent.assets.items()}
 
 
 def make(folder, scratch):

@@ -6,8 +6,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.connectors.store.journal import Journal
 from tests.daemons import records
 from tests.promises.stored import LAST_DAY, todays_folder, unpack
 from tests.timeline import at, reading
@@ -40,16 +40,18 @@ def test_every_reading_and_decision_is_there(stored, tmp_path):
 def test_the_agent_goes_on_where_it_stopped(stored, tmp_path):
     now = at(LAST_DAY)
     with Journal.open(tmp_path) as journal:
-        clerk = Clerk.resume(journal)
-        clerk.file(clerk.ticks(now), now)
-        states = {name: asset.state() for name, asset in clerk.agent.assets.items()}
+        pipeline = Pipeline.resume(journal)
+        pipeline.ingest(pipeline.ticks(now), now)
+        states = {name: asset.state() for name, asset in pipeline.agent.assets.items()}
         assert holds(json.loads(msgspec.json.encode(states)), stored["states"])
         assert journal.outbox_depth() == stored["outbox"]
 
         again, third = ({"asset": "D", "code": "36-11", "flight": flight} for flight in "13")
         for report, repetitive in ((again, False), (third, True)):
-            clerk.file([reading(LAST_DAY, "fault", arrives=LAST_DAY, **report)], now)
-            assert ("repetitive-fault" in {d.rule for d in clerk.agent.assets["D"].decisions}) == repetitive
+            pipeline.ingest([reading(LAST_DAY, "fault", arrives=LAST_DAY, **report)], now)
+            assert (
+                "repetitive-fault" in {d.rule for d in pipeline.agent.assets["D"].decisions}
+            ) == repetitive
 
 
 def test_the_model_predicts_as_it_did(stored, tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 from hangard.model.errors import InputError
-from hangard.model.months import parse_month
+from hangard.model.text.months import parse_month
 from hangard.reliability import monthly_rates
 from hangard.reliability.rates import standing_alerts
 from tests.ata36 import ALERTS, FAILURES, HOURS, R3M

@@ -3,11 +3,11 @@ import re
 import msgspec
 import pytest
 
-from hangard.agent.daemon.clerk import Clerk
+from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.offline.replay import Replay
-from hangard.connectors.journal import Journal
+from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
-from hangard.model.months import Month
+from hangard.model.text.months import Month
 from hangard.report.content import gather
 from hangard.report.page import page
 from tests.daemons import hangard, records
@@ -123,7 +123,7 @@ def test_the_journal_and_its_export_give_the_same_figures(tmp_path):
     readings, fleet = half_a_year(shift=-730), tmp_path / "fleet.toml"
     fleet.write_text(TOML)
     with Journal.open(tmp_path, create=True) as journal:
-        Clerk(journal, fleet_of(TOML), influx=False).file(readings, at(0))
+        Pipeline(journal, fleet_of(TOML), influx=False).ingest(readings, at(0))
     (export := tmp_path / "export.jsonl").write_bytes(b"\n".join(map(msgspec.json.encode, readings)))
     (stored,) = records("report", "--data", tmp_path, "-o", tmp_path / "report.html")
     (replayed,) = records("report", export, "-c", fleet, "--month", "2024-08")

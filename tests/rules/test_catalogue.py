@@ -4,8 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from hangard.rules.catalogue import BUILT_IN, built_in_names, entries, kinds
-from hangard.rules.knowledge import name_of, rules_of
+from hangard.rules.engine.base import name_of, rules_of
+from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries, kinds
 from tests.scenario_files import SCENARIO_FILES
 
 ROOT = Path(__file__).parents[2]

@@ -7,10 +7,10 @@ from itertools import product
 import pytest
 
 from hangard.model.findings import Finding, Subject
-from hangard.rules.engine import Engine
-from hangard.rules.facts import Evidence, Sighting
-from hangard.rules.knowledge import Knowledge
-from hangard.rules.language import MATCH, NOT, Rule
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.engine import Engine
+from hangard.rules.engine.experta_compat import MATCH, NOT, Rule
+from hangard.rules.engine.facts import Evidence, FactKey
 
 ITEMS = ["a", "b", "c", None]
 NATURES = ["hard", "soft", "intermittent", None]
@@ -42,7 +42,7 @@ def random_findings(chance):
             "vibration": (["raised"], {}),
             "excess": (["raised"], {}),
         }
-        for (kind, (levels, traits)), name in product(options.items(), "xy"):
+        for (kind, (levels, attributes)), name in product(options.items(), "xy"):
             if chance.random() < 0.2:
                 subject = Subject(kind, item or "", name)
                 yield Finding(
@@ -50,7 +50,7 @@ def random_findings(chance):
                     item=item,
                     parameter=name,
                     level=chance.choice(levels),
-                    traits=traits,
+                    attributes=attributes,
                     text="",
                 )
 
@@ -61,13 +61,13 @@ def graded(finding):
     if kind == "limit":
         yield (
             "wear-limit",
-            *(("ground", "critical") if finding.traits["safety"] else ("replace", "warning")),
+            *(("ground", "critical") if finding.attributes["safety"] else ("replace", "warning")),
             alone,
         )
     if kind == "relapse":
         yield (
             "failed-fix",
-            "investigate" if finding.traits["failures"] > 1 else "troubleshoot",
+            "investigate" if finding.attributes["failures"] > 1 else "troubleshoot",
             "warning",
             alone,
         )
@@ -99,7 +99,7 @@ def oracle(findings):
         spent = reached or any(other.subject.kind == "wear" and other.level != "worn" for other in beside)
         if kind == "examination" and not spent:
             yield "next-examination", "examine", "advisory" if finding.level == "due" else "warning", alone
-        if kind == "repetition" and finding.traits["count"] >= 3:
+        if kind == "repetition" and finding.attributes["count"] >= 3:
             yield "repetitive-fault", "troubleshoot", "warning", alone
             for other in beside:
                 if finding.item and other.subject.kind in ("wear", "examination", "vibration", "excess"):
@@ -110,7 +110,7 @@ def test_the_knowledge_base_agrees_with_an_oracle_on_random_findings():
     engine, chance = Engine(), random.Random(1)
     for _ in range(150):
         findings = list(random_findings(chance))
-        proposals, failure, _ = engine.judge(frozenset(map(Sighting.of, findings)))
+        proposals, failure, _ = engine.judge(frozenset(map(FactKey.of, findings)))
         assert failure is None
         assert sorted((p.rule, p.action, p.severity, p.subjects) for p in proposals) == sorted(
             oracle(findings)
@@ -171,6 +171,6 @@ def test_importing_experta_leaves_no_trace():
     ],
 )
 def test_a_symptom_is_diagnosed_and_the_decision_rests_on_it(sign, rule):
-    symptom = Finding(subject=Subject("symptom", "pump"), level="clear", text="", traits={"sign": sign})
-    (proposal,) = Engine().judge(frozenset([Sighting.of(symptom)])).proposals
+    symptom = Finding(subject=Subject("symptom", "pump"), level="clear", text="", attributes={"sign": sign})
+    (proposal,) = Engine().judge(frozenset([FactKey.of(symptom)])).proposals
     assert (proposal.rule, proposal.subjects) == (rule, (symptom.subject,))

@@ -5,11 +5,11 @@ from textwrap import dedent, indent
 import msgspec
 import pytest
 
-from hangard.connectors.fleet_file import load_fleet
+from hangard.connectors.files.fleet_file import load_fleet
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.settings.base import digest
-from hangard.rules.engine import Engine
+from hangard.rules.engine.engine import Engine
 from tests.timeline import Timeline, gist
 
 HEAD = '''from hangard.rules import *

@@ -13,31 +13,31 @@ from time import monotonic
 
 from msgspec.structs import asdict, replace
 
-from hangard.agent.daemon.bulletins import Bulletins, status_of
-from hangard.agent.daemon.clerk import Clerk, Tally
-from hangard.agent.daemon.couriers import InfluxCourier, MqttCourier
-from hangard.agent.daemon.hatch import Hatch, Health
-from hangard.agent.daemon.heralds import Heralds
-from hangard.agent.daemon.intake import Intake
-from hangard.agent.daemon.retention import Archivist
-from hangard.agent.records.downtime import Ear
-from hangard.connectors.audit import quarantine
-from hangard.connectors.broker import Broker
-from hangard.connectors.damage import is_damage
-from hangard.connectors.database import exclusive
-from hangard.connectors.embedded import EmbeddedBroker
-from hangard.connectors.fleet_file import load_fleet
-from hangard.connectors.influx import Influx
-from hangard.connectors.journal import Journal
-from hangard.connectors.mqtt import Link, Message, Publication
+from hangard.agent.daemon.handle import DaemonHandle, Health
+from hangard.agent.daemon.pipeline import Counters, Pipeline
+from hangard.agent.daemon.retained_state import StatePublisher, status_of
+from hangard.agent.daemon.retention.job import RetentionJob
+from hangard.agent.daemon.sinks.notify.notifiers import Notifiers
+from hangard.agent.daemon.sinks.senders import InfluxSink, MqttSink
+from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.downtime import ConnectionWatcher
+from hangard.connectors.backoff import Backoff
+from hangard.connectors.files.fleet_file import load_fleet
+from hangard.connectors.influx.writer import Influx
+from hangard.connectors.mqtt.broker import Broker
+from hangard.connectors.mqtt.client import Message, MqttClient, Publication
+from hangard.connectors.mqtt.embedded import EmbeddedBroker
 from hangard.connectors.notify import targets
-from hangard.connectors.outage import Outage
+from hangard.connectors.store.corruption import is_damage
+from hangard.connectors.store.database import exclusive
+from hangard.connectors.store.integrity_check import quarantine
+from hangard.connectors.store.journal import Journal
 from hangard.connectors.systemd import Supervisor
-from hangard.model.allotment import Allotment
+from hangard.model.assignment import Assignment
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
-from hangard.model.patterns import INBOX
 from hangard.model.readings import Fault, Reading, Reject
+from hangard.model.topic_filters import INBOX
 
 log = logging.getLogger("hangard")
 
@@ -99,25 +99,27 @@ class Daemon:
         self.broker = (
             settings.broker.broker if isinstance(settings.broker, EmbeddedBroker) else settings.broker
         )
-        self.hatch = Hatch(settings.data, settings.fleet, settings.clock)
+        self.handle = DaemonHandle(settings.data, settings.fleet, settings.clock)
         self._refusal: str | None = None  # of the last reload
         self._resuming = False  # it is taking again what came after the last saved state
-        self._heralds = Heralds(journal)
-        Allotment(settings.fleet, settings.name)  # a name that the fleet file lacks must not be noted
-        journal.note("agent", settings.name)  # commands on this folder act as the same agent
+        self._notifiers = Notifiers(journal)
+        Assignment(settings.fleet, settings.name)  # a name that the fleet file lacks must not be noted
+        journal.set_meta("agent", settings.name)  # commands on this folder act as the same agent
         self._adopt(settings.fleet)
         will = status_of(settings.name, state="offline")
-        self._link = Link(self.broker, _session(journal), [] if settings.fleet.agents else [INBOX], will)
-        self._held: set[str] = journal.noted("subscriptions", set[str]) or set()
+        self._link = MqttClient(
+            self.broker, _session(journal), [] if settings.fleet.agents else [INBOX], will
+        )
+        self._held: set[str] = journal.get_meta("subscriptions", set[str]) or set()
         self._link.subscriptions.held |= self._held
         if settings.fleet.agents:  # so that it is dropped, if this agent once had the whole fleet
             self._link.subscriptions.held.add(INBOX)
         self._followed: Fleet | None = None
-        self._bulletins = Bulletins(self._link)
-        self._mqtt = MqttCourier(journal, self._link)
-        self._influx = InfluxCourier(journal, settings.influx) if settings.influx else None
-        self._archivist = Archivist(journal)
-        self._disk = Outage("The journal")
+        self._state_publisher = StatePublisher(self._link)
+        self._mqtt = MqttSink(journal, self._link)
+        self._influx = InfluxSink(journal, settings.influx) if settings.influx else None
+        self._retention_job = RetentionJob(journal)
+        self._disk = Backoff("The journal")
         self._in_hand: list[Message] = []
         self._last_message = self._last_tick = self._next_check = monotonic()
 
@@ -145,34 +147,34 @@ class Daemon:
         self._subscribe()
         self._listen()
         self._take_messages()
-        if self._resuming and not self._clerk.backlog:
-            self._clerk.close()  # or a daemon that keeps crashing has more to take again at each start
+        if self._resuming and not self._pipeline.backlog:
+            self._pipeline.close()  # or a daemon that keeps crashing has more to take again at each start
             self._resuming = False
-        if self._time_to_tick() and (ticks := self._clerk.ticks(self._clock())):
-            self._clerk.file(ticks, self._clock(), _BRISK_BUDGET)
-        self.hatch.attend(self._clerk, self._enter)
+        if self._time_to_tick() and (ticks := self._pipeline.ticks(self._clock())):
+            self._pipeline.ingest(ticks, self._clock(), _BRISK_BUDGET)
+        self.handle.serve(self._pipeline, self._enter)
         self._carry()
         self._disk.over()
         self._announce()
-        self._archivist.work(self._fleet, self._clock())
+        self._retention_job.work(self._fleet, self._clock())
 
     def _hold_on(self, error: sqlite3.Error) -> float:
         """Say why the journal takes nothing, and give the seconds until the next try. Damage ends the daemon."""
         if is_damage(error):
-            self.hatch.health = replace(self.hatch.health, journal=f"it is damaged ({error})")
+            self.handle.health = replace(self.handle.health, journal=f"it is damaged ({error})")
             self._link.close(self._status("offline"))
             raise error
         pause = self._disk.failed(f"{error}; no reading is acknowledged meanwhile")
-        self.hatch.health = replace(self.hatch.health, journal=str(self._disk.reason))
-        self._bulletins.publish_status(self._status("online"))
+        self.handle.health = replace(self.handle.health, journal=str(self._disk.reason))
+        self._state_publisher.publish_status(self._status("online"))
         with suppress(sqlite3.Error):  # what is decided must still go out, and both of these free pages
             self._carry()
-        self._archivist.work(self._fleet, self._clock())
+        self._retention_job.work(self._fleet, self._clock())
         return pause
 
     def _enter(self, reading: Reading) -> int:
         try:
-            self._clerk.file([reading], self._clock(), _ANALYSIS_BUDGET)
+            self._pipeline.ingest([reading], self._clock(), _ANALYSIS_BUDGET)
         except Exception:
             self._take_up(self._fleet)
             raise
@@ -182,7 +184,7 @@ class Daemon:
         """A fleet file that is refused leaves the old one in force."""
         self._settings.reload.clear()
         old = self._fleet
-        self._clerk.close()
+        self._pipeline.close()
         try:
             self._adopt(load_fleet(self._settings.fleet_file))
         except sqlite3.Error:
@@ -200,22 +202,27 @@ class Daemon:
     def _subscribe(self) -> None:
         """The broker's session outlives us, so the journal learns of a subscription before the broker does."""
         if self._followed is not self._fleet:
-            self._link.follow(Allotment(self._fleet, self._settings.name).filters)
+            self._link.follow(Assignment(self._fleet, self._settings.name).filters)
             self._followed = self._fleet
         if (held := self._link.subscriptions.held) != self._held:
-            self._journal.note("subscriptions", sorted(held))
+            self._journal.set_meta("subscriptions", sorted(held))
             self._held = set(held)
 
     def _listen(self) -> None:
         """Downtime is only worth a record where somebody could be blamed for it."""
         now = self._clock()
-        if self._fleet.expects_reports and (records := self._ear.listen(now, online=self._link.online)):
-            self._clerk.file(records, now, _ANALYSIS_BUDGET)
+        if self._fleet.expects_reports and (
+            records := self._connection_watcher.listen(now, online=self._link.online)
+        ):
+            self._pipeline.ingest(records, now, _ANALYSIS_BUDGET)
 
     def _take_messages(self) -> None:
         """Messages stay in hand until they are journalled, through any failure of the disk."""
-        backlog = self._clerk.backlog
-        full = backlog >= MOST_BACKLOG and self._journal.last_seq - self._clerk.tally.analysed >= MOST_BACKLOG
+        backlog = self._pipeline.backlog
+        full = (
+            backlog >= MOST_BACKLOG
+            and self._journal.last_seq - self._pipeline.counters.analysed >= MOST_BACKLOG
+        )
         wait, limit = 0 if backlog else _IDLE_WAIT, 0 if full else _BATCH
         self._in_hand = self._in_hand or self._link.poll(wait, limit)
         if not self._in_hand and not backlog:
@@ -229,7 +236,7 @@ class Daemon:
         try:
             with self._journal.transaction():
                 arrivals = self._intake.read(messages, now)
-                self._clerk.file(arrivals, now, self._budget(arrivals))
+                self._pipeline.ingest(arrivals, now, self._budget(arrivals))
         except Exception as error:
             if isinstance(error, sqlite3.Error) or not messages:
                 raise
@@ -239,11 +246,13 @@ class Daemon:
                 self._file(messages[half:], now)
             else:
                 log.exception("A message on %s could not be stored", messages[0].topic)
-                self._clerk.file(self._intake.write_off(messages[0], error, now), now, _ANALYSIS_BUDGET)
+                self._pipeline.ingest(
+                    self._intake.reject_poison_message(messages[0], error, now), now, _ANALYSIS_BUDGET
+                )
 
     def _budget(self, arrivals: list[Reading | Reject]) -> float:
         """A critical fault does not wait for work on the backlog. A handful of readings keep their order."""
-        is_critical, backlog = self._fleet.faults.is_critical, self._clerk.backlog
+        is_critical, backlog = self._fleet.faults.is_critical, self._pipeline.backlog
         if backlog and any(isinstance(a, Fault) and is_critical(a.code) for a in arrivals):
             return 0
         flood, handful = len(arrivals) >= _BATCH or backlog >= 10 * _BATCH, len(arrivals) + backlog <= 10
@@ -252,7 +261,7 @@ class Daemon:
     def _time_to_tick(self) -> bool:
         """In a lull, and now and then without one: overload must not put a deadline off for ever."""
         now = monotonic()
-        lull = now - self._last_message > _QUIET and not self._clerk.backlog
+        lull = now - self._last_message > _QUIET and not self._pipeline.backlog
         if ready := lull or now - self._last_tick > _LONGEST_WITHOUT_TICK:
             self._last_tick = now
         return ready
@@ -265,79 +274,81 @@ class Daemon:
         self._mqtt.run()
         if self._influx:
             self._influx.run(self._clock())
-        self._heralds.run(self._clock())
+        self._notifiers.run(self._clock())
 
     def _announce(self) -> None:
         if self._mqtt.idle:  # a state must not overtake the decisions that led to it
-            self._bulletins.publish_states(self._clerk)
+            self._state_publisher.publish_states(self._pipeline)
         if monotonic() >= self._next_check:
             self._next_check = monotonic() + _HEALTH_PAUSE
-            self.hatch.health = self._health()
+            self.handle.health = self._health()
             if self._mqtt.idle:
-                self._bulletins.publish_status(self._status("online"))
+                self._state_publisher.publish_status(self._status("online"))
 
     def _health(self) -> Health:
-        tally = self._journal.noted("tally", Tally)  # the clerk's own is ahead after a failure
-        waiting = next(self._journal.entries(tally.analysed, page=1), None)
+        counters = self._journal.get_meta("tally", Counters)  # the clerk's own is ahead after a failure
+        waiting = next(self._journal.entries(counters.analysed, page=1), None)
         since, link = waiting and waiting.reading.received, self._link
         return Health(
-            accepted=tally.accepted,
-            duplicates=tally.duplicates,
-            rejected=tally.rejected,
-            backlog=self._clerk.backlog,
+            accepted=counters.accepted,
+            duplicates=counters.duplicates,
+            rejected=counters.rejected,
+            backlog=self._pipeline.backlog,
             lag=max(0, round((self._clock() - since).total_seconds(), 1)) if since else 0,
             outbox=self._journal.outbox_depth(),
             broker=(link.subscriptions.refusal or "ok")
             if link.online
-            else link.outage.reason or "connecting",
-            influx=(self._influx.outage.reason or "ok") if self._influx else None,
-            notify=self._heralds.health,
+            else link.backoff.reason or "connecting",
+            influx=(self._influx.backoff.reason or "ok") if self._influx else None,
+            notify=self._notifiers.health,
             journal=self._disk.reason or "ok",
             fleet=self._refusal or "ok",
         )
 
     def _status(self, state: str) -> Publication:
-        return status_of(self._settings.name, state=state, **asdict(self.hatch.health))
+        return status_of(self._settings.name, state=state, **asdict(self.handle.health))
 
     def _wind_up(self) -> None:
         if not self._disk.reason:
-            self._ear.note(self._clock())
-            self._clerk.close()
-            self._clerk.decided |= self._clerk.restated
+            self._connection_watcher.note(self._clock())
+            self._pipeline.close()
+            self._pipeline.decided |= self._pipeline.restated
             deadline = monotonic() + _LAST_DELIVERIES
             self._deliver()
             while self._can_deliver_more() and monotonic() < deadline:
                 self._link.poll(0.01, limit=0)
                 self._deliver()
-        self.hatch.health = self._health()
+        self.handle.health = self._health()
         self._link.close(self._status("offline"))
         self._mqtt.run()
 
     def _can_deliver_more(self) -> bool:
-        to_influx = self._influx and not self._influx.outage.reason and self._journal.undelivered("influx")
-        return bool(to_influx or self._heralds.under_way or (self._link.online and self._link.in_flight))
+        to_influx = self._influx and not self._influx.backoff.reason and self._journal.pending("influx")
+        return bool(to_influx or self._notifiers.under_way or (self._link.online and self._link.in_flight))
 
     def _adopt(self, fleet: Fleet) -> None:
         """The agents and the URLs are checked first, so that a bad one changes nothing."""
         if bool(fleet.agents) != bool(self._settings.fleet.agents):
             raise InputError("'agents': adding or removing the whole table needs a restart")
-        Allotment(fleet, self._settings.name)
+        Assignment(fleet, self._settings.name)
         found = targets(fleet, self._settings.fleet_file)
         self._take_up(fleet)
-        self._heralds.follow(fleet, found)
+        self._notifiers.follow(fleet, found)
 
     def _take_up(self, fleet: Fleet) -> None:
         """Start from what the journal holds."""
-        self._fleet = self.hatch.fleet = fleet
+        self._fleet = self.handle.fleet = fleet
         self._intake = Intake(self._journal, fleet)
-        self._ear = Ear(self._journal)
-        self._clerk = Clerk(self._journal, fleet, influx=self._settings.influx is not None)
-        self._resuming = self._clerk.backlog > 0
-        self._clerk.decided.update(self._clerk.agent.assets)  # the last one may have owed subscribers a state
+        self._connection_watcher = ConnectionWatcher(self._journal)
+        self._pipeline = Pipeline(self._journal, fleet, influx=self._settings.influx is not None)
+        self._resuming = self._pipeline.backlog > 0
+        self._pipeline.decided.update(
+            self._pipeline.agent.assets
+        )  # the last one may have owed subscribers a state
 
 
 def _session(journal: Journal) -> str:
     """The broker's queue belongs to the journal: it follows the data folder, and no other daemon takes it."""
-    if not journal.noted("session", str):
-        journal.note("session", f"hangard-{secrets.token_hex(6)}")
-    return str(journal.noted("session", str))
+    if not journal.get_meta("session", str):
+        journal.set_meta("session", f"hangard-{secrets.token_hex(6)}")
+    return str(journal.get_meta("session", str))

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from hangard.agent.decisions.notices import gather
-from hangard.model.decisions import RANK, Decision, Ground, Proposal, Step, decision_id
+from hangard.agent.decisions.grouping import group_by_cause
+from hangard.model.decisions import RANK, Decision, FindingRecord, Proposal, Step, decision_id
 from hangard.model.findings import Finding, Subject
-from hangard.rules.catalogue import is_own
+from hangard.rules.engine.catalogue import is_user_rule
 
 _PLACEHOLDER = re.compile(r"\{(item|code|parameter)\}")
 _UNNAMED = {"item": "the asset", "code": "this fault", "parameter": "the asset"}
@@ -46,10 +46,10 @@ def bases(
     proposals: Mapping[Case, Proposal], findings: Mapping[Subject, Finding], incumbents: Container[Subject]
 ) -> Iterator[tuple[Case, Basis]]:
     """Each proposal with its findings, and with those of the other proposals that they account for."""
-    own = {case: p for case, p in proposals.items() if is_own(case.rule)}  # these speak for none
+    own = {case: p for case, p in proposals.items() if is_user_rule(case.rule)}  # these speak for none
     yield from ((case, Basis(p, [findings[s] for s in p.subjects], ())) for case, p in own.items())
     proposals = {case: proposal for case, proposal in proposals.items() if case not in own}
-    gathered = gather({case.subject: findings[case.subject] for case in proposals}, incumbents)
+    gathered = group_by_cause({case.subject: findings[case.subject] for case in proposals}, incumbents)
     advice = {case.subject: proposal.advice for case, proposal in proposals.items()}
     for case, proposal in proposals.items():
         matched = proposal.subjects
@@ -97,7 +97,7 @@ def _content(proposal: Proposal, matched: Sequence[Finding], joined: Sequence[Fi
         ),
         "reason": proposal.reason,
         "findings": tuple(
-            Ground(f.subject, f.level, f.text, tuple(c.key for c in f.evidence)) for f in findings
+            FindingRecord(f.subject, f.level, f.text, tuple(c.key for c in f.evidence)) for f in findings
         ),
         "evidence": tuple(sorted(evidence.values(), key=lambda citation: (citation.time, citation.key))),
     }

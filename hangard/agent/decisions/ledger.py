@@ -9,20 +9,20 @@ from msgspec.structs import replace
 
 from hangard.agent.decisions import lifecycle
 from hangard.agent.decisions.drafting import Basis, Case, bases, draft, redraft
-from hangard.agent.decisions.notices import Notice, nest
-from hangard.agent.outcome import Outcome
-from hangard.agent.records.logbook import Logbook, Meaning
+from hangard.agent.decisions.grouping import Notice, find_parents
+from hangard.agent.effects import Effects
+from hangard.agent.logbook.logbook import Logbook, RepairTarget
 from hangard.model.decisions import RANK, Decision, Proposal, Step
 from hangard.model.findings import UNKNOWN, WITHDRAWN, Finding, Subject
 from hangard.model.readings import Maintenance, Review
-from hangard.model.times import DAY, MICROSECOND
-from hangard.rules.catalogue import is_own
+from hangard.model.text.times import DAY, MICROSECOND
+from hangard.rules.engine.catalogue import is_user_rule
 
 # A sensor would raise a dismissed decision again within seconds, on nothing new.
-RESPITE = DAY
+REOPEN_DELAY = DAY
 
 
-class Standing(Struct):
+class OpenDecision(Struct):
     decision: Decision
     latched: bool
     since: datetime  # nothing dated before this can have dealt with it
@@ -53,25 +53,25 @@ class Closure(Struct):
         return self.step.time - MICROSECOND if self.step.event in ("repair", "inspect") else self.step.time
 
 
-class Book(Struct):
+class LedgerState(Struct):
     """The part of a ledger that is saved."""
 
-    standing: dict[Case, Standing] = {}
+    standing: dict[Case, OpenDecision] = {}
     closures: dict[Subject, dict[str, list[Closure]]] = {}  # by subject and rule
-    meant: dict[str, Meaning] = {}  # by the key of a repair that named nothing but a decision
+    meant: dict[str, RepairTarget] = {}  # by the key of a repair that named nothing but a decision
 
 
 class Ledger:
-    def __init__(self, asset: str, book: Book, outcome: Outcome) -> None:
+    def __init__(self, asset: str, ledger_state: LedgerState, effects: Effects) -> None:
         self._asset = asset
-        self._standing = book.standing
-        self._closures = book.closures
-        self._meant = book.meant
+        self._standing = ledger_state.standing
+        self._closures = ledger_state.closures
+        self._meant = ledger_state.meant
         self._interpreted: list[Maintenance] = []
-        self._outcome = outcome
+        self._effects = effects
         self._drafted: dict[Case, Basis] = {}  # these two only save work, and a restart loses them
         self._unmended: dict[Case, object] = {}
-        self._touched: list[Standing] = []
+        self._touched: list[OpenDecision] = []
 
     @property
     def decisions(self) -> list[Decision]:
@@ -105,7 +105,7 @@ class Ledger:
                 if closure.step == step and (other == subject or closure.inherited):
                     closure.step, closure.overturned = instead or step, instead is None
                     subjects.add(other)
-        self._outcome.momentous.add(self._asset)
+        self._effects.must_checkpoint.add(self._asset)
         return subjects
 
     def interpreted(self) -> list[Maintenance]:
@@ -140,7 +140,9 @@ class Ledger:
             if case in self._standing or self._is_fresh(case, proposal, findings[case.subject], logbook)
         }
         incumbents = {
-            case.subject for case, s in self._standing.items() if not (s.decision.under or is_own(case.rule))
+            case.subject
+            for case, s in self._standing.items()
+            if not (s.decision.under or is_user_rule(case.rule))
         }
         for case, basis in bases(live, findings, incumbents):
             if case in self._standing:
@@ -170,7 +172,7 @@ class Ledger:
 
     def _interpret(self, decision: Decision, work: Maintenance | None) -> None:
         if work and work.decision and not (work.code or work.item) and (decision.item or decision.code):
-            self._meant[work.key] = Meaning(decision.item, decision.code)
+            self._meant[work.key] = RepairTarget(decision.item, decision.code)
             self._interpreted.append(work)
 
     def _inheritance(self, case: Case, logbook: Logbook) -> Step | None:
@@ -230,11 +232,13 @@ class Ledger:
         rests = (
             last.step.event in ("dismiss", "inspect") and last.level == lead.level and not proposal.latched
         )
-        return lead.latest is not None and lead.latest > (last.cut + RESPITE if rests else last.cut)
+        return lead.latest is not None and lead.latest > (last.cut + REOPEN_DELAY if rests else last.cut)
 
     def _open(self, case: Case, basis: Basis, time: datetime) -> None:
         episode = len(self._closures.get(case.subject, {}).get(case.rule, ()))
-        self._standing[case] = Standing(draft(self._asset, episode, basis, time), latched=False, since=time)
+        self._standing[case] = OpenDecision(
+            draft(self._asset, episode, basis, time), latched=False, since=time
+        )
         self._rest_on(case, basis)
         self._touched.append(self._standing[case])
 
@@ -269,7 +273,7 @@ class Ledger:
         self._drafted.pop(case, None)
         self._unmended.pop(case, None)
         # Closing a user's decision must not hide its readings from the built-in rules.
-        alone = len(standing.matched) == 1 and not is_own(case.rule)
+        alone = len(standing.matched) == 1 and not is_user_rule(case.rule)
         closure = Closure(step, decision.findings[0].level, alone, inherited)
         self._closures.setdefault(case.subject, {}).setdefault(case.rule, []).append(closure)
         for lesser in [c for c, s in self._standing.items() if s.decision.under == decision.id]:
@@ -282,7 +286,7 @@ class Ledger:
 
         It stays so until it outgrows that one.
         """
-        parents = nest(self.decisions)
+        parents = find_parents(self.decisions)
         new = {standing.decision.id for standing in self._standing.values() if standing.noted is None}
         joined = {subject for standing in self._standing.values() for subject in standing.joined}
         for case, standing in self._standing.items():
@@ -299,7 +303,7 @@ class Ledger:
 
     def _announce(self, time: datetime) -> None:
         """Put the decisions that were touched into the outcome."""
-        outcome = self._outcome
+        effects = self._effects
         for standing in {id(standing): standing for standing in self._touched}.values():
             notice = Notice.of(standing.decision)
             changed = notice.differs(standing.noted, time)
@@ -308,13 +312,13 @@ class Ledger:
                 standing.decision, standing.noted = replace(standing.decision, time=time), notice
             if changed or tell or standing.charted_under != standing.decision.under:
                 standing.charted_under = standing.decision.under
-                outcome.changes.append(standing.decision)
-                outcome.momentous.add(self._asset)
+                effects.changes.append(standing.decision)
+                effects.must_checkpoint.add(self._asset)
             if tell:
                 standing.told = notice
-                outcome.announcements.append(standing.decision)
-            outcome.revised[standing.decision.id] = standing.decision
-            outcome.restated.add(self._asset)
+                effects.announcements.append(standing.decision)
+            effects.revised[standing.decision.id] = standing.decision
+            effects.state_changed.add(self._asset)
         self._touched.clear()
 
 
@@ -325,7 +329,7 @@ def _is_for_another(work: Maintenance | None, decision: Decision) -> bool:
 
 
 def _lapse(
-    standing: Standing, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
+    standing: OpenDecision, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
 ) -> Step | None:
     """How a decision ends that the rules no longer propose, if it does. Silence ends nothing."""
     decision = standing.decision
@@ -337,6 +341,6 @@ def _lapse(
     if now[0] and now[0].level == WITHDRAWN:
         return Step(time, "withdraw", note=now[0].text)
     known = [finding for finding in now if finding and finding.level != UNKNOWN]
-    if standing.latched or (len(known) < len(now) and all(finding.amiss for finding in known)):
+    if standing.latched or (len(known) < len(now) and all(finding.abnormal for finding in known)):
         return None
     return Step(time, "clear", note="; ".join(finding.text for finding in known))

@@ -5,10 +5,10 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from hangard.model.codes import covers, plain
 from hangard.model.decisions import Decision, Event, State, Step
 from hangard.model.findings import Citation, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Review
+from hangard.model.text.codes import covers, plain
 
 _STANDING: frozenset[State] = frozenset({"open", "acknowledged", "deferred"})
 
@@ -90,7 +90,7 @@ def work_step(work: Maintenance, event: Event) -> Step:
 
 def _disputes(citation: Citation, work: Maintenance) -> bool:
     """Whether a reading may not precede the work, though it is known by then: a tie, or one dated ahead."""
-    return citation.moment <= work.time <= citation.time
+    return citation.effective_time <= work.time <= citation.time
 
 
 def agreement(

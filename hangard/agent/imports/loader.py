@@ -11,9 +11,9 @@ import msgspec
 from msgspec import Struct
 
 from hangard.agent.agent import Agent
-from hangard.agent.imports.bookends import BEGINS, ENDS, bookend
-from hangard.agent.outcome import Outcome
-from hangard.connectors.journal import IMPORT, Journal
+from hangard.agent.effects import Effects
+from hangard.agent.imports.markers import BEGINS, ENDS, import_marker
+from hangard.connectors.store.journal import IMPORT, Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.findings import Citation, Subject
 from hangard.model.keys import own
@@ -46,19 +46,19 @@ class Job(Struct):
 
     @classmethod
     def latest(cls, journal: Journal) -> "Job":
-        job: Job = journal.noted(IMPORT, cls)
+        job: Job = journal.get_meta(IMPORT, cls)
         return job
 
     def commit(self, journal: Journal, readings: int) -> None:
         """From here on, whoever runs the agent on this journal carries it out."""
         with journal.transaction():
-            journal.note(IMPORT, self)
-            journal.note(_WAITING, readings)
+            journal.set_meta(IMPORT, self)
+            journal.set_meta(_WAITING, readings)
 
 
 def waiting(journal: Journal) -> int:
     """The readings yet to be loaded, and at least one until their decisions are settled."""
-    return journal.noted(_WAITING, int) or 0
+    return journal.get_meta(_WAITING, int) or 0
 
 
 def withheld(journal: Journal) -> set[str]:
@@ -81,51 +81,51 @@ class Loader:
         """Load for `budget` seconds within the caller's transaction, and say whether the import is over."""
         self.at_work = True
         if self.job.asset is None:
-            self._enter([bookend(FLEET, BEGINS, now)], now)
+            self._enter([import_marker(FLEET, BEGINS, now)], now)
             self.job.asset = FLEET
         stop, left = monotonic() + budget, waiting(self._journal)
-        letters = self._journal.undelivered(IMPORT)
-        for letter in letters:
-            self._turn_to(letter.address, now)
-            self._enter(readings := _readings(letter.body), now)
-            self._journal.delivered(IMPORT, letter.seq)
+        messages = self._journal.pending(IMPORT)
+        for message in messages:
+            self._turn_to(message.address, now)
+            self._enter(readings := _readings(message.body), now)
+            self._journal.delivered(IMPORT, message.seq)
             left -= len(readings)
             if monotonic() > stop:
                 break
-        if not letters:
+        if not messages:
             self._turn_to(FLEET, now)
-            self._enter([bookend(FLEET, ENDS, now)], now)
+            self._enter([import_marker(FLEET, ENDS, now)], now)
             for asset in (*sorted(self._unsettled - {FLEET}), FLEET):  # the stage's briefs have come since
                 self._settle(asset, now)
-        self.job.commit(self._journal, max(left, 1) if letters else 0)
+        self.job.commit(self._journal, max(left, 1) if messages else 0)
         self.at_work = False
-        return not letters
+        return not messages
 
-    def screen(self, outcome: Outcome) -> set[str]:
+    def screen(self, effects: Effects) -> set[str]:
         """Withhold what history does to decisions, until it is all in or a live reading bears one out.
 
         Return the assets whose state had better wait too, as it shows only a part of their history.
         """
         held = self.job.withheld
         if self.at_work:
-            for key in outcome.revised.keys() - held.keys():
-                held[key] = Withheld(outcome.revised[key].asset, new=not self._journal.decisions_by_id(key))
-        for key in held.keys() & {decision.id for decision in outcome.announcements}:
+            for key in effects.revised.keys() - held.keys():
+                held[key] = Withheld(effects.revised[key].asset, new=not self._journal.decisions_by_id(key))
+        for key in held.keys() & {decision.id for decision in effects.announcements}:
             held[key].news = True
-        outcome.announcements[:] = [decision for decision in outcome.announcements if decision.id not in held]
-        touched = [decision for decision in outcome.revised.values() if decision.id in held]
+        effects.announcements[:] = [decision for decision in effects.announcements if decision.id not in held]
+        touched = [decision for decision in effects.revised.values() if decision.id in held]
         for decision in touched:
             if held[decision.id].new and decision.state == "closed":
                 del held[decision.id]
             elif not self.at_work and (not held[decision.id].new or self._is_borne_out(decision)):
                 self._release(decision)
         if touched and not self.at_work:
-            self._journal.note(IMPORT, self.job)
-        outcome.announcements += self._released
-        outcome.momentous.update(decision.asset for decision in self._released)
+            self._journal.set_meta(IMPORT, self.job)
+        effects.announcements += self._released
+        effects.must_checkpoint.update(decision.asset for decision in self._released)
         self._released.clear()
         loading = {self.job.asset or FLEET} - {FLEET}
-        return (self._unsettled | loading) - {decision.asset for decision in outcome.announcements}
+        return (self._unsettled | loading) - {decision.asset for decision in effects.announcements}
 
     @property
     def _unsettled(self) -> set[str]:
@@ -134,10 +134,10 @@ class Loader:
     def _turn_to(self, asset: str, now: datetime) -> None:
         last, self.job.asset = self.job.asset, asset
         if last and last not in (asset, FLEET):
-            self._enter([bookend(last, ENDS, now)], now)
+            self._enter([import_marker(last, ENDS, now)], now)
             self._settle(last, now)
         if asset not in (last, FLEET):
-            self._enter([bookend(asset, BEGINS, now)], now)
+            self._enter([import_marker(asset, BEGINS, now)], now)
 
     def _settle(self, asset: str, now: datetime) -> None:
         if self.job.history_only:
@@ -145,7 +145,7 @@ class Loader:
         # A successor goes before the end of its forerunner, so that a grounding never seems to lift.
         for decision in sorted(self._withheld_on(asset), key=lambda decision: decision.state == "closed"):
             self._release(decision)
-        self._agent.outcome.restated.add(asset)
+        self._agent.effects.state_changed.add(asset)
         self._enter([], now)
 
     def _release(self, decision: Decision) -> None:
@@ -183,10 +183,10 @@ class Loader:
         """
         subject = decision.findings[0].subject
         lead = next((f for f in self._agent.assets[decision.asset].findings if f.subject == subject), None)
-        needed = lead.traits.get("needed") if lead else None
+        needed = lead.attributes.get("needed") if lead else None
         spared = needed - 1 if isinstance(needed, int) and needed else 0
-        live = [citation.moment for citation in decision.evidence if self._is_live(citation)]
-        old = [citation.moment for citation in decision.evidence if not self._is_live(citation)]
+        live = [citation.effective_time for citation in decision.evidence if self._is_live(citation)]
+        old = [citation.effective_time for citation in decision.evidence if not self._is_live(citation)]
         since = (lead and lead.since) or decision.time
         if not live and all(moment < since for moment in old):
             return now  # a deadline, which would only come round again between then and now

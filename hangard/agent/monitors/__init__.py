@@ -3,16 +3,16 @@
 from functools import reduce
 from importlib import import_module
 from operator import or_
-from pkgutil import iter_modules
+from pkgutil import walk_packages
 from typing import Any
 
 from hangard.agent.monitors.base import Monitor
 
 __all__: list[str] = []
 
-for _module in iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")
+for _module in walk_packages(__path__, f"{__name__}."):
+    import_module(_module.name)
 
-MONITORS = sorted(Monitor.__subclasses__(), key=lambda kind: kind.__name__)
+MONITORS = sorted(Monitor.__subclasses__(), key=lambda kind: str(kind.__struct_config__.tag))
 
 AnyMonitor: Any = reduce(or_, MONITORS)

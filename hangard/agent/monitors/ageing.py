@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from hangard.agent.scene import Scene
+from hangard.agent.context import AssetContext
 from hangard.model.findings import SOUND
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import AgeUnit
-from hangard.model.times import DAY, HORIZON, days
+from hangard.model.text.times import DAY, HORIZON, days
 
 
 class Pace(NamedTuple):
@@ -43,29 +43,29 @@ def phase(due: datetime | None, lead: timedelta, known: datetime, clock: datetim
     return Phase(SOUND, until=due - lead)
 
 
-def ages_at(moments: Sequence[float], item: str, scene: Scene) -> list[float] | None:
+def ages_at(moments: Sequence[float], item: str, context: AssetContext) -> list[float] | None:
     """An item's ages at rising moments, given in days, counted from its installation or else from the first."""
-    return ages_from(scene.logbook.installations.get(item), moments, item, scene)
+    return ages_from(context.logbook.installations.get(item), moments, item, context)
 
 
 def ages_from(
-    fitted: Maintenance | None, moments: Sequence[float], item: str, scene: Scene
+    fitted: Maintenance | None, moments: Sequence[float], item: str, context: AssetContext
 ) -> list[float] | None:
     """The same for the unit of any installation, past or present."""
-    unit: AgeUnit = scene.part(item).age or "days"
+    unit: AgeUnit = context.part(item).age or "days"
     used = [days(fitted.time) if fitted else moments[0], *moments]
     if unit != "days":
-        if not (meter := scene.logbook.meters[unit]):
+        if not (meter := context.logbook.meters[unit]):
             return None
         used = meter.at(used).tolist()
     start = (getattr(fitted, unit, None) or fitted.age or 0) if fitted else 0
     return [start + use - used[0] for use in used[1:]]
 
 
-def pace(item: str, time: datetime, age: float, scene: Scene, own: float | None) -> Pace:
+def pace(item: str, time: datetime, age: float, context: AssetContext, own: float | None) -> Pace:
     """Carry an age on by the asset's meter, if the part has one. `own` is the daily use that readings show."""
-    part = scene.part(item)
-    meter = scene.logbook.meters.get(part.age or "")
+    part = context.part(item)
+    meter = context.logbook.meters.get(part.age or "")
     if not meter:
         return Pace(time, age, part.daily_use or (1 if part.age == "days" else own))
     now = max(time, meter.last_read)

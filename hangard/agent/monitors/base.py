@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from msgspec import Struct
 
-from hangard.agent.scene import Scene
+from hangard.agent.context import AssetContext
 from hangard.model.findings import Finding, Subject
 from hangard.model.readings import Reading
 
@@ -22,30 +22,32 @@ class Monitor(Struct, kw_only=True, omit_defaults=True, tag_field="monitor"):
     follows: ClassVar[tuple[type[Reading], ...]] = ()
     per_unit: ClassVar[bool] = True  # it sees only the unit now fitted, and starts afresh with the next
     fleet_wide: ClassVar[bool] = False  # it runs in the fleet stage, and follows every asset's logbook
-    patient: ClassVar[bool] = False  # it stands by its findings while old records are being uploaded
+    waits_for_backfill: ClassVar[bool] = (
+        False  # it stands by its findings while old records are being uploaded
+    )
     # Its findings are drawn anew after any logbook entry of these kinds, or change of "status" or "hearing".
-    minds: ClassVar[tuple[str, ...]] = ()
+    invalidated_by: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
-    def expected(cls, scene: Scene) -> Iterable[Subject]:
+    def expected(cls, context: AssetContext) -> Iterable[Subject]:
         """The subjects that the fleet file asks to be watched, whether or not a reading ever comes."""
         return ()
 
     @classmethod
-    def subjects(cls, reading: Reading, scene: Scene) -> Iterable[Subject]:
+    def subjects(cls, reading: Reading, context: AssetContext) -> Iterable[Subject]:
         """The subjects that a reading bears on, if it is of a kind that this monitor `follows`.
 
         Of a measurement, only the item and the names of the parameters may matter.
         """
         raise NotImplementedError
 
-    def add(self, reading: Reading, scene: Scene) -> bool:
+    def add(self, reading: Reading, context: AssetContext) -> bool:
         """Take a reading in, and say whether the findings should be drawn anew."""
         return True
 
-    def findings(self, scene: Scene) -> Iterable[Finding]:
+    def findings(self, context: AssetContext) -> Iterable[Finding]:
         raise NotImplementedError
 
-    def metered(self, scene: Scene) -> bool:
+    def metered(self, context: AssetContext) -> bool:
         """Whether its findings depend on the asset's hours or cycles."""
         return False

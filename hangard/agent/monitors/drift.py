@@ -5,24 +5,24 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from itertools import groupby
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.samples import citation
-from hangard.agent.scene import DAWN, Scene
-from hangard.condition.drift import Detector, spoken
+from hangard.condition.drift.detector import Detector, spoken
 from hangard.model.findings import SOUND, UNKNOWN, Citation, Finding, Subject
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.base import matches
 from hangard.model.settings.drift import Drift
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 
 _MOST_PARAMETERS = 64
 _RECENT = 10  # rows: as long as the moving average remembers
 _RENAMING = 25  # rows between looks at the causes of a departure that stands
 _YOUNG = 1000  # rows after learning, up to which a late reading is worth going through them all again
 _REVISITS = 8  # readings that may be gone through again for each one that came
-_PATIENCE = timedelta(minutes=1)  # for the rest of a late batch
+_BACKFILL_GRACE = timedelta(minutes=1)  # for the rest of a late batch
 
 
 Place = tuple[datetime, float]  # in an item's life: age orders the readings that bear one time
@@ -37,7 +37,7 @@ class Row(Struct, array_like=True):
 
     time: datetime
     age: float | None
-    moment: datetime
+    effective_time: datetime = field(name="moment")
     key: str
     values: dict[str, float]
 
@@ -48,10 +48,10 @@ class Row(Struct, array_like=True):
     def cite(self) -> Citation:
         age = "" if self.age is None else f" at age {figure(self.age)}"
         values = ", ".join(f"{name} {figure(value)}" for name, value in self.values.items())
-        return citation(self.key, self.time, self.moment, values + age)
+        return citation(self.key, self.time, self.effective_time, values + age)
 
 
-class Watch(Struct, omit_defaults=True):
+class DriftState(Struct, omit_defaults=True):
     """The detector and what it has been fed."""
 
     detector: Detector
@@ -65,13 +65,15 @@ class Watch(Struct, omit_defaults=True):
     latest: Row | None = None  # that showed it
 
     @classmethod
-    def under(cls, settings: Drift) -> "Watch":
+    def under(cls, settings: Drift) -> "DriftState":
         names = {name.casefold(): name for name in settings.conditions}
         return cls(Detector(settings.learn, tuple(names.values())), names)
 
     def add(self, reading: Measurement, settings: Drift) -> bool:
         """Whether the verdict has changed."""
-        row = Row(reading.time, reading.age, reading.moment, reading.key, self._values(reading, settings))
+        row = Row(
+            reading.time, reading.age, reading.effective_time, reading.key, self._values(reading, settings)
+        )
         if not row.values:
             return False
         self.readings += 1
@@ -117,45 +119,45 @@ class Watch(Struct, omit_defaults=True):
 
 
 class DriftMonitor(Monitor, tag="driftmonitor"):
-    watch: Watch | None = None
-    cut: datetime = DAWN  # it has learned from the readings after this
-    last: Place = (DAWN, 0)  # of the latest reading
+    watch: DriftState | None = None
+    cut: datetime = MIN_TIME  # it has learned from the readings after this
+    last: Place = (MIN_TIME, 0)  # of the latest reading
     disordered: datetime | None = None  # since when a late reading has waited to be put in its place
     unsorted: int = 0  # readings since they last were
 
     follows = (Measurement,)
 
     @classmethod
-    def subjects(cls, reading: Reading, scene: Scene) -> list[Subject]:
+    def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         item = reading.item or ""
-        return [Subject("drift", item)] if scene.part(item).drift else []
+        return [Subject("drift", item)] if context.part(item).drift else []
 
-    def add(self, reading: Reading, scene: Scene) -> bool:
+    def add(self, reading: Reading, context: AssetContext) -> bool:
         """A late reading counts as it comes if it is recent, until all are gone through in order."""
         assert isinstance(reading, Measurement)
-        settings = scene.part(self.subject.item).drift
-        if settings is None or reading.moment <= self.cut:
+        settings = context.part(self.subject.item).drift
+        if settings is None or reading.effective_time <= self.cut:
             return False
-        watch = self.watch = self.watch or Watch.under(settings)
+        watch = self.watch = self.watch or DriftState.under(settings)
         self.unsorted += 1
         place = _place(reading)
         late, self.last = place < self.last, max(place, self.last)
         changed = not self.found
         if late and not self.disordered and watch.rows < settings.learn + _YOUNG:
-            self.disordered, changed = scene.clock, True
+            self.disordered, changed = context.clock, True
         if not late or not watch.places or place >= watch.places[0]:
             changed |= watch.add(reading, settings)
-        return changed or self._is_time_to_sort(scene)
+        return changed or self._is_time_to_sort(context)
 
-    def findings(self, scene: Scene) -> Iterator[Finding]:
+    def findings(self, context: AssetContext) -> Iterator[Finding]:
         item = self.subject.item
-        if (settings := scene.part(item).drift) is None:
+        if (settings := context.part(item).drift) is None:
             yield Finding(subject=self.subject, level=SOUND, text="drift is no longer watched")
             return
-        if (cut := scene.cut(self.subject)) != self.cut or self._is_time_to_sort(scene):
-            self._start_again(cut, settings, scene)
-        watch, name = self.watch or Watch.under(settings), item or "the asset"
-        until = self.disordered and self.disordered + _PATIENCE
+        if (cut := context.resolved_through(self.subject)) != self.cut or self._is_time_to_sort(context):
+            self._start_again(cut, settings, context)
+        watch, name = self.watch or DriftState.under(settings), item or "the asset"
+        until = self.disordered and self.disordered + _BACKFILL_GRACE
         if watch.onset and watch.latest:
             yield Finding(
                 subject=self.subject,
@@ -164,7 +166,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
                 item=item or None,
                 parameter=watch.detector.causes[0].parameter,
                 evidence=(watch.onset.cite(), watch.latest.cite())[: 1 + (watch.latest != watch.onset)],
-                since=watch.onset.moment,
+                since=watch.onset.effective_time,
                 until=until,
             )
         elif watch.judged:
@@ -174,16 +176,19 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
         else:
             yield Finding(subject=self.subject, level=UNKNOWN, text=f"{name} is being learned", until=until)
 
-    def _is_time_to_sort(self, scene: Scene) -> bool:
+    def _is_time_to_sort(self, context: AssetContext) -> bool:
         if self.disordered is None or self.watch is None:
             return False
-        return self.unsorted * _REVISITS >= self.watch.readings or scene.clock >= self.disordered + _PATIENCE
+        return (
+            self.unsorted * _REVISITS >= self.watch.readings
+            or context.clock >= self.disordered + _BACKFILL_GRACE
+        )
 
-    def _start_again(self, cut: datetime, settings: Drift, scene: Scene) -> None:
+    def _start_again(self, cut: datetime, settings: Drift, context: AssetContext) -> None:
         item = self.subject.item
-        self.watch, self.cut, self.disordered, self.unsorted = Watch.under(settings), cut, None, 0
-        sensed = scene.sensed(item, max(cut, scene.fitted_since(item)))
-        measurements = (r for r in sensed if isinstance(r, Measurement) and r.moment > cut)
+        self.watch, self.cut, self.disordered, self.unsorted = DriftState.under(settings), cut, None, 0
+        sensed = context.sensed(item, max(cut, context.fitted_since(item)))
+        measurements = (r for r in sensed if isinstance(r, Measurement) and r.effective_time > cut)
         for _, simultaneous in groupby(measurements, key=lambda reading: reading.time):
             for reading in sorted(simultaneous, key=_place):
                 self.watch.add(reading, settings)

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from datetime import datetime
 from math import isfinite
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
-from hangard.agent.monitors.waveform import measured
-from hangard.agent.scene import DAWN, Scene
+from hangard.agent.context import MIN_TIME, AssetContext
+from hangard.agent.monitors.vibration.waveform import measured
+from hangard.model.downsampled import MeanMeasurement
 from hangard.model.findings import Citation, Finding, Subject
 from hangard.model.readings import Measurement, Reading, Vibration
 from hangard.model.settings.wear import Wear
-from hangard.model.standins import Mean
-from hangard.model.times import days
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
+from hangard.model.text.times import days
 
 
 class Sample(Struct, frozen=True, array_like=True, order=True, gc=False):
@@ -23,13 +23,13 @@ class Sample(Struct, frozen=True, array_like=True, order=True, gc=False):
     key: str
     value: float
     age: float | None
-    moment: datetime
+    effective_time: datetime = field(name="moment")
     waveform: bool = False  # the value is one of its features
     count: int = 1  # of the readings whose mean it is
 
     def cite(self, name: str, unit: str | None) -> Citation:
         age = "" if self.age is None else f" at age {figure(self.age)}"
-        return citation(self.key, self.time, self.moment, f"{name} {figure(self.value, unit)}{age}")
+        return citation(self.key, self.time, self.effective_time, f"{name} {figure(self.value, unit)}{age}")
 
 
 def citation(key: str, time: datetime, moment: datetime, text: str) -> Citation:
@@ -41,32 +41,38 @@ def sample_of(reading: Reading, parameter: str) -> Sample | None:
     if not isinstance(reading, Measurement) or (value := reading.value_of(parameter)) is None:
         return None
     position = days(reading.time) if reading.age is None else reading.age
-    count = reading.count if type(reading) is Mean else 1
-    return Sample(reading.time, position, reading.key, value, reading.age, reading.moment, False, count)
+    count = reading.count if type(reading) is MeanMeasurement else 1
+    return Sample(
+        reading.time, position, reading.key, value, reading.age, reading.effective_time, False, count
+    )
 
 
-def wearing(reading: Reading, scene: Scene) -> list[str]:
+def wearing(reading: Reading, context: AssetContext) -> list[str]:
     """The wear parameters of its item that a reading bears on."""
-    declared = scene.part(reading.item or "").wear
+    declared = context.part(reading.item or "").wear
     if isinstance(reading, Measurement):
         return reading.among(declared)
     return [
-        name for name in declared if not isinstance(reading, Vibration) or sensed_sample(reading, name, scene)
+        name
+        for name in declared
+        if not isinstance(reading, Vibration) or sensed_sample(reading, name, context)
     ]
 
 
-def sensed_sample(reading: Reading, parameter: str, scene: Scene) -> Sample | None:
+def sensed_sample(reading: Reading, parameter: str, context: AssetContext) -> Sample | None:
     """From a measurement, or from a waveform's feature of that name."""
     if not isinstance(reading, Vibration):
         return sample_of(reading, parameter)
-    for name, value in measured(reading, scene).items():
+    for name, value in measured(reading, context).items():
         if name.casefold() == parameter.casefold() and isfinite(value):
-            return Sample(reading.time, days(reading.time), reading.key, value, None, reading.moment, True)
+            return Sample(
+                reading.time, days(reading.time), reading.key, value, None, reading.effective_time, True
+            )
     return None
 
 
-def samples_since(start: datetime, item: str, parameter: str, scene: Scene) -> list[Sample]:
-    return sorted(filter(None, (sensed_sample(r, parameter, scene) for r in scene.sensed(item, start))))
+def samples_since(start: datetime, item: str, parameter: str, context: AssetContext) -> list[Sample]:
+    return sorted(filter(None, (sensed_sample(r, parameter, context) for r in context.sensed(item, start))))
 
 
 def oriented(wear: Wear, first: Sample | None) -> Wear:
@@ -80,7 +86,7 @@ class Extremes(Struct, omit_defaults=True):
     One waveform may be a knock, so the middle value of each three in a row stands for them.
     """
 
-    cut: datetime = DAWN
+    cut: datetime = MIN_TIME
     lowest: Sample | None = None
     highest: Sample | None = None
     run: list[Sample] = []  # the latest waveforms
@@ -94,7 +100,7 @@ class Extremes(Struct, omit_defaults=True):
 
     def add(self, sample: Sample) -> None:
         """A waveform that comes late is passed over, since its neighbours are not at hand."""
-        if sample.moment <= self.cut or (sample.waveform and self.run and sample < self.run[-1]):
+        if sample.effective_time <= self.cut or (sample.waveform and self.run and sample < self.run[-1]):
             return
         if sample.waveform:
             self.run = [*self.run[-2:], sample]

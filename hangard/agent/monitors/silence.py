@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.scene import DAWN, Scene
 from hangard.model.findings import SOUND, Citation, Finding, Subject
 from hangard.model.readings import Fault, Measurement, Reading, Usage, Vibration
-from hangard.model.times import HOUR, MICROSECOND
-from hangard.model.words import lasting
+from hangard.model.text.formatting import lasting
+from hangard.model.text.times import HOUR, MICROSECOND
 
 ABSENCE = Subject("absence", "*")
 
@@ -22,46 +22,46 @@ class SilenceMonitor(Monitor, tag="silencemonitor"):
 
     follows = (Measurement, Vibration, Fault, Usage)
     per_unit = False
-    minds = ("hearing", "maintenance")
+    invalidated_by = ("hearing", "maintenance")
 
     @classmethod
-    def expected(cls, scene: Scene) -> Iterator[Subject]:
-        if scene.settings.silent_hours:
+    def expected(cls, context: AssetContext) -> Iterator[Subject]:
+        if context.settings.silent_hours:
             yield ABSENCE
-        for item in scene.fleet.declared_items(scene.asset):
-            yield from _sensors(item, scene)
+        for item in context.fleet.declared_items(context.asset):
+            yield from _sensors(item, context)
 
     @classmethod
-    def subjects(cls, reading: Reading, scene: Scene) -> Iterator[Subject]:
+    def subjects(cls, reading: Reading, context: AssetContext) -> Iterator[Subject]:
         """Any reading of an item shows that it exists, and so that all its sensors are to be heard."""
         by_hand = isinstance(reading, Fault) and reading.source in ("crew", "maintenance")
-        if scene.settings.silent_hours and not by_hand:
+        if context.settings.silent_hours and not by_hand:
             yield ABSENCE
         if isinstance(reading, Measurement | Vibration):
-            yield from _sensors(reading.item or "", scene)
+            yield from _sensors(reading.item or "", context)
 
-    def add(self, reading: Reading, scene: Scene) -> bool:
+    def add(self, reading: Reading, context: AssetContext) -> bool:
         arrival = reading.received or reading.time
-        if _speaks_for(reading, self.subject.name) and arrival > (self.heard or DAWN):
+        if _speaks_for(reading, self.subject.name) and arrival > (self.heard or MIN_TIME):
             self.heard, self.last = arrival, Citation.of(reading, f"the last reading: {reading.kind}")
         return not self.found or self.found[0].until is None
 
-    def findings(self, scene: Scene) -> Iterator[Finding]:
+    def findings(self, context: AssetContext) -> Iterator[Finding]:
         known = self.found[0].since if self.found else None  # a silence stands until it is broken
-        self.watched = self.watched or (known - MICROSECOND if known else scene.clock)
-        limit, logbook = self._limit(scene), scene.logbook
+        self.watched = self.watched or (known - MICROSECOND if known else context.clock)
+        limit, logbook = self._limit(context), context.logbook
         if limit is None or not logbook.in_service or logbook.is_removed(self.subject.item):
             yield Finding(subject=self.subject, level=SOUND, text=f"{self._name} is not expected to report")
             return
         returns = (work.time for work in logbook.maintenance if work.action == "returned")
-        start = max([self.heard or self.watched, scene.fitted_since(self.subject.item), *returns])
-        deadline = known if known and known > start else scene.downtime.after(start, limit)
-        if deadline is None or deadline > scene.clock:
+        start = max([self.heard or self.watched, context.fitted_since(self.subject.item), *returns])
+        deadline = known if known and known > start else context.downtime.after(start, limit)
+        if deadline is None or deadline > context.clock:
             yield Finding(
                 subject=self.subject, level=SOUND, text=f"{self._name} reports again", until=deadline
             )
             return
-        since = f"has been silent since {scene.stamp(self.heard)}" if self.heard else "has never reported"
+        since = f"has been silent since {context.stamp(self.heard)}" if self.heard else "has never reported"
         yield Finding(
             subject=self.subject,
             level="silent",
@@ -72,8 +72,10 @@ class SilenceMonitor(Monitor, tag="silencemonitor"):
             since=deadline,
         )
 
-    def _limit(self, scene: Scene) -> timedelta | None:
-        hours = (scene.settings if self.subject == ABSENCE else scene.part(self.subject.item)).silent_hours
+    def _limit(self, context: AssetContext) -> timedelta | None:
+        hours = (
+            context.settings if self.subject == ABSENCE else context.part(self.subject.item)
+        ).silent_hours
         if isinstance(hours, dict):
             hours = hours.get(self.subject.name)
         elif self.subject.name:
@@ -90,8 +92,8 @@ class SilenceMonitor(Monitor, tag="silencemonitor"):
         )
 
 
-def _sensors(item: str, scene: Scene) -> list[Subject]:
-    hours = scene.part(item).silent_hours
+def _sensors(item: str, context: AssetContext) -> list[Subject]:
+    hours = context.part(item).silent_hours
     names = hours if isinstance(hours, dict) else [""] * bool(hours)
     return [Subject("silence", item, name) for name in names]
 

@@ -8,9 +8,9 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hangard.agent.asset import NEVER
-from hangard.agent.offline.answers import Concern, Concerns, is_answer, learn, readdress
+from hangard.agent.asset import MAX_TIME
 from hangard.agent.offline.replay import Replay
+from hangard.agent.offline.review_mapping import DecisionKey, DecisionKeys, is_answer, learn, readdress
 from hangard.agent.offline.split import Pool, SplitReplay
 from hangard.model.decisions import RANK, Action, Decision, Severity
 from hangard.model.fleet import Fleet
@@ -47,7 +47,7 @@ class Difference(Struct, frozen=True, kw_only=True):
 class Rerun(Replay):
     """A replay in which answers are readdressed."""
 
-    def __init__(self, fleet: Fleet, concerns: Concerns) -> None:
+    def __init__(self, fleet: Fleet, concerns: DecisionKeys) -> None:
         super().__init__(fleet)
         self._concerns = concerns
 
@@ -69,13 +69,13 @@ class Rerun(Replay):
 def episodes(
     fleet: Fleet,
     readings: Sequence[Reading],
-    concerns: Concerns,
+    concerns: DecisionKeys,
     until: datetime | None = None,
     progress: Callable[[int], None] = lambda _: None,
     pool: Pool | None = None,
-) -> dict[Concern, list[Episode]]:
+) -> dict[DecisionKey, list[Episode]]:
     """What subscribers would have been told. `concerns` tells what ids stand for, and learns those met here."""
-    found: dict[Concern, dict[str, Episode]] = defaultdict(dict)
+    found: dict[DecisionKey, dict[str, Episode]] = defaultdict(dict)
     with SplitReplay(fleet, pool, concerns) if pool else Rerun(fleet, concerns) as run:
         for decision in run.run(readings, until, progress):
             series = found[concerns[decision.id]]
@@ -96,7 +96,7 @@ def _extend(episode: Episode | None, decision: Decision) -> Episode:
     return replace(episode, closed=decision.time if decision.state == "closed" else None)
 
 
-def compare(old: dict[Concern, list[Episode]], new: dict[Concern, list[Episode]]) -> list[Difference]:
+def compare(old: dict[DecisionKey, list[Episode]], new: dict[DecisionKey, list[Episode]]) -> list[Difference]:
     """In order of time."""
     pairs = [pair for key in old | new for pair in _pairs(old.get(key, []), new.get(key, []))]
     pairs.sort(key=lambda pair: min((e.opened, e.asset, e.rule) for e in pair if e))
@@ -118,7 +118,7 @@ def _overlapping(old: Iterable[Episode], new: Iterable[Episode]) -> Iterator[tup
     olds, news = iter(old), iter(new)
     one, other = next(olds, None), next(news, None)
     while one and other:
-        ends = one.closed or NEVER, other.closed or NEVER
+        ends = one.closed or MAX_TIME, other.closed or MAX_TIME
         if one.opened == other.opened or max(one.opened, other.opened) < min(ends):
             yield one, other
         if ends[0] <= ends[1]:

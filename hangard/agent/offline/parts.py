@@ -15,16 +15,15 @@ from msgspec.structs import replace
 
 from hangard.agent.agent import Agent
 from hangard.agent.asset import Asset
-from hangard.agent.imports.bookends import is_bookend, take_bookend
-from hangard.agent.offline.answers import Concerns, is_answer, learn, readdress
 from hangard.agent.offline.replay import BATCH
-from hangard.connectors.journal import Entry, Journal
-from hangard.model.allotment import Allotment
+from hangard.agent.offline.review_mapping import DecisionKeys, is_answer, learn, readdress
+from hangard.connectors.store.journal import Entry, Journal
+from hangard.model.assignment import Assignment
 from hangard.model.decisions import Decision
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet
-from hangard.model.readings import FLEET, Briefing, Dispatch, Hearing, Reading, Reject
-from hangard.model.times import EPOCH, MICROSECOND, microseconds
+from hangard.model.readings import FLEET, ConnectionChange, FleetInputMessage, LogbookMessage, Reading, Reject
+from hangard.model.text.times import EPOCH, MICROSECOND, microseconds
 
 STILL = -(2**63)  # in a timeline: this reading does not move the clock
 _LAST = 2**31  # the beat of a turn at which the stage hears of statuses
@@ -49,7 +48,7 @@ class Plan(NamedTuple):
     fleet: Fleet
     timeline: "array[int]"  # in microseconds: the clock before each reading, and at the end
     assets: list[str]  # in the order in which one agent would have met them
-    concerns: Concerns | None  # of a backtest
+    concerns: DecisionKeys | None  # of a backtest
 
 
 class Result(NamedTuple):
@@ -57,7 +56,7 @@ class Result(NamedTuple):
     refusals: list[tuple[Stamp, Reject]]
     lines: list[Line]
     standing: list[Decision]
-    concerns: Concerns
+    concerns: DecisionKeys
 
 
 def play(
@@ -68,11 +67,11 @@ def play(
         return _Part(plan, _Cast(assets), journal).play(readings, script)
 
 
-class _Cast(Allotment):
+class _Cast(Assignment):
     def __init__(self, assets: Collection[str]) -> None:
         super().__init__(Fleet())
         self._assets = set(assets)
-        self.lead = self.name if FLEET in assets else FLEET
+        self.coordinator = self.name if FLEET in assets else FLEET
 
     def holds(self, asset: str) -> bool:
         return asset in self._assets
@@ -88,7 +87,7 @@ class _Part(Agent):
         self._turn, self._beat = Turn(-1, taking=False), 0
         self._stored: dict[int, Entry] = {}
         self._hearing = False
-        super().__init__(plan.fleet, journal, allotment=cast)
+        super().__init__(plan.fleet, journal, assignment=cast)
         self._collect(_OWN)
 
     def play(self, readings: Mapping[int, Reading], script: Iterable[Line]) -> Result:
@@ -98,13 +97,13 @@ class _Part(Agent):
         places, place = sorted(readings), 0
         with self.journal.transaction():
             for stop in sorted({*places, *self._script, end} - {-1, end + 1}):
-                while (place := bisect_left(highs, microseconds(self._alarms.first), place, stop)) < stop:
+                while (place := bisect_left(highs, microseconds(self._deadlines.first), place, stop)) < stop:
                     self._pass_deadlines(place)
                     place += 1
                 self._pass_deadlines(stop)
                 self._begin(Turn(stop, taking=True))
                 if stop in readings:
-                    self._take_own(self._stored.get(stop) or self._store(stop, places, readings))
+                    self.apply(self._stored.get(stop) or self._store(stop, places, readings))
                 self._finish()
                 place = stop + 1
             self._conclude_all(end + 1)
@@ -122,7 +121,7 @@ class _Part(Agent):
             self._begin(turn)
             if asset := own.get(turn):
                 asset.advance(now)
-                self._confer(asset)
+                self._sync_fleet(asset)
             self._finish()
 
     def _conclude_all(self, place: int) -> None:
@@ -138,19 +137,13 @@ class _Part(Agent):
         batch, first = [place], readings[place]
         if self._concerns is not None and is_answer(first):
             first = readdress(first, self, self._concerns)
-        elif not self.allotment.has_stage:
+        elif not self.assignment.has_stage:
             start = bisect_left(places, place) + 1
             later = (places[i] for i in range(start, bisect_left(places, place - place % BATCH + BATCH)))
             batch += takewhile(lambda p: self._concerns is None or not is_answer(readings[p]), later)
         entries = self.journal.append([first, *(readings[p] for p in batch[1:])])
         self._stored = dict(zip(batch, entries, strict=True))
         return self._stored[place]
-
-    def _take_own(self, entry: Entry) -> None:
-        if is_bookend(entry.reading):
-            take_bookend(self, entry)
-        else:
-            self.take(entry)
 
     def _begin(self, turn: Turn) -> None:
         self._turn, self._beat = turn, 0
@@ -162,37 +155,37 @@ class _Part(Agent):
             for self._beat in sorted(beats):
                 self._listen()
             self._beat = _LAST
-            self._confer()
+            self._sync_fleet()
             self._collect(_OWN)
 
     def _listen(self) -> None:
         lines = self._script.get(self._turn.place, {}).get(self._turn, {}).pop(self._beat, [])
-        for news in (line for line in lines if isinstance(line, Dispatch)):
+        for news in (line for line in lines if isinstance(line, LogbookMessage)):
             ((self._seq, _),) = self.journal.append([replace(news, key=str(self._seq))])
             self._take_dispatch(news)
             self._collect(_STAGE)
-        if told := [line for line in lines if isinstance(line, Briefing)]:
+        if told := [line for line in lines if isinstance(line, FleetInputMessage)]:
             time = next((b.time for b in told if not (b.cause and b.cause.asset == b.asset)), told[0].time)
             self._brief([(b.asset, Subject(*b.subject), b.brief) for b in told], told[0].cause, time)
 
     def _collect(self, who: int, name: str = "") -> None:
-        outcome, result = self.outcome, self._result
-        if outcome.revised or outcome.refusals or outcome.mail or outcome.points:
-            stamp = self._turn, self._beat, _STAGE if self.allotment.has_stage else who, name
-            result.announcements.extend((stamp, decision) for decision in outcome.announcements)
-            result.refusals.extend((stamp, reject) for reject in outcome.refusals)
-            result.lines.extend((self._turn, self._beat, line) for line in outcome.mail)
+        effects, result = self.effects, self._result
+        if effects.revised or effects.refusals or effects.peer_messages or effects.points:
+            stamp = self._turn, self._beat, _STAGE if self.assignment.has_stage else who, name
+            result.announcements.extend((stamp, decision) for decision in effects.announcements)
+            result.refusals.extend((stamp, reject) for reject in effects.refusals)
+            result.lines.extend((self._turn, self._beat, line) for line in effects.peer_messages)
             if self._concerns is not None:
-                learn(self._concerns, outcome.announcements)
+                learn(self._concerns, effects.announcements)
             for taken in (
-                outcome.announcements,
-                outcome.changes,
-                outcome.refusals,
-                outcome.mail,
-                outcome.points,
+                effects.announcements,
+                effects.changes,
+                effects.refusals,
+                effects.peer_messages,
+                effects.points,
             ):
                 taken.clear()
-            outcome.revised.clear()
+            effects.revised.clear()
 
     # Where one process would pass from an asset to the stage, or to another asset
 
@@ -203,7 +196,7 @@ class _Part(Agent):
         self._collect(_OWN)
         self._listen()
 
-    def _hear(self, record: Hearing) -> None:
+    def _hear(self, record: ConnectionChange) -> None:
         self._hearing = True
         super()._hear(record)
         self._hearing = False
@@ -219,7 +212,7 @@ class _Part(Agent):
 
     def _tell_statuses(self, time: datetime) -> None:
         self._collect(_OWN)
-        if not self.allotment.has_stage:
+        if not self.assignment.has_stage:
             self._beat = _LAST
         super()._tell_statuses(time)
         self._collect(_OWN)

@@ -6,9 +6,9 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from hangard.agent.agent import Agent
-from hangard.agent.imports.bookends import BEGINS, is_bookend, take_bookend
-from hangard.connectors.journal import Journal
-from hangard.model.allotment import Allotment
+from hangard.agent.imports.markers import BEGINS, is_import_marker
+from hangard.connectors.store.journal import Journal
+from hangard.model.assignment import Assignment
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.decoding.decode import UNDATED
 from hangard.model.fleet import Fleet
@@ -21,7 +21,7 @@ from hangard.model.readings import (
     Void,
     is_between_agents,
 )
-from hangard.rules.engine import Engine
+from hangard.rules.engine.engine import Engine
 
 BATCH = 500
 
@@ -32,9 +32,9 @@ class Replay:
     def __init__(self, fleet: Fleet, engine: Engine | None = None, name: str | None = None) -> None:
         self.repeats = 0
         self.refusals: list[Reject] = []
-        allotment = Allotment(fleet, name)
+        assignment = Assignment(fleet, name)
         self._journal = Journal.scratch()
-        self.agent = Agent(fleet, self._journal, engine, allotment)
+        self.agent = Agent(fleet, self._journal, engine, assignment)
 
     def __enter__(self) -> "Replay":
         return self
@@ -53,29 +53,26 @@ class Replay:
         progress: Callable[[int], None] = lambda _: None,
     ) -> Iterator[Decision]:
         """Each change of a decision, as subscribers would be told. The clock ends at `until` or the last reading."""
-        ordered = in_order(readings if self.agent.allotment.shared else of_one_agent(readings), until)
+        ordered = in_order(readings if self.agent.assignment.shared else of_one_agent(readings), until)
         for start in range(0, len(ordered), BATCH):
             batch = ordered[start : start + BATCH]
             yield from self.feed(batch)
             progress(len(batch))
         if ordered:
-            yield from self.tick(until or max(reading.moment for reading in ordered))
+            yield from self.tick(until or max(reading.effective_time for reading in ordered))
             self.agent.conclude()
             yield from self._announcements()
 
     def feed(self, readings: list[Reading]) -> list[Decision]:
         """Take readings in the order given."""
         with self._journal.transaction():
-            readings = self.agent.register.admit(readings, self.refusals)
+            readings = self.agent.registry.admit(readings, self.refusals)
             entries = self._journal.append(readings)
         self.repeats += len(readings) - len(entries)
         for entry in entries:
             if entry.reading.received is None:  # an export brings the daemon's own ticks along
                 self.agent.advance(entry.reading.time)
-            if is_bookend(entry.reading):
-                take_bookend(self.agent, entry)
-            else:
-                self.agent.take(entry)
+            self.agent.apply(entry)
         return self._announcements()
 
     def tick(self, now: datetime) -> list[Decision]:
@@ -83,10 +80,10 @@ class Replay:
         return self._announcements()
 
     def _announcements(self) -> list[Decision]:
-        outcome = self.agent.outcome
-        announcements = list(outcome.announcements)
-        self.refusals += outcome.refusals
-        outcome.clear()
+        effects = self.agent.effects
+        announcements = list(effects.announcements)
+        self.refusals += effects.refusals
+        effects.clear()
         return announcements
 
 
@@ -98,11 +95,11 @@ def of_one_agent(readings: Iterable[Reading]) -> list[Reading]:
 def in_order(readings: Iterable[Reading], until: datetime | None) -> list[Reading]:
     """An export stays in the order in which the daemon had it. Other readings go by their own times."""
     given = list(readings)
-    last = until or max((reading.moment for reading in given), default=UNDATED)
+    last = until or max((reading.effective_time for reading in given), default=UNDATED)
     arrival, importing = UNDATED, False
     keyed = []
     for place, reading in enumerate(given):
-        if is_bookend(reading) and reading.asset == FLEET:
+        if is_import_marker(reading) and reading.asset == FLEET:
             importing = reading.id == BEGINS
         if reading.received or importing:
             arrival = max(arrival, reading.received or arrival)
@@ -113,4 +110,4 @@ def in_order(readings: Iterable[Reading], until: datetime | None) -> list[Readin
             age = getattr(reading, "age", None) or 0.0
             keyed.append(((dated.time, int(answer), age, reading.key, place), dated))
     ordered = [reading for _, reading in sorted(keyed, key=lambda pair: pair[0])]
-    return [replace(r, received=until) if until and r.moment > until else r for r in ordered]
+    return [replace(r, received=until) if until and r.effective_time > until else r for r in ordered]

@@ -16,16 +16,24 @@ from typing import Any, Protocol, TypeVar
 import msgspec
 from msgspec.structs import replace
 
-from hangard.agent.offline.answers import Concerns
 from hangard.agent.offline.parts import STILL, Line, Plan, Result, Stamp, Turn, play
 from hangard.agent.offline.replay import BATCH, in_order, of_one_agent
-from hangard.agent.register import Register
-from hangard.connectors.journal import Journal
-from hangard.connectors.rows import decode_reading, encode
+from hangard.agent.offline.review_mapping import DecisionKeys
+from hangard.agent.registry import AssetRegistry
+from hangard.connectors.store.journal import Journal
+from hangard.connectors.store.rows import decode_reading, encode
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.fleet import Fleet
-from hangard.model.readings import FLEET, Briefing, Dispatch, Hearing, Logged, Reading, Reject
-from hangard.model.times import microseconds
+from hangard.model.readings import (
+    FLEET,
+    ConnectionChange,
+    FleetInputMessage,
+    LogbookMessage,
+    Logged,
+    Reading,
+    Reject,
+)
+from hangard.model.text.times import microseconds
 
 T = TypeVar("T")
 
@@ -44,7 +52,7 @@ class Pool(Protocol):
 class SplitReplay:
     """Like `Replay`, or given `concerns`, like a backtest's `Rerun`."""
 
-    def __init__(self, fleet: Fleet, pool: Pool, concerns: Concerns | None = None) -> None:
+    def __init__(self, fleet: Fleet, pool: Pool, concerns: DecisionKeys | None = None) -> None:
         self.repeats = self.rounds = 0
         self.refusals: list[Reject] = []
         self.standing: list[Decision] = []
@@ -72,7 +80,7 @@ class SplitReplay:
         for place, reading in taken.items():
             if reading.received is None:
                 timeline[place] = microseconds(reading.time)
-        timeline.append(microseconds(until or max(reading.moment for reading in ordered)))
+        timeline.append(microseconds(until or max(reading.effective_time for reading in ordered)))
         results = self._settle(Plan(self._fleet, timeline, assets, self._concerns), taken, progress)
         self.refusals = _merged([self._refused, *(result.refusals for result in results)])
         self.standing = worst_first(decision for result in results for decision in result.standing)
@@ -87,7 +95,7 @@ class SplitReplay:
         taken: dict[int, Reading] = {}
         keys: set[str] = set()
         with Journal.scratch() as journal, journal.transaction():
-            register = Register(journal, self._fleet)
+            register = AssetRegistry(journal, self._fleet)
             declared = [register.name(name) for name in self._fleet.declared_assets]
             for place, reading in enumerate(ordered):
                 refusals: list[Reject] = []
@@ -158,7 +166,7 @@ def _loads(
     for place, reading in taken.items():
         if reading.asset != FLEET:
             places[part_of[reading.asset]].append(place)
-        elif isinstance(reading, Hearing):
+        elif isinstance(reading, ConnectionChange):
             for each in places:
                 each.append(place)
     return [(each, msgspec.msgpack.encode([encode(taken[place]) for place in each])) for each in places]
@@ -167,7 +175,7 @@ def _loads(
 def _as_written(taken: dict[int, Reading]) -> list[Line]:
     """A guess at the dispatches, which is right but for statuses, held readings and repairs that name a decision."""
     return [
-        (Turn(place, True), 1, Dispatch(asset=entry.asset, time=entry.moment, entry=entry))
+        (Turn(place, True), 1, LogbookMessage(asset=entry.asset, time=entry.effective_time, entry=entry))
         for place, entry in taken.items()
         if isinstance(entry, Logged) and entry.asset != FLEET and not entry.early
     ]
@@ -176,7 +184,7 @@ def _as_written(taken: dict[int, Reading]) -> list[Line]:
 def _by_part(lines: list[Line], part_of: dict[str, int], parts: int) -> list[list[Line]]:
     """The stage's clock is nothing to the asset that caused a brief, and must not make it run again."""
     scripts: list[list[Line]] = [[] for _ in range(parts)]
-    briefings = [(turn, beat, line) for turn, beat, line in lines if isinstance(line, Briefing)]
+    briefings = [(turn, beat, line) for turn, beat, line in lines if isinstance(line, FleetInputMessage)]
     for turn, beat, line in briefings:
         own = line.cause and line.cause.asset == line.asset
         told = replace(line, time=line.cause.time) if line.cause and own else line

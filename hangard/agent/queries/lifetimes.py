@@ -6,13 +6,13 @@ from datetime import datetime
 from typing import NamedTuple
 
 from hangard.agent.agent import Agent
-from hangard.agent.records.logbook import Logbook, displaces
-from hangard.agent.records.removals import component_of, shop_results, unscheduled_removals
-from hangard.agent.records.serials import Stay, age_unit, stated, trace
+from hangard.agent.logbook.logbook import Logbook, displaces
+from hangard.agent.logbook.removals import component_of, shop_results, unscheduled_removals
+from hangard.agent.logbook.serials import Stay, age_unit, stated, trace
 from hangard.model.fleet import Fleet, Part
 from hangard.model.readings import FLEET, Maintenance
 from hangard.model.settings.base import AgeUnit
-from hangard.model.times import DAY
+from hangard.model.text.times import DAY
 
 
 class Lifetime(NamedTuple):

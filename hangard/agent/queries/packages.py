@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from hangard.model.fleet import Fleet
-from hangard.model.times import DAY
-from hangard.model.words import counted
+from hangard.model.text.formatting import counted
+from hangard.model.text.times import DAY
 
 if TYPE_CHECKING:
     from hangard.agent.asset import Asset

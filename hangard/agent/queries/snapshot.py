@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from hangard.agent.agent import Agent
-from hangard.agent.daemon.clerk import Tally
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.pipeline import Counters
+from hangard.connectors.store.journal import Journal
 
 
 @contextmanager
@@ -15,8 +15,8 @@ def snapshot(folder: Path, now: datetime | None = None) -> Iterator[Agent]:
     """The saved state, brought up to the last reading and to the clock. Nothing is written."""
     with Journal.open(folder) as journal, journal.frozen():
         agent = Agent(journal.fleet(), journal)
-        for entry in journal.entries((journal.noted("tally", Tally) or Tally()).saved):
-            agent.take(entry)
-            agent.outcome.clear()
+        for entry in journal.entries((journal.get_meta("tally", Counters) or Counters()).saved):
+            agent.apply(entry)
+            agent.effects.clear()
         agent.advance(now or datetime.now(UTC))
         yield agent

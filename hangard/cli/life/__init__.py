@@ -13,7 +13,7 @@ from hangard.cli.options import DATA, Data, Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import read_to_fit, takes_files
 from hangard.cli.terminal import say
-from hangard.connectors.tabular.account import Hints
+from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted, suggestion, within
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from hangard.cli.terminal import emit, say, tabulate
-from hangard.model.words import counted, figure
+from hangard.model.text.formatting import counted, figure
 from hangard.reliability.fits import KINDS, Fit
 from hangard.reliability.growth import Growth
 from hangard.reliability.removals import Estimate

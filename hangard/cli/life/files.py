@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from hangard.connectors.tables import Record, open_table, parsed
-from hangard.connectors.tabular.account import Account, CellError
-from hangard.connectors.tabular.layouts import LIVES
-from hangard.connectors.tabular.table import Table
+from hangard.connectors.files.tables import Record, open_table, parsed
+from hangard.connectors.files.tabular.layouts import LIVES
+from hangard.connectors.files.tabular.read_report import CellError, ReadReport
+from hangard.connectors.files.tabular.table import Table
 from hangard.model.errors import InputError, quoted, suggestion
 from hangard.reliability.sample import EVENTS, FAILED, FAILED_BEFORE, SURVIVED
 
@@ -31,7 +31,7 @@ class Survivors(NamedTuple):
     left: list[float]  # after each period
 
 
-def read_life(file: Path, account: Account) -> list[Row] | Survivors:
+def read_life(file: Path, account: ReadReport) -> list[Row] | Survivors:
     with open_table(file, LIVES, account) as table:
         if "survivors" in table.fields:
             return _survivors(table)

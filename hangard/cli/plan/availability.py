@@ -41,7 +41,7 @@ def availability(
 
 def _answers(file: Path) -> dict[str, "Answer"]:
     from hangard import reliability as methods
-    from hangard.connectors.fleet_file import read_toml
+    from hangard.connectors.files.fleet_file import read_toml
     from hangard.reliability.availability.questions import Plan
 
     given = read_toml(file)

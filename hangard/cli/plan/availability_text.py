@@ -5,7 +5,7 @@ from math import floor, log10
 
 from hangard.cli.terminal import say, tabulate, tame
 from hangard.model.errors import quoted
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 from hangard.reliability.availability.answers import Answer
 from hangard.reliability.availability.diagram import DiagramResult, Figures
 from hangard.reliability.availability.fleet import FleetResult

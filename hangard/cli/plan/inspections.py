@@ -12,7 +12,7 @@ from hangard.cli.plan.tasks import Planned, Tasks, print_tasks
 from hangard.cli.plotting import Plot, save
 from hangard.cli.terminal import complain, emit, say, tabulate
 from hangard.model.errors import InputError, quoted, within
-from hangard.model.words import counted
+from hangard.model.text.formatting import counted
 
 if TYPE_CHECKING:
     from hangard.reliability import Detail
@@ -35,7 +35,7 @@ def inspections(
     json: Json = False,
 ) -> None:
     """Find the cheapest inspections that keep the risk of fracture under its limit."""
-    from hangard.connectors.fleet_file import read_toml
+    from hangard.connectors.files.fleet_file import read_toml
     from hangard.reliability import Detail, evaluate_inspections, plan_inspections
 
     if not time_limit >= 0:

@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 
 from hangard.condition.remaining.regimes import departures, nearest, terms
 from hangard.model.life_model import Array, Regimes
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 
 _HEALTHY = 0.5  # the share of a history that shows how the item is operated more than how it wears
 _MOST_REGIMES, _MOST_CONDITIONS = 16, 4
@@ -22,7 +22,7 @@ _TRENDING = 0.3  # a sensor that correlates more than this with life shows wear,
 _FINEST = 0.01  # of a sensor's whole scatter, or of its value if it has none
 
 
-def discover(histories: Sequence[Sensed]) -> Regimes:
+def discover(histories: Sequence[SensorHistory]) -> Regimes:
     values = np.vstack([history.values for history in histories])
     item = np.repeat(np.arange(len(histories)), [len(history.ages) for history in histories])
     spent = np.concatenate([(h.ages - h.ages[0]) / (h.ages[-1] - h.ages[0]) for h in histories])

@@ -8,10 +8,10 @@ import numpy as np
 from hangard.condition.remaining.regimes import departures
 from hangard.condition.remaining.trends import thinned, trends
 from hangard.model.life_model import COVERED, Array, LifeModel, Network
-from hangard.model.sensed import Sensed
-from hangard.model.words import figure, some
+from hangard.model.sensor_history import SensorHistory
+from hangard.model.text.formatting import figure, some
 
-PATIENCE = 3  # rows in which every sensor may be expected to have spoken
+ROWS_TO_HEAR_ALL = 3  # rows in which every sensor may be expected to have spoken
 _AT_CAP = 0.975  # a mean of capped lives comes near the cap, and never quite to it
 _RECENT = 7  # rows, most of which must be out of bounds: a spike is no reason for doubt
 _SILENCE = 0.25  # of a typical life
@@ -80,7 +80,7 @@ class Prognosis(NamedTuple):
         return {name: float(getattr(self.course, name)[-1]) for name in ("remaining", "low", "high")}
 
 
-def prognosis(model: LifeModel, history: Sensed, last: int = 1) -> Prognosis:
+def prognosis(model: LifeModel, history: SensorHistory, last: int = 1) -> Prognosis:
     """The course over the `last` rows of a history, and what stands behind its end."""
     history = thinned(history)
     ages, values = history.ages, aligned(history, model.sensors)
@@ -94,7 +94,7 @@ def prognosis(model: LifeModel, history: Sensed, last: int = 1) -> Prognosis:
     return Prognosis(course, drivers, _doubts(model, ages, values, left), model.cap)
 
 
-def aligned(history: Sensed, sensors: Sequence[str]) -> Array:
+def aligned(history: SensorHistory, sensors: Sequence[str]) -> Array:
     """The values of these sensors, in this order."""
     columns = dict(zip(history.names, history.values.T, strict=True))
     return np.column_stack([columns.get(name, np.full(len(history.ages), np.nan)) for name in sensors])
@@ -151,7 +151,7 @@ def _doubts(model: LifeModel, ages: Array, values: Array, left: Array) -> Doubts
         unlike.append("age")
     quiet = silences(ages, values, model.life)[-1]
     silent = tuple(model.sensors[n] for n in model.needed if quiet[n])
-    by_chance = len(ages) < PATIENCE and 3 * len(silent) <= len(model.needed)
+    by_chance = len(ages) < ROWS_TO_HEAR_ALL and 3 * len(silent) <= len(model.needed)
     return Doubts(tuple(unlike), () if by_chance else silent)
 
 

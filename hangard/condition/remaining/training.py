@@ -28,7 +28,7 @@ from hangard.condition.remaining.regimes import departures
 from hangard.condition.remaining.trends import thinned
 from hangard.model.errors import InputError
 from hangard.model.life_model import COVERED, Array, LifeModel, Network
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 
 LEAST_ITEMS = 3
 _FOLDS, _NETWORKS = 5, 2  # networks for each fold
@@ -70,7 +70,7 @@ class _Examples(NamedTuple):
     whole: Array
 
 
-def train(histories: Sequence[Sensed], cap: float | None = None) -> Training:
+def train(histories: Sequence[SensorHistory], cap: float | None = None) -> Training:
     """Each history's last row is its failure. One that spans no age teaches nothing, and is left out."""
     lives = [thinned(history) for history in histories if history.ages[-1] > history.ages[0]]
     if len(lives) < LEAST_ITEMS:
@@ -103,11 +103,15 @@ def export(indices: Array, scaler: StandardScaler, network: MLPRegressor) -> Net
     return Network(indices, weights, biases - scaler.mean_ @ weights, outputs, offset)
 
 
-def _outline(lives: Sequence[Sensed], cap: float | None) -> LifeModel:
+def _outline(lives: Sequence[SensorHistory], cap: float | None) -> LifeModel:
     """All of a model that needs no fitting to the life left."""
     heard = (h.names[n] for h in lives for n in np.flatnonzero(np.isfinite(h.values).any(axis=0)))
     sensors = tuple(sorted(set(heard)))
-    lives = [Sensed(history.ages, sensors, aligned(history, sensors)) for history in lives] if sensors else []
+    lives = (
+        [SensorHistory(history.ages, sensors, aligned(history, sensors)) for history in lives]
+        if sensors
+        else []
+    )
     values = np.vstack([history.values for history in lives]) if lives else np.zeros((1, 1))
     if not (varies := np.nanmax(values, axis=0) > np.nanmin(values, axis=0)).any():
         raise InputError("no sensor ever changes, so there is nothing to learn from")
@@ -140,7 +144,7 @@ def _bounds(left: Array) -> Array:
     return np.array([low - margin, high + margin])
 
 
-def _examples(model: LifeModel, lives: Sequence[Sensed]) -> _Examples:
+def _examples(model: LifeModel, lives: Sequence[SensorHistory]) -> _Examples:
     random = np.random.default_rng(0)
     each = max(_ROWS // len(lives), 2 * _PARTIAL)
     parts = []

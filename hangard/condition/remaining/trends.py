@@ -5,7 +5,7 @@ from math import frexp, ldexp
 import numpy as np
 
 from hangard.model.life_model import WINDOWS, Array
-from hangard.model.sensed import Sensed
+from hangard.model.sensor_history import SensorHistory
 
 MOST_ROWS = 512
 _BASELINE = 1 / 8  # of a typical life
@@ -17,13 +17,13 @@ def grain(span: float) -> float:
     return ldexp(1, frexp(span / (MOST_ROWS - 2))[1])
 
 
-def thinned(history: Sensed) -> Sensed:
+def thinned(history: SensorHistory) -> SensorHistory:
     """A long history, less all but the last row of each bin. A mean of rows would mix their regimes."""
     if len(history.ages) <= MOST_ROWS:
         return history
     bins = history.ages // grain(history.ages[-1] - history.ages[0])
     last = np.append(bins[1:] != bins[:-1], True)
-    return Sensed(history.ages[last], history.names, history.values[last])
+    return SensorHistory(history.ages[last], history.names, history.values[last])
 
 
 def trends(lives: Array, departures: Array, rows: np.ndarray) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import asdict
 
-from hangard.condition.features import features
 from hangard.condition.vibration import bearings, envelope
+from hangard.condition.vibration.features import features
 from hangard.condition.vibration.quality import Trouble, trouble_in
 from hangard.condition.vibration.severity import velocity_spectrum
 from hangard.condition.vibration.shaft import (

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hangard.model.units import conversion
+from hangard.model.text.units import conversion
 
 
 class Unit(NamedTuple):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from hangard.connectors.database import IN_LOGBOOK
-from hangard.connectors.journal import Journal
-from hangard.connectors.rows import decode_decision
+from hangard.connectors.store.database import IN_LOGBOOK
+from hangard.connectors.store.journal import Journal
+from hangard.connectors.store.rows import decode_decision
 from hangard.model.decisions import Decision
 from hangard.model.readings import Reading
 

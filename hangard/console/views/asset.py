@@ -7,9 +7,9 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from hangard.agent.agent import Agent
-from hangard.agent.daemon.hatch import StalledError
+from hangard.agent.daemon.handle import StalledError
 from hangard.agent.queries.due import DueItem, falling_due
-from hangard.console import desk
+from hangard.console import service
 from hangard.console.views.archive import Archive
 from hangard.console.views.forms import Fields, Form, filled
 from hangard.console.views.layout import address, answering, nested, paged, render
@@ -35,7 +35,7 @@ _FORECASTS = ("examination", "remaining")
 _CONDITIONS = ("wear", "drift", "vibration")  # worth a line even when nothing is amiss
 
 
-class Glance(NamedTuple):
+class AssetView(NamedTuple):
     """What is copied out of the daemon."""
 
     status: Status
@@ -55,11 +55,11 @@ class Item(NamedTuple):
 
 
 def page(request: Request, form: Form | None = None) -> Response:
-    hatch, query = answering(request), request.query_params
-    name = hatch.ask(lambda agent: agent.roster.find(query.get("name", "")))
-    glance = hatch.ask(lambda agent: _glance(agent, name))
-    with Archive.open(hatch.data) as archive:
-        names = sorted({*archive.items(name), *hatch.fleet.declared_items(name)})
+    handle, query = answering(request), request.query_params
+    name = handle.query(lambda agent: agent.aliases.find(query.get("name", "")))
+    glance = handle.query(lambda agent: _glance(agent, name))
+    with Archive.open(handle.data) as archive:
+        names = sorted({*archive.items(name), *handle.fleet.declared_items(name)})
         sensed = {item: list(archive.last_sensed(name, item, _LAST_SENSED)) for item in names}
         records = [*archive.records(name), *(reading for last in sensed.values() for reading in last)]
         closed = archive.decisions_of(name, closed=True)
@@ -84,28 +84,30 @@ def page(request: Request, form: Form | None = None) -> Response:
         entered=entered if entered and entered.asset == name else None,
         mistake=mistake if mistake and mistake.asset == name else None,
         form=form,
-        parameters=_parameters(hatch.fleet, name, names),
+        parameters=_parameters(handle.fleet, name, names),
         choices={"action": get_args(Work), "result": get_args(Result), "category": get_args(Category)},
     )
 
 
 def enter(request: Request, fields: Fields) -> Response:
-    hatch, name, kind = answering(request), request.query_params.get("name", ""), fields.get("kind", "")
+    handle, name, kind = answering(request), request.query_params.get("name", ""), fields.get("kind", "")
     if kind not in KINDS:
         raise InputError(f"no form enters {quoted(kind)}")
-    hatch.ask(lambda agent: _glance(agent, name))  # a form makes no new asset
+    handle.query(lambda agent: _glance(agent, name))  # a form makes no new asset
     try:
-        reading = desk.enter(hatch, request.state.user, name, kind, filled(fields, but="kind"), textual=True)
+        reading = service.enter(
+            handle, request.state.user, name, kind, filled(fields, but="kind"), textual=True
+        )
     except (InputError, StalledError) as error:
         return page(request, Form(kind, fields, str(error)))
     return RedirectResponse(address("/asset", name=name, entered=reading.key), 303)
 
 
-def _glance(agent: Agent, name: str) -> Glance:
+def _glance(agent: Agent, name: str) -> AssetView:
     if (asset := agent.assets.get(name)) is None:
         raise HTTPException(404, f"No asset is named {quoted(name)}.")
     logbook = asset.logbook
-    return Glance(
+    return AssetView(
         asset.status,
         asset.decisions,
         sorted(asset.findings, key=lambda finding: finding.subject),
@@ -115,9 +117,9 @@ def _glance(agent: Agent, name: str) -> Glance:
     )
 
 
-def _item(name: str, glance: Glance, sensed: list[Reading], voided: set[str]) -> Item:
+def _item(name: str, glance: AssetView, sensed: list[Reading], voided: set[str]) -> Item:
     own = (f for f in glance.findings if f.subject.item == name and f.subject.kind not in _FORECASTS)
-    told = [finding for finding in own if finding.amiss or finding.subject.kind in _CONDITIONS]
+    told = [finding for finding in own if finding.abnormal or finding.subject.kind in _CONDITIONS]
     fitted = glance.fitted.get(name)
     current = (r for r in sensed if r.key not in voided and not (fitted and r.time <= fitted.time))
     return Item(name, fitted, name in glance.removed, told, next(current, None))

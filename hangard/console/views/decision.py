@@ -8,37 +8,37 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
-from hangard.agent.daemon.hatch import StalledError
-from hangard.console import desk
-from hangard.console.desk import hatch_of
+from hangard.agent.daemon.handle import StalledError
+from hangard.console import service
+from hangard.console.service import handle_of
 from hangard.console.views import pictures, reliability
 from hangard.console.views.archive import Archive
 from hangard.console.views.forms import Fields, Form, filled
 from hangard.console.views.layout import address, answering, render
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted
-from hangard.model.months import Month
 from hangard.model.readings import FLEET
+from hangard.model.text.months import Month
 
 _reviewing = Lock()
 _taken: deque[tuple[str, Fields]] = deque(maxlen=1000)  # the latest forms, by decision
 
 
 def page(request: Request, form: Form | None = None) -> Response:
-    hatch, decision = hatch_of(request), _named(request)
-    with Archive.open(hatch.data) as archive:
-        exhibits = pictures.exhibits(decision, hatch.fleet, archive)
+    handle, decision = handle_of(request), _named(request)
+    with Archive.open(handle.data) as archive:
+        chart_specs = pictures.chart_specs(decision, handle.fleet, archive)
         neighbours = archive.decisions_of(decision.asset, closed=False)
     return render(
         request,
         "decision.html",
         422 if form else 200,
         decision=decision,
-        exhibits=exhibits,
+        chart_specs=chart_specs,
         answer=_answer(decision),
         edition=_edition(decision),
         citations={citation.key: citation for citation in decision.evidence},
-        parent=decision.under and desk.decision(hatch, decision.under),
+        parent=decision.under and service.decision(handle, decision.under),
         children=worst_first(other for other in neighbours if other.under == decision.id),
         form=form or Form("review"),
     )
@@ -51,8 +51,8 @@ def review(request: Request, fields: Fields) -> Response:
     with _reviewing:
         try:
             if "id" not in given or (decision.id, given) not in _taken:
-                desk.review(answering(request), request.state.user, decision.id, given)
-        except desk.PendingError:
+                service.review(answering(request), request.state.user, decision.id, given)
+        except service.PendingError:
             outcome = "pending"
         except (InputError, StalledError) as error:
             reason = str(error).removeprefix(f"decision {decision.id}: ")
@@ -62,21 +62,24 @@ def review(request: Request, fields: Fields) -> Response:
 
 
 def picture(request: Request) -> Response:
-    hatch, decision = hatch_of(request), _named(request)
-    with Archive.open(hatch.data) as archive:
-        exhibits, number = pictures.exhibits(decision, hatch.fleet, archive), request.path_params["number"]
-        if number >= len(exhibits):
+    handle, decision = handle_of(request), _named(request)
+    with Archive.open(handle.data) as archive:
+        chart_specs, number = (
+            pictures.chart_specs(decision, handle.fleet, archive),
+            request.path_params["number"],
+        )
+        if number >= len(chart_specs):
             raise HTTPException(404, "This decision has no such picture.")
-        if (exhibit := exhibits[number]).kind == "rate":
-            return _rate_picture(request, decision, exhibit)
-        return pictures.served(lambda: pictures.draw(exhibit, decision, hatch, archive))
+        if (spec := chart_specs[number]).kind == "rate":
+            return _rate_picture(request, decision, spec)
+        return pictures.served(lambda: pictures.draw(spec, decision, handle, archive))
 
 
-def _rate_picture(request: Request, decision: Decision, exhibit: pictures.Exhibit) -> Response:
+def _rate_picture(request: Request, decision: Decision, spec: pictures.ChartSpec) -> Response:
     """Up to the last whole month, or to the last that a closed decision knew of."""
-    month = Month.of(decision.time, hatch_of(request).fleet.tzinfo).plus(-1)
-    of, last = "component" if exhibit.item else "system", str(month) if decision.state == "closed" else None
-    return reliability.rates_picture(request, last, of, exhibit.item or exhibit.name, small=False)
+    month = Month.of(decision.time, handle_of(request).fleet.tzinfo).plus(-1)
+    of, last = "component" if spec.item else "system", str(month) if decision.state == "closed" else None
+    return reliability.rates_picture(request, last, of, spec.item or spec.name, small=False)
 
 
 def _answer(decision: Decision) -> dict[str, str | None] | None:
@@ -93,7 +96,7 @@ def _answer(decision: Decision) -> dict[str, str | None] | None:
 
 def _named(request: Request) -> Decision:
     identity = request.path_params["id"]
-    if decision := desk.decision(hatch_of(request), identity):
+    if decision := service.decision(handle_of(request), identity):
         return decision
     raise HTTPException(404, f"No decision has the id {quoted(identity)}.")
 

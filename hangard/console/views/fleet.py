@@ -10,12 +10,12 @@ from starlette.responses import Response
 from hangard.agent.agent import Agent
 from hangard.agent.queries.due import falling_due
 from hangard.agent.queries.packages import work_packages
-from hangard.connectors.journal import Journal
-from hangard.console import desk
-from hangard.console.desk import hatch_of
+from hangard.connectors.store.journal import Journal
+from hangard.console import service
+from hangard.console.service import handle_of
 from hangard.console.views.layout import answering, nested, paged, render
 from hangard.model.readings import FLEET, Status
-from hangard.model.times import DAY
+from hangard.model.text.times import DAY
 
 STATUSES: tuple[Status, ...] = get_args(Status)  # the worst first
 _HORIZONS = {"7": 7 * DAY, "30": 30 * DAY, "90": 90 * DAY}
@@ -29,11 +29,11 @@ class Standing(NamedTuple):
 
 
 def fleet(request: Request) -> Response:
-    hatch, query = answering(request), request.query_params
-    assets = sorted(hatch.ask(_standings), key=lambda asset: (STATUSES.index(asset.status), asset.name))
+    handle, query = answering(request), request.query_params
+    assets = sorted(handle.query(_standings), key=lambda asset: (STATUSES.index(asset.status), asset.name))
     counts = Counter(asset.status for asset in assets)
-    decisions = desk.decisions(
-        hatch, severity=query.get("severity"), state=query.get("state"), text=query.get("text")
+    decisions = service.decisions(
+        handle, severity=query.get("severity"), state=query.get("state"), text=query.get("text")
     )
     if status := query.get("status"):
         assets = [asset for asset in assets if asset.status == status]
@@ -49,7 +49,7 @@ def fleet(request: Request) -> Response:
         assets=paged(request, assets, "assets", _ROLL_CALL),
         decisions=paged(request, nested(decisions)),
         filtered=any(query.get(name) for name in ("status", "severity", "state", "text")),
-        can_ground=bool(hatch.fleet.faults.critical),
+        can_ground=bool(handle.fleet.faults.critical),
     )
 
 
@@ -58,9 +58,9 @@ def _standings(agent: Agent) -> list[Standing]:
 
 
 def due(request: Request) -> Response:
-    hatch, query = answering(request), request.query_params
-    now = hatch.clock()
-    items, packages = hatch.ask(
+    handle, query = answering(request), request.query_params
+    now = handle.clock()
+    items, packages = handle.query(
         lambda agent: (
             falling_due(agent.assets.values()),
             work_packages(agent.assets.values(), agent.fleet, now),
@@ -88,6 +88,6 @@ def due(request: Request) -> Response:
 
 
 def rejected(request: Request) -> Response:
-    with Journal.open(hatch_of(request).data) as journal:
+    with Journal.open(handle_of(request).data) as journal:
         rejects = journal.rejects()[::-1]
     return render(request, "rejected.html", rejects=paged(request, rejects), parse=datetime.fromisoformat)

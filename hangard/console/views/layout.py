@@ -10,11 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from hangard.agent.daemon.hatch import Hatch, StalledError
-from hangard.console.desk import hatch_of
+from hangard.agent.daemon.handle import DaemonHandle, StalledError
+from hangard.console.service import handle_of
 from hangard.model.decisions import RANK, Decision
-from hangard.model.times import DAY
-from hangard.model.words import counted, figure, lasting, stamp
+from hangard.model.text.formatting import counted, figure, lasting, stamp
+from hangard.model.text.times import DAY
 from hangard.reliability.rates import rounded
 
 PAGE = 50  # rows
@@ -69,22 +69,22 @@ def nested(decisions: Sequence[Decision]) -> list[Decision]:
     return [decision for family in families.values() for decision in family]
 
 
-def answering(request: Request) -> Hatch:
+def answering(request: Request) -> DaemonHandle:
     """The hatch, for a page that should not wait for a daemon that is known to have stalled."""
-    if (hatch := hatch_of(request)).stalled:
+    if (handle := handle_of(request)).stalled:
         raise StalledError("the agent has stalled")
-    return hatch
+    return handle
 
 
 def render(request: Request, template: str, status: int = 200, /, **context: object) -> HTMLResponse:
-    hatch = hatch_of(request)
-    now, zone = hatch.clock(), hatch.fleet.tzinfo
+    handle = handle_of(request)
+    now, zone = handle.clock(), handle.fleet.tzinfo
     text = _TEMPLATES.get_template(template).render(
         user=request.state.user,
         query=request.query_params,
-        troubles=list(_troubles(hatch)),
+        troubles=list(_troubles(handle)),
         now=now,
-        zone=hatch.fleet.zone,
+        zone=handle.fleet.zone,
         stamp=lambda time: stamp(time, zone),
         clock=now.astimezone(zone).strftime("%H:%M:%S %Z"),
         from_now=lambda time: _from_now(time, now),
@@ -93,9 +93,9 @@ def render(request: Request, template: str, status: int = 200, /, **context: obj
     return HTMLResponse(text, status)
 
 
-def _troubles(hatch: Hatch) -> Iterator[Trouble]:
-    health = hatch.health
-    if hatch.stalled:
+def _troubles(handle: DaemonHandle) -> Iterator[Trouble]:
+    health = handle.health
+    if handle.stalled:
         cause = "" if health.journal == "ok" else f" The journal: {health.journal}"
         yield Trouble(True, "The agent has stalled.", f"Nothing is being decided.{cause}")
     if health.broker != "ok":

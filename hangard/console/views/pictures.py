@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from hangard.agent.daemon.hatch import Hatch
-from hangard.connectors.journal import Journal
+from hangard.agent.daemon.handle import DaemonHandle
+from hangard.connectors.store.journal import Journal
 from hangard.console.views.archive import Archive
-from hangard.model.decisions import Decision, Ground
+from hangard.model.decisions import Decision, FindingRecord
 from hangard.model.fleet import Fleet
 from hangard.model.readings import FLEET, Fault, Vibration
 
@@ -26,57 +26,57 @@ _OF_WEAR = ("wear", "limit", "examination", "renewal", "retreat")
 _OF_INDICATORS = ("exceedance", "indicator", "slope", "instrument")
 
 
-class Exhibit(NamedTuple):
+class ChartSpec(NamedTuple):
     kind: Literal["timeline", "wear", "indicator", "spectrum", "drift", "remaining", "rate"]
     item: str = ""
     name: str = ""  # of the parameter, the channel or the system
 
 
-def exhibits(decision: Decision, fleet: Fleet, journal: Journal) -> list[Exhibit]:
+def chart_specs(decision: Decision, fleet: Fleet, journal: Journal) -> list[ChartSpec]:
     if decision.asset == FLEET:
         subjects = (ground.subject for ground in decision.findings)
-        return [Exhibit("rate", item, name) for kind, item, name in subjects if kind == "rate"][:_MOST]
-    found = (_exhibit(ground, decision.asset, fleet, journal) for ground in decision.findings)
+        return [ChartSpec("rate", item, name) for kind, item, name in subjects if kind == "rate"][:_MOST]
+    found = (_chart_spec(ground, decision.asset, fleet, journal) for ground in decision.findings)
     return list(dict.fromkeys(filter(None, found)))[:_MOST]
 
 
-def _exhibit(ground: Ground, asset: str, fleet: Fleet, journal: Journal) -> Exhibit | None:
+def _chart_spec(ground: FindingRecord, asset: str, fleet: Fleet, journal: Journal) -> ChartSpec | None:
     kind, item, name = ground.subject
     part = fleet.part(asset, item)
     match journal.find(ground.readings[-1]) if ground.readings else None:
         case None:
             return None
         case _ if kind in _OF_WEAR and name in part.wear:
-            return Exhibit("wear", item, name)
+            return ChartSpec("wear", item, name)
         case _ if kind in _OF_INDICATORS and name in part.indicators:
-            return Exhibit("indicator", item, name)
+            return ChartSpec("indicator", item, name)
         case _ if kind == "drift" and part.drift:
-            return Exhibit("drift", item)
+            return ChartSpec("drift", item)
         case _ if kind == "remaining" and part.remaining:
-            return Exhibit("remaining", item)
+            return ChartSpec("remaining", item)
         case Vibration(channel=channel, samples=samples) if samples and kind != "signal":
-            return Exhibit("spectrum", item, channel or "")
+            return ChartSpec("spectrum", item, channel or "")
         case Fault():
-            return Exhibit("timeline")
+            return ChartSpec("timeline")
     return None
 
 
-def draw(exhibit: Exhibit, decision: Decision, hatch: Hatch, journal: Archive) -> "Figure":
-    from hangard.console.views.drawings import Easel
+def draw(spec: ChartSpec, decision: Decision, handle: DaemonHandle, journal: Archive) -> "Figure":
+    from hangard.console.views.drawings import ChartBuilder
 
-    easel = Easel(decision, hatch.fleet, journal, hatch.clock())
-    match exhibit:
+    builder = ChartBuilder(decision, handle.fleet, journal, handle.clock())
+    match spec:
         case "wear", item, parameter:
-            return easel.wear(item, parameter)
+            return builder.wear(item, parameter)
         case "indicator", item, parameter:
-            return easel.indicator(item, parameter)
+            return builder.indicator(item, parameter)
         case "spectrum", item, channel:
-            return easel.spectrum(item, channel)
+            return builder.spectrum(item, channel)
         case "drift", item, _:
-            return easel.drift(item)
+            return builder.drift(item)
         case "remaining", item, _:
-            return easel.remaining(item)
-    return easel.timeline()
+            return builder.remaining(item)
+    return builder.timeline()
 
 
 def served(figure: Callable[[], "Figure"]) -> Response:

@@ -11,13 +11,13 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from hangard.agent.daemon.hatch import Hatch
-from hangard.console import desk
-from hangard.console.desk import hatch_of
+from hangard.agent.daemon.handle import DaemonHandle
+from hangard.console import service
+from hangard.console.service import handle_of
 from hangard.console.views import pictures
 from hangard.console.views.layout import render
 from hangard.model.errors import InputError, quoted
-from hangard.model.months import Month, parse_month
+from hangard.model.text.months import Month, parse_month
 from hangard.reliability.rates import Rate
 from hangard.report.content import Report
 
@@ -35,7 +35,7 @@ def page(request: Request) -> Response:
         status = 400 if request.query_params.get("month") else 200
         return render(request, "reliability.html", status, report=None, reason=str(error))
     month = _month(report.month)
-    running = Month.of(report.as_of, hatch_of(request).fleet.tzinfo)
+    running = Month.of(report.as_of, handle_of(request).fleet.tzinfo)
     later = month.plus(1) if month < running else None
     return render(request, "reliability.html", report=report, month=month, later=later)
 
@@ -76,13 +76,13 @@ def rates_picture(request: Request, month: str | None, of: str, name: str, *, sm
 
 def _report(request: Request, month: str | None = None) -> Report:
     return _gathered(
-        hatch_of(request), month or request.query_params.get("month"), int(monotonic() // _FRESH)
+        handle_of(request), month or request.query_params.get("month"), int(monotonic() // _FRESH)
     )
 
 
 @lru_cache(maxsize=4)
-def _gathered(hatch: Hatch, month: str | None, _period: int) -> Report:
-    return desk.reliability(hatch, month)
+def _gathered(handle: DaemonHandle, month: str | None, _period: int) -> Report:
+    return service.reliability(handle, month)
 
 
 def _month(text: str) -> Month:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hangard.model.settings.faults import Faults
 from hangard.model.settings.topics import Bit
-from hangard.model.times import microseconds
+from hangard.model.text.times import microseconds
 
 RUNS_KEPT = 32
 _REACH = 86_400 * 10**6  # a late word so long before a report is another event: a clock may have been reset
@@ -24,7 +24,7 @@ class Run(NamedTuple):
 History = dict[str, list[Run]]  # of a word, by bit
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     word: int
     time: datetime | None
     arrival: datetime
@@ -40,7 +40,7 @@ class StatusWord:
             for critical in [faults.is_critical(bit.code)]
         }
 
-    def news(self, history: History, seen: Sighting) -> list[Bit]:
+    def news(self, history: History, seen: Observation) -> list[Bit]:
         """Add to a word's history, and give the bits to report."""
         for meaning in history.keys() - self._bits.keys():
             del history[meaning]
@@ -52,7 +52,7 @@ class StatusWord:
         return list(news.values())
 
 
-def _moment(runs: list[Run], seen: Sighting) -> int:
+def _moment(runs: list[Run], seen: Observation) -> int:
     """A word with no time comes after all others. So does one from the future, or all that follow would be late."""
     if seen.time and seen.time < seen.arrival:
         return microseconds(seen.time)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Part
 from hangard.model.readings import LARGEST, Measurement, Reading
-from hangard.model.units import converted
+from hangard.model.text.units import converted
 
 
 def as_declared(reading: Measurement, part: Part) -> Measurement:

@@ -8,19 +8,19 @@ from typing import Any
 
 import msgspec
 
+from hangard.model.aliases import AliasResolver
 from hangard.model.decoding import fields as tidying
+from hangard.model.decoding.batch import LARGEST_ROUTINE, Sender, routine
 from hangard.model.decoding.declared import as_declared
 from hangard.model.decoding.fields import KINDS, MOST_SAMPLES, SENT_KINDS, TOO_DEEP, check_count, shown
-from hangard.model.decoding.routine import LARGEST_ROUTINE, Sender, routine
 from hangard.model.decoding.salvage import UNDATED, remains, salvage
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.keys import NOT_UNICODE, stamp_key
-from hangard.model.names import decoded, folded
 from hangard.model.readings import LONGEST_NAME, Fault, Measurement, Reading, Reject
-from hangard.model.roster import Roster
 from hangard.model.schema import explain
-from hangard.model.times import EPOCH, MICROSECOND, parse_time
+from hangard.model.text.names import decoded, folded
+from hangard.model.text.times import EPOCH, MICROSECOND, parse_time
 
 __all__ = ["LARGEST_MESSAGE", "MOST_SAMPLES", "UNDATED", "Decoder", "Outcome", "parse_json", "topic_address"]
 
@@ -41,14 +41,14 @@ Outcome = Reading | Reject
 class Decoder:
     """`known` are the names of the assets that the journal has: `Decoder(fleet, journal.assets())`.
 
-    An asset that neither they nor the fleet file name comes out as written, for `agent.register` to settle.
+    An asset that neither they nor the fleet file name comes out as written, for `agent.registry` to settle.
     """
 
-    def __init__(self, fleet: Fleet, known: Iterable[str] | Roster = ()) -> None:
+    def __init__(self, fleet: Fleet, known: Iterable[str] | AliasResolver = ()) -> None:
         self._fleet = fleet
         self.is_critical = fleet.faults.is_critical
         self._zone = fleet.tzinfo
-        self._roster = known if isinstance(known, Roster) else Roster(fleet, known)
+        self._aliases = known if isinstance(known, AliasResolver) else AliasResolver(fleet, known)
         self._part = lru_cache(maxsize=_CACHED)(fleet.part)
         self._senders: dict[str, Sender] = {}  # by topic of measurements
         self._arrival = EPOCH
@@ -79,7 +79,7 @@ class Decoder:
                 raise InputError("the topic must be hangard/in/<asset>/<kind>")
             records = parse_json(content)
         except InputError as error:
-            yield from self.wreck(content, place, str(error), address, now)
+            yield from self.reject_unparseable(content, place, str(error), address, now)
             return
         yield from self._each(records, place, address, now)
 
@@ -108,7 +108,8 @@ class Decoder:
         self, records: Iterable[object], reason: str, address: Mapping[str, str], now: datetime | None
     ) -> list[Fault]:
         found = (
-            salvage(r, address, now and self._arrive(now), reason, self._fleet, self._roster) for r in records
+            salvage(r, address, now and self._arrive(now), reason, self._fleet, self._aliases)
+            for r in records
         )
         return [fault for fault in found if fault]
 
@@ -144,11 +145,11 @@ class Decoder:
         received: datetime | None = None,
     ) -> list[Outcome]:
         """The reject of a record, followed by its fault if that is critical."""
-        fault = salvage(given, address, received, reason, self._fleet, self._roster)
+        fault = salvage(given, address, received, reason, self._fleet, self._aliases)
         reject = Reject(place, reason, shown(given), recorded=fault is not None)
         return [reject, fault] if fault else [reject]
 
-    def wreck(
+    def reject_unparseable(
         self, content: bytes, place: str, reason: str, address: Mapping[str, str], now: datetime | None = None
     ) -> list[Outcome]:
         """Refuse JSON that cannot be read, but for any critical fault that can be made out in it."""
@@ -160,7 +161,7 @@ class Decoder:
         if len(topic) > _LONGEST_CACHED or not topic.endswith("/measurement"):
             return None
         address, well_addressed = topic_address(topic)
-        if not well_addressed or not 0 < len(name := self._roster.name(address["asset"])) <= LONGEST_NAME:
+        if not well_addressed or not 0 < len(name := self._aliases.name(address["asset"])) <= LONGEST_NAME:
             return None
         if len(self._senders) >= _CACHED:
             self._senders.clear()
@@ -175,7 +176,7 @@ class Decoder:
     def _reading(
         self, given: object, address: Mapping[str, str], received: datetime | None, textual: bool
     ) -> Reading:
-        fields = tidying.addressed(given, address, self._roster)
+        fields = tidying.addressed(given, address, self._aliases)
         provenance = None if textual else tidying.take_provenance(fields)
         kind = tidying.kind_of(fields.get("kind"), KINDS if provenance and not received else SENT_KINDS)
         tidying.set_extras_aside(fields, kind)

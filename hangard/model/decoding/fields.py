@@ -11,11 +11,11 @@ from typing import Any, TypeGuard, get_args
 import msgspec
 import numpy as np
 
+from hangard.model.aliases import AliasResolver
 from hangard.model.errors import InputError, quoted, suggestion
-from hangard.model.names import folded
 from hangard.model.readings import LONGEST_NAME, MOST_PARAMETERS, OWN_KINDS, AnyReading, Reading
-from hangard.model.roster import Roster
-from hangard.model.times import parse_time
+from hangard.model.text.names import folded
+from hangard.model.text.times import parse_time
 
 MOST_SAMPLES = 3_000_000  # in base64 they still fit in a message, and so in a line of an export
 DEEPEST_EXTRA = 32
@@ -47,7 +47,7 @@ def check_count(found: int, limit: int, what: str) -> None:
         raise InputError(f"{found:,} {what} are too many: the limit is {limit:,}")
 
 
-def addressed(given: object, address: Mapping[str, str], roster: Roster) -> dict[str, Any]:
+def addressed(given: object, address: Mapping[str, str], aliases: AliasResolver) -> dict[str, Any]:
     """The fields that say something, with names tidied and the topic's asset and kind added."""
     if not isinstance(given, dict):
         raise InputError(f"a reading is a JSON object, not {quoted(given)}")
@@ -61,11 +61,11 @@ def addressed(given: object, address: Mapping[str, str], roster: Roster) -> dict
             fields[name] = tidy
     for name, value in address.items():
         stated = fields.get(name, value)
-        if stated != value and not (name == "asset" and _is_same_asset(stated, value, roster)):
+        if stated != value and not (name == "asset" and _is_same_asset(stated, value, aliases)):
             raise InputError(f"'{name}' is {quoted(stated)}, but the topic says {quoted(value)}")
         fields[name] = value
     if _is_name(asset := fields.get("asset")):
-        fields["asset"] = roster.name(asset)
+        fields["asset"] = aliases.name(asset)
     return fields
 
 
@@ -73,8 +73,8 @@ def _is_name(value: object) -> TypeGuard[str]:
     return isinstance(value, str) and len(value) <= LONGEST_NAME
 
 
-def _is_same_asset(one: object, other: str, roster: Roster) -> bool:
-    return _is_name(one) and folded(roster.name(one)) == folded(roster.name(other))
+def _is_same_asset(one: object, other: str, aliases: AliasResolver) -> bool:
+    return _is_name(one) and folded(aliases.name(one)) == folded(aliases.name(other))
 
 
 def _name(value: object) -> object:

@@ -7,15 +7,15 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from hangard.model.decoding.bite import History, Sighting, StatusWord
+from hangard.model.decoding.bite import History, Observation, StatusWord
 from hangard.model.decoding.decode import LARGEST_MESSAGE, MOST_READINGS, Decoder, parse_json
-from hangard.model.decoding.picking import Scope, as_number, label, remains
+from hangard.model.decoding.extract import Scope, as_number, label, remains
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
-from hangard.model.patterns import levels_of
 from hangard.model.readings import Reading, Reject
 from hangard.model.settings.base import matches
 from hangard.model.settings.topics import PLACEHOLDER, WHOLE, TopicMap, scaled
+from hangard.model.topic_filters import levels_of
 
 Fields = dict[str, Any]
 
@@ -64,7 +64,7 @@ class Mapper:
         try:
             sheet.fill(fitting)
         except InputError as error:
-            return self.wreck(topic, payload, str(error), now)
+            return self.reject_unparseable(topic, payload, str(error), now)
         return sheet.conclude()
 
     def faults_anew(self, topic: str, payload: bytes, now: datetime) -> Sequence[Result]:
@@ -74,7 +74,9 @@ class Mapper:
             sheet.fill([(table, levels) for table, levels in self._tables_for(topic) if table.given.bits])
         return [result for result in sheet.results if isinstance(result, Reading)]
 
-    def wreck(self, topic: str, payload: bytes, reason: str, now: datetime) -> list[Reading | Reject]:
+    def reject_unparseable(
+        self, topic: str, payload: bytes, reason: str, now: datetime
+    ) -> list[Reading | Reject]:
         """Refuse a message, but for any critical fault that can be made out in it."""
         sheet = _Sheet(self, topic, payload, now)
         for table, levels in self._tables_for(topic):
@@ -241,7 +243,7 @@ class _Sheet:
         names = (common["asset"].strip().casefold(), common.get("item", "").strip().casefold())
         history = self._mapper.history(repr((table.name, self._topic, *names)))
         time = datetime.fromisoformat(common["time"]) if "time" in common else None
-        news = table.bits.news(history, Sighting(word, time, self._now, flawed))
+        news = table.bits.news(history, Observation(word, time, self._now, flawed))
         for bit in news:
             if self._is_first(table, common, "fault", bit.code):
                 yield {"kind": "fault", "code": bit.code, "source": "bite", "text": bit.text}

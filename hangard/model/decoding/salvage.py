@@ -6,14 +6,14 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 
+from hangard.model.aliases import AliasResolver
 from hangard.model.decoding.fields import KINDS, shown
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.keys import stamp_key
-from hangard.model.names import tidy
 from hangard.model.readings import LONGEST_NAME, LONGEST_TEXT, Fault
-from hangard.model.roster import Roster
-from hangard.model.times import EPOCH, parse_time
+from hangard.model.text.names import tidy
+from hangard.model.text.times import EPOCH, parse_time
 
 UNDATED = EPOCH  # stands for the time of a critical fault in a file that gives none that can be read
 MOST_SALVAGED = 10_000  # critical faults from one broken message, and different codes tried for them
@@ -34,7 +34,7 @@ def salvage(
     received: datetime | None,
     flaw: str,
     fleet: Fleet,
-    roster: Roster,
+    aliases: AliasResolver,
 ) -> Fault | None:
     """The critical fault in a record that was refused, if there is one."""
     if not isinstance(given, dict):
@@ -49,7 +49,7 @@ def salvage(
     with suppress(InputError, RecursionError):
         time = parse_time(given.get("time"), fleet.tzinfo)
     item, identity, text = (_legible(given.get(name)) for name in ("item", "id", "text"))
-    asset = roster.name(asset)[:LONGEST_NAME].rstrip()
+    asset = aliases.name(asset)[:LONGEST_NAME].rstrip()
     fault = Fault(asset=asset, time=time or received or UNDATED, code=code, item=item, id=identity, text=text)
     # All that was sent goes into the key, so that a new report is never taken for a repeat.
     sent = {name: given[name] for name in sorted(given) if name != "asset"}

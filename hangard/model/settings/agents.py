@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from hangard.model.errors import quoted
-from hangard.model.names import folded
 from hangard.model.readings import FLEET, Name
 from hangard.model.settings.base import Settings, literal
+from hangard.model.text.names import folded
 
 
 class Share(Settings, frozen=True, kw_only=True):

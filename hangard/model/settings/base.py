@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, json
 
-from hangard.model.names import folded
+from hangard.model.text.names import folded
 
 Days = Annotated[float, Meta(gt=0, le=36_500)]
 Reliability = Annotated[float, Meta(ge=0.5, lt=1)]

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from hangard.model import codes
 from hangard.model.readings import Fault, Name
 from hangard.model.settings.base import Days, Settings, matches
-from hangard.model.words import counted
+from hangard.model.text import codes
+from hangard.model.text.formatting import counted
 
 Count = Annotated[int, Meta(ge=2, le=1000)]
 Hours = Annotated[float, Meta(gt=0, le=876_000)]

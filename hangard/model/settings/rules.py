@@ -25,17 +25,17 @@ class Condition(Settings, frozen=True, kw_only=True):
     item: Names | None = None
     parameter: Names | None = None
     days: Days | None = None
-    traits: dict[str, Any] = field(default={}, name="with")
+    attributes: dict[str, Any] = field(default={}, name="with")
 
     def __post_init__(self) -> None:
-        for name, wanted in self.traits.items():
+        for name, wanted in self.attributes.items():
             if not all(isinstance(v, str | int) for v in (wanted if isinstance(wanted, list) else [wanted])):
                 raise ValueError(f"{quoted(f'with.{name}')}: expected text, a whole number, true or false")
 
     @property
     def fields(self) -> dict[str, Any]:
         named = {name: getattr(self, name) for name in ("level", "code", "item", "parameter", "days")}
-        return self.traits | {name: value for name, value in named.items() if value is not None}
+        return self.attributes | {name: value for name, value in named.items() if value is not None}
 
 
 class SimpleRule(Settings, frozen=True, kw_only=True):

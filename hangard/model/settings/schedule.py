@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from hangard.model.readings import Name, Positive
 from hangard.model.settings.base import AgeUnit, Days, Settings
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 
 
 class Span(Settings, frozen=True, kw_only=True):

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from hangard.model.errors import InputError, quoted
-from hangard.model.patterns import disjoint, filter_of, names_in, own_overlap
 from hangard.model.readings import Name, Number, Text
 from hangard.model.settings.base import Settings
+from hangard.model.topic_filters import disjoint, filter_of, names_in, own_overlap
 
 WHOLE = "."  # the path of the message itself
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")

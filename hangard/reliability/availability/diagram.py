@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hangard.model.errors import quoted
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 from hangard.reliability.availability import repair, survival
 from hangard.reliability.availability.layout import top_block
 from hangard.reliability.availability.questions import (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import exp, expm1, sqrt
 
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 from hangard.reliability.availability.questions import Mission, checked
 
 _ADRIFT = 1.5  # the factor by which a published risk may differ from the exact one without a warning

@@ -12,7 +12,7 @@ from hangard.reliability.damage.tree import Ceiling, Pool, Tree
 
 _TIER = 2.0  # options whose costs are within this factor are decided together
 _RAISE = 1.3  # from one budget to the next
-_PATIENCE = 200  # batches before the first restart
+_FIRST_RESTART = 200  # batches before the first restart
 _TIE = 1e-9  # cumulative probabilities this close are equal
 _LOWER = 1e-4  # a peak must be lower by this share to be worth a search
 
@@ -107,7 +107,7 @@ class _Search:
 
     def _walk(self, costs: Choice, ceiling: Callable[[], Ceiling]) -> None:
         """Try all that may be under the ceiling. A walk that drags starts again, in an order that suits its cuts."""
-        patience = _PATIENCE
+        patience = _FIRST_RESTART
         while ceiling().cost >= 0:
             tree = Tree(self.pool, self.population.allowed, costs, _tiers(costs), ceiling().cost)
             batches = 0

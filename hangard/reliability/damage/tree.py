@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 _CUTS = 256  # kept at a time. One that is forgotten costs time, never the answer.
 _BATCH = 256
 _LEVELS = 256  # of spending that a bound tells apart
-_PATIENCE = 1024  # branches between blends
+_BLEND_INTERVAL = 1024  # branches between blends
 _ROUNDING = 1e-10
 
 
@@ -131,7 +131,7 @@ class Tree:
                     branches = branches[1:]
                     yield choice
                 continue
-            if (unblended := unblended + len(branches)) > _PATIENCE:
+            if (unblended := unblended + len(branches)) > _BLEND_INTERVAL:
                 unblended = 0
                 self._blend(depth, branches[len(branches) // 2], ceiling())
             branches = self._promising(depth + 1, self._split(self.decisions[depth], branches), ceiling())

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from hangard.connectors.fleet_file import read_toml
+from hangard.connectors.files.fleet_file import read_toml
 from hangard.model.errors import InputError, quoted, within
 from hangard.model.readings import Amount, Name, Number, Positive
 from hangard.model.schema import validated

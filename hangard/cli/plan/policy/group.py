@@ -8,7 +8,7 @@ from hangard.cli.plan.policy.answer import age_unit
 from hangard.cli.plan.policy.file import GroupPlan
 from hangard.cli.plan.tasks import Planned
 from hangard.cli.terminal import say, tabulate
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 from hangard.reliability.policies.grouping import MOST_EXACT, Grouping, Strategy
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from hangard.cli.plan.policy.file import ItemPlan
 from hangard.cli.plan.tasks import Planned
 from hangard.cli.terminal import say, tabulate
 from hangard.model.errors import InputError
-from hangard.model.words import figure
+from hangard.model.text.formatting import figure
 from hangard.reliability.lives import Distribution
 from hangard.reliability.policies.compare import Comparison, Outcome
 

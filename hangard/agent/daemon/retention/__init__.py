@@ -1,0 +1,1 @@
+"""Retention: keeps the journal small by thinning old readings."""

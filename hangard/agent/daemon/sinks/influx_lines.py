@@ -1,0 +1,102 @@
+"""Readings and decisions as points for InfluxDB."""
+
+from datetime import datetime
+from functools import lru_cache
+
+from hangard.connectors.influx.line_protocol import field_set, line, series, stamp
+from hangard.connectors.store.journal import Entry, Journal
+from hangard.model.decisions import RANK, Decision
+from hangard.model.findings import Due
+from hangard.model.point import Point
+from hangard.model.readings import Fault, Maintenance, Measurement, Reading, Usage
+
+_SERIES_CACHED = 100_000
+
+
+def _rows(reading: Reading) -> list[tuple[str, str]]:
+    """Each of a reading's points, as its series and its fields. A waveform's monitor charts its features."""
+    asset, item = reading.asset, reading.item
+    if isinstance(reading, Measurement):  # the bulk: their fields are finite numbers, and need no escaping
+        age = "" if reading.age is None else f",age={reading.age}"
+        if reading.parameter and not reading.values:
+            return [(_series(asset, item, reading.parameter), f"value={reading.value}{age}")]
+        return [(_series(asset, item, name), f"value={v}{age}") for name, v in reading.measured.items()]
+    tags: dict[str, str | None]
+    match reading:
+        case Fault():
+            name, tags = "faults", {"code": reading.code, "source": reading.source}
+            values = {"count": 1, **_fields(reading, "key id text flight reporter")}
+        case Usage():
+            name, tags, values = "usage", {}, _fields(reading, "hours cycles")
+        case Maintenance():
+            name, tags = "maintenance", {"action": reading.action}
+            values = _fields(reading, "key by code serial result note")
+        case _:
+            return []
+    return [(series(name, ("asset", asset), ("item", item), *tags.items()), field_set(values))]
+
+
+@lru_cache(maxsize=_SERIES_CACHED)
+def _series(asset: str, item: str | None, parameter: str) -> str:
+    return series("readings", ("asset", asset), ("item", item), ("parameter", parameter))
+
+
+def decision_line(decision: Decision) -> str | None:
+    """A decision's points never go back in time, so that its last one tells its state.
+
+    InfluxQL's last() skips a point that lacks the field, so text that no longer applies is written empty.
+    """
+    time = max(decision.time, *(step.time for step in decision.history))
+    tags = {"asset": decision.asset, "item": decision.item, "rule": decision.rule, "id": decision.id}
+    due, stands = decision.due or Due(), decision.state != "closed"
+    fields = _fields(decision, "action severity state summary advice") | {
+        "code": decision.code or "",
+        "under": decision.under or "",
+        "opened": decision.history[0].time.isoformat(),
+        "due": due.time.isoformat() if due.time else "",
+        "due_age": due.age,
+        "rank": RANK[decision.severity] + 1 if stands else 0,
+    }
+    # InfluxQL has no conditional sum, and a count of nothing gives no row where a dashboard needs a zero.
+    for severity in RANK:
+        fields[severity] = int(stands and not decision.under and severity == decision.severity)
+    return line(Point("decisions", time, tags, fields), twin=len(decision.history) - 1)
+
+
+def _fields(source: object, names: str) -> dict[str, float | int | bool | str | None]:
+    return {name: getattr(source, name) for name in names.split()}
+
+
+class LineEncoder:
+    """Points of one series and time would overwrite each other, so each further one is a nanosecond later."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        # By series: no point is later than this time, and how many bear it, if that is known.
+        self._latest: dict[str, tuple[datetime, int | None]] = {}
+
+    def lines(self, entry: Entry) -> list[str]:
+        lines, time = [], entry.reading.time
+        for name, fields in _rows(entry.reading):
+            latest, count = self._latest.get(name) or self._look_up(entry)
+            if latest is None or time > latest:
+                self._latest[name], twins = (time, 1), 0
+            else:
+                twins = self._twins(name, entry, latest, count)
+            lines.append(f"{name} {fields} {stamp(time, twins)}")
+        return lines
+
+    def _twins(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:
+        time = entry.reading.time
+        if time == latest and count:
+            self._latest[name] = latest, count + 1
+            return count
+        others = (other for reading in self._journal.contemporaries(entry) for other, _ in _rows(reading))
+        twins = sum(other == name for other in others) + self._journal.retention_store.dropped_beside(time)
+        self._latest[name] = latest, twins + 1 if time == latest else count
+        return twins
+
+    def _look_up(self, entry: Entry) -> tuple[datetime | None, None]:
+        if len(self._latest) >= _SERIES_CACHED:
+            self._latest.clear()
+        return self._journal.latest(entry), None

@@ -1,0 +1,1 @@
+"""Notifications to people, by e-mail, chat or webhook."""

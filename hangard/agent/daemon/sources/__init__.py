@@ -1,0 +1,1 @@
+"""Sources: where the daemon gets its readings."""

@@ -1,0 +1,41 @@
+"""The fleet stage: all that crosses assets, from their logbooks and statuses alone."""
+
+from collections.abc import Mapping
+
+from hangard.agent.asset import Asset
+from hangard.agent.context import Peer, SharedContext
+from hangard.model.readings import FLEET, Reading, Void
+from hangard.rules.engine.engine import Engine
+
+
+class FleetStage(Asset):
+    """To the rules, the ledger and subscribers it is one more asset. It answers the others with briefs."""
+
+    def __init__(self, shared: SharedContext, engine: Engine, peers: Mapping[str, Peer]) -> None:
+        super().__init__(FLEET, shared, engine, lambda *_: None)
+        self._context.peers = peers
+        self.restored = self._context.seq  # up to this reading, its saved decisions already allow for all
+
+    @property
+    def has_record(self) -> bool:
+        return bool(self._state.book.standing or self._state.book.closures)
+
+    def keep_up(self, seq: int) -> None:
+        """It has heard all that came of the readings up to this one."""
+        if seq > self._context.seq:
+            self._context.move_to(seq, self._context.clock)
+
+    def observe(self, reading: Reading) -> None:
+        """Take note of an entry in an asset's logbook."""
+        if isinstance(reading, Void):
+            self._monitor_set.invalidate_all()
+        else:
+            self.await_rest(reading)
+            self._monitor_set.observe(reading)
+            self._monitor_set.invalidate_for_change(reading.kind)
+
+    def _reread(self) -> None:
+        super()._reread()
+        for peer in self._context.peers.values():
+            for entry in peer.logbook.entries:
+                self._monitor_set.observe(entry)

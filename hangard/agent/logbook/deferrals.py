@@ -1,0 +1,95 @@
+"""When a deferral under the minimum equipment list runs out, and what ends it."""
+
+from datetime import UTC, datetime, time, tzinfo
+from typing import NamedTuple
+
+from hangard.agent.logbook.logbook import Logbook
+from hangard.model.readings import Fault, Maintenance
+from hangard.model.text.codes import plain
+from hangard.model.text.times import DAY
+
+CALENDAR_DAYS = {"B": 3, "C": 10, "D": 120}
+
+
+class Deferral(NamedTuple):
+    record: Maintenance  # the one whose end holds
+    report: Fault | None  # by which the fault was discovered
+    start: datetime
+    end: datetime
+    extension: Maintenance | None = None  # the latest record that asked for more time
+
+    @property
+    def item(self) -> str | None:
+        return self.record.item or (self.report.item if self.report else None)
+
+
+def standing_deferral(
+    code: str, item: str, logbook: Logbook, zone: tzinfo, answered: datetime
+) -> Deferral | None:
+    """The deferral of a plain code that neither a repair has ended nor anything else, up to `answered`."""
+    deferral = None
+    for record in logbook.deferrals.get(code, ()):
+        if (record.item or "") != item or record.time <= answered:
+            continue
+        repair = _repair(deferral, logbook) if deferral else None
+        if deferral and not (repair and repair.time <= record.time):
+            deferral = _amended(deferral, record, zone)
+        else:
+            deferral = opened_by(record, logbook, zone)
+    return deferral if deferral and not _repair(deferral, logbook) else None
+
+
+def opened_by(record: Maintenance, logbook: Logbook, zone: tzinfo) -> Deferral:
+    report = _discovery(record, logbook)
+    return Deferral(record, report, record.time, _end(record, (report or record).time, zone))
+
+
+def _end(record: Maintenance, discovered: datetime, zone: tzinfo) -> datetime:
+    """The day of discovery does not count, and the last day counts in full. A stated end can only shorten that."""
+    ends = [record.until] if record.until else []
+    if allowed := CALENDAR_DAYS.get(record.category or ""):
+        day_after = discovered.astimezone(zone).date() + (allowed + 1) * DAY
+        ends.append(datetime.combine(day_after, time(), zone).astimezone(UTC))
+    return min(ends)
+
+
+def _amended(deferral: Deferral, record: Maintenance, zone: tzinfo) -> Deferral:
+    """Another record of the same fault can bring the end forward, and never put it off."""
+    discovered = deferral.report.time if deferral.report else deferral.start
+    if (end := _end(record, discovered, zone)) < deferral.end:
+        return deferral._replace(record=record, end=end)
+    return deferral._replace(extension=record) if _end(record, record.time, zone) > deferral.end else deferral
+
+
+def _discovery(record: Maintenance, logbook: Logbook) -> Fault | None:
+    """The last report before the deferral, if the fault has been there ever since."""
+    reports = reversed(logbook.faults.get(plain(record.code or ""), ()))
+    report = next((r for r in reports if r.time <= record.time and _agree(r.item, record.item)), None)
+    if report is None or report.cleared_by in ("reset", "itself"):
+        return None
+    repairs = (w for w in logbook.work_after(report.time) if w.time <= record.time)
+    return None if any(_mends(work, report.code, record.item or report.item) for work in repairs) else report
+
+
+def _repair(deferral: Deferral, logbook: Logbook) -> Maintenance | None:
+    """Once the deferral has run out, only what ends a grounding will do."""
+    return next(
+        (
+            work
+            for work in logbook.work_after(deferral.start)
+            if _mends(work, deferral.record.code or "", deferral.item)
+            and (work.time < deferral.end or (work.by and (work.code or work.renews)))
+        ),
+        None,
+    )
+
+
+def _mends(work: Maintenance, code: str, item: str | None) -> bool:
+    """A repair that names the code or the item, and contradicts neither."""
+    if not work.mends or not _agree(work.item, item):
+        return False
+    return plain(work.code) == plain(code) if work.code else bool(work.item and item)
+
+
+def _agree(one: str | None, other: str | None) -> bool:
+    return not one or not other or one == other

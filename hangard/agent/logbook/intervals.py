@@ -1,0 +1,101 @@
+"""The stretch of use that a task is in: from which record it counts, and how long it may last."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from hangard.agent.context import AssetContext
+from hangard.agent.logbook.logbook import chronology
+from hangard.agent.logbook.serials import Used, stated
+from hangard.model.readings import Maintenance
+from hangard.model.settings.base import AgeUnit
+from hangard.model.settings.schedule import Ages, Span, Task
+from hangard.model.text.formatting import figure
+from hangard.model.text.times import DAY
+
+
+class Interval(NamedTuple):
+    span: Span | None  # None once a schedule is complete
+    start: Maintenance | None  # None if nothing is on record
+    before: Used
+    name: str = "its interval"
+    doubt: str | None = None
+
+
+def interval(task: Task, name: str, item: str, context: AssetContext) -> Interval:
+    """Fitting another unit starts an item's tasks afresh."""
+    fittings = _fittings(item, context)
+    done = [w for w in context.logbook.by_task.get(name.casefold(), ()) if _owner(w, name, context) == item]
+    if not (task.at or task.replace):
+        last = max([*done[-1:], *fittings[-1:]], key=chronology, default=None)
+        return Interval(task, last, {}, doubt=None if last else "it is not on record as done")
+    units = [task.at.unit] if task.at else list(task.limits)
+    fitted, before = _stated_age(fittings, units, item, context)
+    if task.at:
+        since = [work for work in done if fitted and work.time >= fitted.time]
+        found = _next_age(task, task.at, fitted, before.get(task.at.unit, 0), since, context)
+    else:
+        found = Interval(task, fitted, before, "its replacement age")
+    if fitted is None:
+        return found._replace(doubt=f"no installation of {item} is on record")
+    unknown = " and ".join(unit for unit in units if unit not in before)
+    return found._replace(doubt=f"the unit's {unknown} when fitted are not known" if unknown else None)
+
+
+def _next_age(
+    task: Task,
+    at: Ages,
+    fitted: Maintenance | None,
+    before: float,
+    done: Sequence[Maintenance],
+    context: AssetContext,
+) -> Interval:
+    """Work answers all the ages that have passed, or else the next one if half of the wait for it is over.
+
+    Early work brings the later ages forward, so that no gap is longer than planned.
+    """
+    ages, last, last_age = at.ages, fitted, before
+    place, limit = 0, ages[0]
+    for work in done:
+        age = before + _use(at.unit, fitted or work, work, context)
+        if place < len(ages) and age < min(limit, (last_age + limit) / 2):
+            continue
+        place = max(place + 1, sum(planned <= age for planned in ages))
+        last, last_age = work, age
+        if place < len(ages):
+            limit = min(ages[place], age + ages[place] - ages[place - 1])
+    if place >= len(ages):
+        return Interval(task if task.limits else None, last, {})
+    if place == 0:
+        return Interval(Span(**{at.unit: limit}), fitted, {at.unit: before}, "its first age")
+    return Interval(
+        Span(**{at.unit: limit - last_age}), last, {}, f"towards age {figure(limit)}, its interval"
+    )
+
+
+def _use(unit: AgeUnit, fitted: Maintenance, work: Maintenance, context: AssetContext) -> float:
+    if unit == "days":
+        return (work.time - fitted.time) / DAY
+    meter = context.logbook.meters[unit]
+    return meter.between(fitted.time, work.time) if meter else 0
+
+
+def _stated_age(
+    fittings: Sequence[Maintenance], units: Sequence[AgeUnit], item: str, context: AssetContext
+) -> tuple[Maintenance | None, Used]:
+    """The first record of the unit's fitting to give its age, or else just the first."""
+    records = [(work, stated(work, context.part(item))) for work in reversed(fittings)]
+    complete = [record for record in records if record[1].keys() >= set(units)]
+    return (complete or records)[0] if records else (None, {})
+
+
+def _owner(work: Maintenance, task: str, context: AssetContext) -> str:
+    return work.item if work.item and task in context.part(work.item).tasks else ""
+
+
+def _fittings(item: str, context: AssetContext) -> list[Maintenance]:
+    """Those of the present unit, the latest first. Taking it off and putting it back does none of its tasks."""
+    fittings = [work for work in reversed(context.logbook.changes.get(item, ())) if work.renews]
+    serial = (fittings[0].serial or "").upper() if fittings else ""
+    again = takewhile(lambda work: serial and (work.serial or "").upper() == serial, fittings[1:])
+    return [*fittings[:1], *again]

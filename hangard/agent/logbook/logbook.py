@@ -1,0 +1,184 @@
+"""An asset's logbook: what was reported and done, in order of time whatever the order of arrival."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
+from datetime import datetime
+from itertools import chain, takewhile
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from hangard.agent.logbook.meter import Meter
+from hangard.model.decisions import Step
+from hangard.model.readings import Fault, Maintenance, Reading, Review, Usage, Void
+from hangard.model.text.codes import plain
+
+Entry = TypeVar("Entry", bound=Reading)
+
+
+def chronology(reading: Reading) -> tuple[datetime, str]:
+    return reading.time, reading.key
+
+
+def succession(work: Maintenance) -> tuple[datetime, bool, str]:
+    """Of records that bear one time, a unit comes off before the next goes on."""
+    return work.time, work.renews, work.key
+
+
+def displaces(change: Maintenance, fitted: Maintenance) -> bool:
+    """A removal that names another unit is the late paperwork of the one before."""
+    taken = change.removed_serial or change.serial
+    return change.renews or not taken or taken.upper() == (fitted.serial or taken).upper()
+
+
+class RepairTarget(NamedTuple):
+    """What a repair was for, as the decision that it names has it."""
+
+    item: str | None
+    code: str | None
+
+
+class Logbook:
+    def __init__(
+        self,
+        readings: Iterable[Reading] = (),
+        meant: Mapping[str, RepairTarget] | None = None,
+        meters: dict[str, Meter] | None = None,
+    ) -> None:
+        entries = list(readings)
+        self._meant = {} if meant is None else meant  # by the repair's key
+        self.voided = {entry.reading for entry in entries if isinstance(entry, Void)}
+        self.faults: dict[str, list[Fault]] = defaultdict(list)  # by plain code
+        self.reports: list[Fault] = []  # the same, all together
+        self.by_unit: dict[str, list[Fault]] = defaultdict(list)  # and by their item and their reporter
+        self.items_of: dict[str, set[str]] = defaultdict(set)  # on which each plain code was reported
+        self.voided_faults: dict[str, list[Fault]] = defaultdict(list)
+        self.reviews: dict[str, list[Review]] = defaultdict(list)  # by decision
+        self.maintenance: list[Maintenance] = []
+        self.installations: dict[str, Maintenance] = {}  # the latest, by item
+        self.changes: dict[str, list[Maintenance]] = {}  # units fitted and removed, by item, in succession
+        self.by_serial: dict[str, list[Maintenance]] = {}  # in upper case
+        self.unnumbered: dict[str, list[Maintenance]] = {}  # shop findings with no serial, by item
+        self.by_task: dict[str, list[Maintenance]] = {}  # in lower case
+        self.deferrals: dict[str, list[Maintenance]] = {}  # by plain code
+        self._mendings: dict[
+            RepairTarget, list[Maintenance]
+        ] = {}  # by plain code, or else by item, or neither
+        self.meters = meters or {"hours": Meter(), "cycles": Meter()}
+        self.unsaved_usage = 0  # readings since the meters were last saved
+        self.in_service = True
+        for entry in sorted(entries, key=chronology):
+            self.add(entry)
+
+    def add(self, reading: Reading) -> bool:
+        """Enter a reading, and say whether it is news. A void calls for a new logbook instead."""
+        if reading.key in self.voided:
+            return isinstance(reading, Fault) and _enter(self.voided_faults[plain(reading.code)], reading)
+        match reading:
+            case Fault():
+                for page in (self.reports, *(self.by_unit[u] for u in {reading.item, reading.reporter} if u)):
+                    _enter(page, reading)
+                if reading.item:
+                    self.items_of[plain(reading.code)].add(reading.item)
+                return _enter(self.faults[plain(reading.code)], reading)
+            case Review():
+                return _enter(self.reviews[reading.decision], reading)
+            case Maintenance():
+                return self._add_maintenance(reading)
+            case Usage():
+                self.unsaved_usage += 1
+                hours = self.meters["hours"].read(reading.time, reading.hours)
+                return self.meters["cycles"].read(reading.time, reading.cycles) or hours
+        return False
+
+    def _add_maintenance(self, record: Maintenance) -> bool:
+        if not _enter(self.maintenance, record):
+            return False
+        self._index(record)
+        if record.renews and record.item:
+            fitted = self.installations.get(record.item, record)
+            self.installations[record.item] = max(fitted, record, key=chronology)
+        if record.action in ("out-of-service", "returned"):
+            moves = (
+                m.action for m in reversed(self.maintenance) if m.action in ("out-of-service", "returned")
+            )
+            self.in_service = next(moves) == "returned"
+        return True
+
+    def _index(self, record: Maintenance) -> None:
+        if record.item and (record.renews or record.action == "removed"):
+            insort(self.changes.setdefault(record.item, []), record, key=succession)
+        for serial in {serial.upper() for serial in (record.serial, record.removed_serial) if serial}:
+            insort(self.by_serial.setdefault(serial, []), record, key=chronology)
+        if record.item and record.action == "shop-finding" and not (record.serial or record.removed_serial):
+            self.unnumbered.setdefault(record.item, []).append(record)
+        if record.task and (record.mends or record.action in ("done", "inspected")):
+            insort(self.by_task.setdefault(record.task.casefold(), []), record, key=chronology)
+        if record.code and record.action == "deferred":
+            insort(self.deferrals.setdefault(plain(record.code), []), record, key=chronology)
+        if record.mends:
+            aim = RepairTarget(None, plain(record.code)) if record.code else RepairTarget(record.item, None)
+            insort(self._mendings.setdefault(aim, []), record, key=chronology)
+
+    def mendings(self, code: str) -> list[Maintenance]:
+        """The repairs and replacements that name a code, or no code but an item on which it was reported."""
+        items = self.items_of.get(code, set())
+        aims = RepairTarget(None, code), *(RepairTarget(item, None) for item in (None, *items))
+        works = (self.spelt_out(work) for aim in aims for work in self._mendings.get(aim, ()))
+        named = (work for work in works if (plain(work.code) == code if work.code else work.item in items))
+        return sorted(named, key=chronology)
+
+    @property
+    def entries(self) -> Iterator[Fault | Maintenance]:
+        return chain(*self.faults.values(), self.maintenance)
+
+    def before(self, time: datetime) -> "Logbook":
+        """A view without the fault reports from `time` on."""
+        view = copy(self)
+
+        def earlier(page: list[Fault]) -> list[Fault]:
+            return page[: bisect_left(page, (time, ""), key=chronology)]
+
+        view.reports = earlier(self.reports)
+        view.faults, view.by_unit = (
+            defaultdict(list, {name: earlier(page) for name, page in index.items()})
+            for index in (self.faults, self.by_unit)
+        )
+        return view
+
+    def spelt_out(self, work: Maintenance) -> Maintenance:
+        """A repair that names only a decision is for that one's item and code."""
+        meaning = self._meant.get(work.key)
+        return replace(work, item=meaning.item, code=meaning.code) if meaning else work
+
+    def is_removed(self, item: str) -> bool:
+        fitted = self.installations.get(item)
+        latest = takewhile(lambda change: not change.renews, reversed(self.changes.get(item, ())))
+        return any(fitted is None or displaces(removal, fitted) for removal in latest)
+
+    @property
+    def opened(self) -> datetime | None:
+        """The time of its first work or meter reading."""
+        readings = [meter.first_read for meter in self.meters.values() if meter]
+        return min([*readings, *(work.time for work in self.maintenance[:1])], default=None)
+
+    def repair(self, step: Step) -> Maintenance | None:
+        """The record behind a step, if that is a repair."""
+        place = bisect_left(self.maintenance, (step.time, step.key or ""), key=chronology)
+        return next(
+            (work for work in self.maintenance[place : place + 1] if work.mends and work.key == step.key),
+            None,
+        )
+
+    def work_after(self, time: datetime) -> list[Maintenance]:
+        return self.maintenance[bisect_right(self.maintenance, time, key=lambda record: record.time) :]
+
+
+def _enter(page: list[Entry], reading: Entry) -> bool:
+    place = bisect_right(page, chronology(reading), key=chronology)
+    if place and page[place - 1].key == reading.key:
+        return False
+    page.insert(place, reading)
+    return True

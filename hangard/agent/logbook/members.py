@@ -1,0 +1,95 @@
+"""Which members of a redundant system have failed, from the logbook alone: the order of arrival has no say."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import groupby
+from typing import NamedTuple
+
+from hangard.agent.logbook.logbook import Logbook, displaces
+from hangard.model.readings import Fault, Maintenance
+from hangard.model.settings.faults import Faults
+from hangard.model.settings.systems import System
+from hangard.model.text.codes import listed, plain
+
+Entry = Fault | Maintenance
+Failed = dict[
+    str, list[Entry]
+]  # by member, in the order of their failing: the entries that nothing has answered
+
+
+class Condition(NamedTuple):
+    failed: Failed
+    failures: list[Entry]  # all that there have been
+    breakdown: Failed  # as things last stood with too few members
+    recovered: datetime | None  # when that ended
+
+
+def condition(system: System, logbook: Logbook, faults: Faults) -> Condition:
+    failed: Failed = {}
+    failures: list[Entry] = []
+    fitted: dict[str, Maintenance] = {}
+    breakdown, recovered = failed, None
+    for time, entries in groupby(sorted(_entries(system, logbook, faults), key=_order), lambda e: e.time):
+        before, failed = failed, dict(failed)
+        for entry in entries:
+            member = system.member(entry.item)
+            if member and _fails(entry, fitted.get(member)):
+                failed[member] = [*failed.get(member, ()), entry]
+                failures.append(entry)
+            elif isinstance(entry, Maintenance):
+                failed = _after(entry, failed)
+                if member and entry.renews:
+                    fitted[member] = entry
+        if is_down(system, before) and not is_down(system, failed):
+            breakdown, recovered = before, time
+    return Condition(failed, failures, breakdown if recovered else {}, recovered)
+
+
+def is_down(system: System, failed: Failed) -> bool:
+    return len(system.members) - len(failed) < system.needed
+
+
+def answers(work: Maintenance, failure: Entry) -> bool:
+    """It must be later, name the member or the code, and contradict neither."""
+    item = work.item.casefold() == (failure.item or "").casefold() if work.item else None
+    code = plain(work.code) == plain(failure.code) if work.code and failure.code else None
+    if isinstance(failure, Maintenance) and failure.action == "removed":
+        return bool(item and work.renews and work.time >= failure.time)
+    if work.time <= failure.time or item is False:
+        return False
+    if work.mends:
+        return bool((item and (work.renews or code is None)) or code)
+    # A routine inspection may not touch the fault at all, and none undoes what another found.
+    return bool(work.result == "satisfactory" and code and isinstance(failure, Fault))
+
+
+def bears_on(system: System, entry: Entry, faults: Faults) -> bool:
+    if isinstance(entry, Fault):
+        lasts = entry.cleared_by in (None, "nothing") and not faults.is_nuisance(entry.code)
+        return bool(system.member(entry.item)) and lasts and listed(entry.code, system.codes or ("*",))
+    telling = entry.mends or entry.action in ("removed", "inspected")
+    return telling and (entry.item is None or bool(system.member(entry.item)))
+
+
+def _entries(system: System, logbook: Logbook, faults: Faults) -> Iterator[Entry]:
+    reports = {r.key: r for unit, page in logbook.by_unit.items() if system.member(unit) for r in page}
+    entries: list[Entry] = [*reports.values(), *map(logbook.spelt_out, logbook.maintenance)]
+    return (entry for entry in entries if bears_on(system, entry, faults))
+
+
+def _order(entry: Entry) -> tuple[datetime, bool, str]:
+    """Of records that bear one time, a unit comes off before the next goes on."""
+    return entry.time, isinstance(entry, Maintenance) and entry.renews, entry.key
+
+
+def _fails(entry: Entry, fitted: Maintenance | None) -> bool:
+    if isinstance(entry, Fault):
+        return True
+    if entry.action == "removed":
+        return fitted is None or displaces(entry, fitted)
+    return entry.action == "inspected" and entry.result == "unsatisfactory"
+
+
+def _after(work: Maintenance, failed: Failed) -> Failed:
+    left = {member: [e for e in entries if not answers(work, e)] for member, entries in failed.items()}
+    return {member: entries for member, entries in left.items() if entries}

@@ -1,0 +1,154 @@
+"""The fleet's service experience by calendar month: hours flown, faults by system and removals by component."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hangard.agent.logbook.logbook import Logbook, chronology
+from hangard.agent.logbook.meter import Meter
+from hangard.agent.logbook.removals import Removal, unscheduled_removals
+from hangard.model.fleet import Fleet, Part
+from hangard.model.readings import Fault, Maintenance
+from hangard.model.settings.base import literal, matches
+from hangard.model.text.months import Month
+from hangard.model.text.times import DAY, days
+from hangard.reliability.rates import HISTORY, Rate, monthly_rates
+
+JUDGED = 36  # months. With the history that their limits need, this bounds the work.
+_SYSTEM = re.compile(r"\d\d?|\D+")
+_SLACK = DAY  # a fault this near the readings of its asset's meter has hours to set against it
+_HALF_A_MONTH = 15 * DAY
+
+
+class Source(NamedTuple):
+    """What has a rate."""
+
+    kind: Literal["system", "component"]
+    name: str
+
+    @property
+    def title(self) -> str:
+        if self.kind == "component":
+            return self.name
+        return f"ATA {self.name}" if self.name.isdigit() else f"system {self.name}"
+
+
+@dataclass(frozen=True)
+class Series:
+    source: Source
+    quantity: int
+    events: list[list[Fault | Maintenance]]  # by month
+    rates: list[Rate]
+
+
+class MonthlyStatistics:
+    """The months up to `last`.
+
+    An event counts only where its asset's meter gives hours to set against it. In a fleet without any
+    meter there are no rates to distort, and all count.
+    """
+
+    def __init__(self, fleet: Fleet, logbooks: Mapping[str, Logbook], last: Month) -> None:
+        self.months = last.plus(-JUDGED - HISTORY).through(last)
+        self.edges = [month.start(fleet.tzinfo) for month in (*self.months, last.plus(1))]
+        self.hours: dict[str, list[float]] = {}  # by asset and month
+        self.removals: list[Removal] = []  # the unscheduled ones that count
+        self.unmetered: list[Fault | Maintenance] = []
+        self._fleet = fleet
+        self._spans: dict[str, tuple[datetime, datetime]] = {}
+        self._totals: dict[tuple[str, ...], list[float | None]] = {}
+        self._events: dict[Source, list[list[Fault | Maintenance]]] = defaultdict(
+            lambda: [[] for _ in self.months]
+        )
+        for asset, logbook in sorted(logbooks.items()):
+            self._read_meter(asset, logbook.meters["hours"])
+        for logbook in logbooks.values():
+            self._read_faults(logbook)
+            for removal in unscheduled_removals(fleet, logbook, self.edges[0], self.edges[-1]):
+                if self._enter(Source("component", removal.component), removal.record):
+                    self.removals.append(removal)
+
+    @property
+    def sources(self) -> list[Source]:
+        return sorted(self._events)
+
+    def series(self, source: Source) -> Series:
+        programme, quantity, events = self._fleet.reliability, self.quantity(source), self._events[source]
+        limits = (ucl for name, ucl in programme.ucl.items() if name.casefold() == source.name.casefold())
+        rates = monthly_rates(
+            [len(month) for month in events],
+            self._fleet_hours(self._part(source).assets),
+            qpa=quantity,
+            ucl=next(limits, None),
+            min_failures=programme.min_failures,
+        )
+        return Series(source, quantity, events, rates)
+
+    def quantity(self, source: Source) -> int:
+        part = self._part(source)
+        return part.quantity or max(1, len(literal(part.items)))
+
+    def unit_hours(self, source: Source, months: int) -> float:
+        """In the last so many months."""
+        assets = self._assets(self._part(source).assets)
+        return self.quantity(source) * sum(sum(self.hours[name][-months:]) for name in assets)
+
+    def _part(self, source: Source) -> Part:
+        return (self._fleet.parts.get(source.name) if source.kind == "component" else None) or Part()
+
+    def _assets(self, patterns: tuple[str, ...]) -> list[str]:
+        return [name for name in self.hours if matches(name, patterns)]
+
+    def _fleet_hours(self, patterns: tuple[str, ...]) -> list[float | None]:
+        """None for a month that the meters cover less than half of: a few days make no monthly rate."""
+        if patterns not in self._totals:
+            chosen = self._assets(patterns)
+            first = min((self._spans[name][0] for name in chosen), default=self.edges[-1])
+            last = max((self._spans[name][1] for name in chosen), default=self.edges[0])
+            self._totals[patterns] = [
+                sum(self.hours[name][i] for name in chosen)
+                if min(last, end) - max(first, start) >= (end - start) / 2
+                else None
+                for i, (start, end) in enumerate(pairwise(self.edges))
+            ]
+        return self._totals[patterns]
+
+    def _read_meter(self, asset: str, meter: Meter) -> None:
+        if meter and meter.first_read < meter.last_read:
+            self._spans[asset] = meter.first_read, meter.last_read
+            self.hours[asset] = np.diff(meter.at([days(edge) for edge in self.edges])).tolist()
+
+    def _read_faults(self, logbook: Logbook) -> None:
+        for code, reports in logbook.faults.items():
+            if self._fleet.faults.is_nuisance(code):
+                continue
+            source = Source("system", system_of(code))
+            start, end = (bisect_left(reports, (self.edges[i], ""), key=chronology) for i in (0, -1))
+            for report in reports[start:end]:
+                self._enter(source, report)
+
+    def _enter(self, source: Source, event: Fault | Maintenance) -> bool:
+        span = self._spans.get(event.asset)
+        if self._spans and not (span and span[0] - _SLACK <= event.time <= span[1] + _SLACK):
+            self.unmetered.append(event)
+            return False
+        self._events[source][bisect_right(self.edges, event.time) - 1].append(event)
+        return True
+
+
+def last_metered(logbooks: Mapping[str, Logbook], fleet: Fleet) -> Month | None:
+    """The last month that some meter of hours has been read half way through."""
+    read = [meter.last_read for logbook in logbooks.values() if (meter := logbook.meters["hours"])]
+    return Month.of(max(read) - _HALF_A_MONTH, fleet.tzinfo) if read else None
+
+
+def system_of(code: str) -> str:
+    """A plain code's ATA chapter, or else the letters that it starts with."""
+    return next(_SYSTEM.finditer(code))[0]

@@ -1,0 +1,41 @@
+"""When an asset was out of service."""
+
+from datetime import datetime
+from math import inf
+from typing import NamedTuple
+
+from hangard.agent.logbook.logbook import Logbook
+from hangard.model.readings import Maintenance
+from hangard.model.text.times import days
+from hangard.reliability.uptime import Outage
+
+MOVES = ("out-of-service", "returned")
+
+
+class OutOfServicePeriod(NamedTuple):
+    record: Maintenance  # that took the asset out
+    returned: datetime | None
+
+    @property
+    def outage(self) -> Outage:
+        """In days."""
+        return days(self.record.time), days(self.returned) if self.returned else inf
+
+
+def out_of_service_periods(logbook: Logbook, start: datetime) -> list[OutOfServicePeriod]:
+    """Those that had not ended by `start`. A move that changes nothing, such as a second return, is ignored."""
+    if logbook.in_service and not any(work.action in MOVES for work in logbook.work_after(start)):
+        return []
+    moves = []
+    for work in (work for work in reversed(logbook.maintenance) if work.action in MOVES):
+        if work.action == "returned" and work.time <= start:
+            break
+        moves.append(work)
+    found, out = [], None
+    for move in reversed(moves):
+        if move.action == "out-of-service":
+            out = out or move
+        elif out:
+            found.append(OutOfServicePeriod(out, move.time))
+            out = None
+    return [*found, OutOfServicePeriod(out, None)] if out else found

@@ -1,0 +1,1 @@
+"""Monitors of fault reports: critical and repetitive faults, their causes, and failed fixes."""

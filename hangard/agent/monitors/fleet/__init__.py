@@ -1,0 +1,1 @@
+"""Monitors that run in the fleet stage: rates, availability and serial numbers."""

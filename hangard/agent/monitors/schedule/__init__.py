@@ -1,0 +1,1 @@
+"""Monitors of deadlines: life limits, recurring tasks and MEL deferrals."""

@@ -1,0 +1,1 @@
+"""The monitor of vibration waveforms."""

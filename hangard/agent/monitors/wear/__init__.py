@@ -1,0 +1,1 @@
+"""Monitors of wear: its level, its limit, and the next examination."""

@@ -1,0 +1,1 @@
+"""Detection of drift: a lasting departure from an item's own healthy behaviour."""

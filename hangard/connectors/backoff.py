@@ -1,0 +1,45 @@
+"""A server that is away: said once, and retried with back-off."""
+
+import logging
+
+log = logging.getLogger("hangard")
+
+FIRST_DELAY = 0.25
+LONGEST_DELAY = 5.0
+
+
+class Backoff:
+    """The state of one server. `reason` is why it failed last, or None while it works."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.reason: str | None = None
+        self._delay = FIRST_DELAY
+
+    def failed(self, reason: str) -> float:
+        """Note a failed attempt, and return the seconds to wait before the next."""
+        if self.reason is None:
+            log.warning("%s is unavailable: %s. Retrying until it is back.", self.name, reason)
+            self._delay = FIRST_DELAY
+        else:
+            self._delay = min(2 * self._delay, LONGEST_DELAY)
+        self.reason = reason
+        return self._delay
+
+    def over(self) -> None:
+        """Note a success."""
+        if self.reason is not None:
+            log.info("%s is back.", self.name)
+            self.reason = None
+
+
+def cause(error: BaseException) -> str:
+    """What lies at the bottom of a network error, in words that can follow a colon."""
+    while inner := error.__cause__ or next((a for a in error.args if isinstance(a, Exception)), None):
+        error = inner
+    if problem := getattr(error, "verify_message", None):
+        return f"its certificate is not trusted ({problem.rstrip('.')})"
+    if getattr(error, "library", None) == "SSL":
+        return f"TLS failed ({getattr(error, 'reason', '')})".replace("_", " ")
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return text[0].lower() + text[1:].rstrip(".")

@@ -1,0 +1,1 @@
+"""Reading files: readings, tables, waveforms, fleet files, models and scenarios."""

@@ -1,0 +1,1 @@
+"""The journal: the SQLite file that holds readings, state, decisions and the outbox."""

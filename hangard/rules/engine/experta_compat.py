@@ -1,0 +1,72 @@
+"""experta's rule language, imported safely and typed.
+
+Keep to positive patterns, `NOT` of a single pattern, `TEST` and `OR`, which fires once for each branch that matches.
+Other combinations misbehave in experta.
+"""
+
+import collections
+import collections.abc
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+Method = TypeVar("Method", bound=Callable[..., None])
+
+
+@contextmanager
+def _import_shim() -> Iterator[None]:
+    """experta's frozendict reads `collections.Mapping`, and experta itself configures the root logger."""
+    handlers = logging.root.handlers[:]
+    vars(collections)["Mapping"] = collections.abc.Mapping
+    try:
+        yield
+    finally:
+        del vars(collections)["Mapping"]
+        logging.root.handlers[:] = handlers
+
+
+with _import_shim():
+    import experta
+    import experta.abstract
+    import experta.matchers
+    import experta.matchers.rete.token
+
+AND: Any = experta.AND
+MATCH: Any = experta.MATCH
+NOT: Any = experta.NOT
+OR: Any = experta.OR
+P: Any = experta.P
+TEST: Any = experta.TEST
+Fact: Any = experta.Fact
+KnowledgeEngine: Any = experta.KnowledgeEngine
+FieldConstraint: Any = experta.fieldconstraint.FieldConstraint
+ReteMatcher: Any = experta.matchers.ReteMatcher
+Token: Any = experta.matchers.rete.token.Token
+Strategy: Any = experta.abstract.Strategy
+Rule: Callable[..., Callable[[Method], Method]] = experta.Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Among:
+    """A predicate whose values can be read back."""
+
+    values: tuple[object, ...]
+
+    def __call__(self, value: object) -> bool:
+        return value in self.values
+
+
+def any_of(*values: object) -> Any:
+    """A field that holds one of these values."""
+    return P(Among(values))
+
+
+def leaves(element: Any) -> Iterator[Any]:
+    """The patterns in a rule, or the plain values and predicates in a pattern's field."""
+    if isinstance(element, tuple):
+        for member in element:
+            yield from leaves(member)
+    else:
+        yield element

@@ -1,0 +1,126 @@
+"""Users' own rules: those of the fleet file, and those in the Python files that it names."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgspec
+
+from hangard.model.errors import InputError, quoted
+from hangard.model.fleet import Fleet
+from hangard.model.settings.rules import RuleFile, SimpleRule
+from hangard.rules.engine.base import Knowledge, name_of, rules_of
+from hangard.rules.engine.catalogue import built_in_names, entries, patterns
+from hangard.rules.engine.experta_compat import leaves
+from hangard.rules.engine.facts import Report
+from hangard.rules.engine.patterns import Like, Within
+from hangard.rules.engine.runner import line_in
+from hangard.rules.engine.toml_rules import SOURCE, simple_rules
+
+
+class Interest(NamedTuple):
+    """A rule asks for the reports of these `codes`, over so many `seconds`."""
+
+    codes: tuple[str, ...]
+    seconds: int
+
+
+class _Compiled(NamedTuple):
+    rule_sets: tuple[type[Knowledge], ...] = ()
+    interests: tuple[Interest, ...] = ()
+
+
+def user_rules(fleet: Fleet) -> Sequence[type[Knowledge]]:
+    """A mistake raises InputError, with its key, or its file and line."""
+    return _compiled(fleet).rule_sets
+
+
+def interests(fleet: Fleet) -> Sequence[Interest]:
+    return _compiled(fleet).interests
+
+
+def _compiled(fleet: Fleet) -> _Compiled:
+    if not fleet.rules and not fleet.rule_sources:
+        return _Compiled()
+    return _compile(msgspec.json.encode(fleet.rules), fleet.rule_sources)
+
+
+@lru_cache(maxsize=8)
+def _compile(encoded: bytes, files: tuple[RuleFile, ...]) -> _Compiled:
+    rules = msgspec.json.decode(encoded, type=dict[str, SimpleRule])
+    rule_sets = [simple_rules(rules)] if rules else []
+    rule_sets += [rule_set for file in files for rule_set in _load(file)]
+    _check_rules(rule_sets)
+    return _Compiled(tuple(rule_sets), tuple(_interests(rule_sets)))
+
+
+def _interests(rule_sets: Sequence[type[Knowledge]]) -> Iterator[Interest]:
+    for pattern in (pattern for pattern in patterns(rule_sets) if isinstance(pattern, Report)):
+        tests = list(leaves(tuple(pattern.values())))
+        codes = next((t.patterns for t in tests if isinstance(t, Like) and t.field == "code"), ("*",))
+        yield from (Interest(codes, test.seconds) for test in tests if isinstance(test, Within))
+
+
+def _load(file: RuleFile) -> list[type[Knowledge]]:
+    names: dict[str, Any] = {"__name__": file.path}
+    try:
+        exec(compile(file.source, file.path, "exec", dont_inherit=True), names)
+        rule_sets = [*dict.fromkeys(_defined(names, file.path))]
+        for rule_set in rule_sets:
+            _check_methods(rule_set)
+            rule_set()  # only building the network shows whether experta can use the patterns
+    except (Exception, SystemExit) as error:  # noqa: BLE001
+        raise _mistake(file.path, error) from None
+    if not rule_sets:
+        raise InputError(
+            f"{file.path}, line 1: no rules: write them as @Rule methods of a subclass of Knowledge"
+        )
+    return rule_sets
+
+
+def _defined(names: dict[str, Any], module: str) -> Iterator[type[Knowledge]]:
+    for member in names.values():
+        if isinstance(member, type) and member.__module__ == module and (rules := rules_of(member)):
+            if not issubclass(member, Knowledge):
+                raise _flaw(rules[0], f"{member.__name__} must be a subclass of Knowledge")
+            yield member
+        elif rules_of(type("Stray", (), {"rule": member})):
+            raise _flaw(member, "a rule must be a method of a subclass of Knowledge")
+
+
+def _check_methods(rule_set: type[Knowledge]) -> None:
+    for rule in rules_of(rule_set):
+        if not hasattr(rule, "__wrapped__"):
+            raise InputError(f"a rule of {rule_set.__name__} has no patterns: write @Rule(...)")
+        if hasattr(Knowledge, rule.__name__):
+            raise _flaw(rule, f"the engine needs the name {quoted(rule.__name__)} for itself")
+
+
+def _check_rules(rule_sets: Sequence[type[Knowledge]]) -> None:
+    taken = dict.fromkeys(built_in_names(), "a built-in rule")
+    for rule_set in rule_sets:
+        rules = {name_of(rule): rule for rule in rules_of(rule_set)}
+        for name, reason, source in entries([rule_set]):
+            line = rules[name].__wrapped__.__code__.co_firstlineno
+            place = quoted(f"rules.{name}", 200) if source == SOURCE else f"{source}, line {line}"
+            if name in taken:
+                raise InputError(f"{place}: the name {quoted(name)} is taken by {taken[name]}")
+            if not reason:
+                raise InputError(
+                    f"{place}: {name} needs a docstring, which is the reason that decisions give"
+                )
+            taken[name] = place
+
+
+def _flaw(rule: Any, cause: str) -> SyntaxError:
+    code = rule.__wrapped__.__code__
+    return SyntaxError(cause, (code.co_filename, code.co_firstlineno, 0, ""))
+
+
+def _mistake(path: str, error: BaseException) -> InputError:
+    if isinstance(error, SyntaxError) and error.filename == path:
+        line, cause = error.lineno, error.msg
+    else:
+        line = line_in(path, error)
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")

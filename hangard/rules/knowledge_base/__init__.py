@@ -1,0 +1,1 @@
+"""The built-in rules, one file a subject. These files are what a maintenance engineer audits."""

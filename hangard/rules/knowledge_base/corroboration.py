@@ -1,0 +1,32 @@
+"""Evidence of different kinds that points at one item."""
+
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.experta_compat import MATCH, OR, TEST, Rule
+from hangard.rules.engine.facts import Evidence
+from hangard.rules.knowledge_base.drift import Drift
+from hangard.rules.knowledge_base.faults import Repetition
+from hangard.rules.knowledge_base.indicators import Indicator, Slope
+from hangard.rules.knowledge_base.remaining_life import Remaining
+from hangard.rules.knowledge_base.vibration import Diagnosis, Excess, Vibration, Zone
+from hangard.rules.knowledge_base.wear import Examination, Wear
+
+_SIGNS = (Wear, Examination, Vibration, Excess, Zone, Diagnosis, Remaining, Drift, Indicator, Slope)
+
+
+class Worsening(Evidence):
+    """The condition of `item` is going downhill."""
+
+
+class Corroboration(Knowledge):
+    @Rule(OR(*(sign(item=MATCH.item) for sign in _SIGNS)))
+    def worsening(self, item: str | None) -> None:
+        self.conclude(Worsening, item=item)
+
+    @Rule(
+        Repetition(suspect=MATCH.item, count=MATCH.count, needed=MATCH.needed),
+        Worsening(item=MATCH.item),
+        TEST(lambda item, count, needed: item is not None and count >= needed),
+    )
+    def corroborated_fault(self) -> None:
+        """A repetitive fault on an item whose condition is also worsening is very likely real, and in that item."""
+        self.decide("repair", "warning", "Repair or replace {item}: it is the likely cause of {code}.")

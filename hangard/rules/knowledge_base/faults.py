@@ -1,0 +1,75 @@
+"""What fault reports call for."""
+
+from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
+from hangard.rules.engine.facts import Evidence
+
+_TROUBLESHOOTING = {
+    None: "Check that the reports of {code} are related, then troubleshoot the cause.",
+    "hard": "{code} does not clear, so a test on the ground should show it: isolate the failed unit.",
+    "soft": (
+        "A reset clears {code}, but it keeps coming back. Check the power supply and the software standard, "
+        "and read the fault memory, before removing any unit."
+    ),
+    "intermittent": (
+        "{code} comes and goes, so a test on the ground may pass. Check connectors, wiring and bonding, "
+        "and what the reports have in common, before removing any unit."
+    ),
+}
+
+
+class Fault(Evidence):
+    """A reported code. Its `level` is `critical` if the fleet file lists it so."""
+
+
+class Repetition(Evidence):
+    """A fault that is `repeated`: `count` reports within one window, of the `needed`.
+
+    Most of them accuse the item `suspect`. Its `nature` is hard, soft or intermittent, if they say what cleared them.
+    """
+
+
+class Failure(Evidence):
+    """A `hard` fault: nothing cleared it."""
+
+
+class Event(Evidence):
+    """A report that its sender marked as `significant`."""
+
+
+class Inspection(Evidence):
+    """An inspection whose result was `unsatisfactory`."""
+
+
+class CriticalFaults(Knowledge):
+    @Rule(Fault(level="critical"))
+    def critical_fault(self) -> None:
+        """A critical code bears directly on safety, so one report is enough."""
+        self.decide("ground", "critical", "Do not operate. Repair the cause of {code} and record the repair.")
+
+
+class RepetitiveFaults(Knowledge):
+    @Rule(
+        Repetition(count=MATCH.count, needed=MATCH.needed, nature=MATCH.nature),
+        TEST(lambda count, needed: count >= needed),
+    )
+    def repetitive_fault(self, nature: str | None) -> None:
+        """A fault that keeps coming back has a cause that nobody has found yet."""
+        self.decide("troubleshoot", "warning", _TROUBLESHOOTING[nature], latched=True)
+
+    @Rule(Failure(level="hard"))
+    def hard_fault(self) -> None:
+        """A fault that no reset clears is a failure, and will not go away by itself."""
+        advice = "Confirm {code} by test, then repair or replace the unit that has failed."
+        self.decide("repair", "warning", advice, latched=True)
+
+    @Rule(Event(level="significant"))
+    def significant_event(self) -> None:
+        """An event that was marked as significant needs a person's judgement, whatever its code."""
+        advice = "Have an analyst class this event, and decide whether it must be reported."
+        self.decide("investigate", "warning", advice, latched=True)
+
+    @Rule(Inspection(level="unsatisfactory"))
+    def failed_inspection(self) -> None:
+        """What an inspection found wanting stays so until it is repaired."""
+        self.decide("repair", "warning", "Repair or replace {item}, and record the work.", latched=True)
