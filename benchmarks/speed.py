@@ -1,4 +1,4 @@
-"""The daemon's speed beside its targets, with a real Mosquitto and InfluxDB. docs/speed.md has the method.
+"""The daemon's speed beside its targets, with a real Mosquitto and InfluxDB. docs/benchmarks.md has the method.
 
     python -m benchmarks.speed [PART ...] [--short] [--node-red PROGRAM]
 

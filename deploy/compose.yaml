@@ -1,4 +1,4 @@
-# hangard, Mosquitto, InfluxDB and Grafana. `./secure site init HOST` comes first: see docs/deployment.md.
+# hangard, Mosquitto, InfluxDB and Grafana. `./secure site init HOST` comes first: see docs/guides/deployment.md.
 # Only the broker, which has TLS and logins, is reachable from other machines.
 
 x-service: &service

@@ -18,10 +18,11 @@ from hangard.cli import app
 from hangard.model.fleet import Fleet
 from tests.daemons import Daemon, environment, hangard
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 INDENTED = re.compile(r"(?<=\n\n)(?: {4}.*\n)+")
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+FILES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = {str(page.relative_to(ROOT)): page for page in FILES}
 
 
 def blocks(name, *languages):
@@ -96,20 +97,29 @@ def test_the_toml_is_accepted(name, checkout):
         file.write_text(block)
         if "pump.json" in block:
             hangard("remaining", "train", "examples/pumps-failed.csv", "-o", "examples/pump.json")
-        if tomllib.loads(block).keys() <= {field.encode_name for field in fields(Fleet)}:
-            hangard("check", file)
-        else:
-            readers = {"policies.md": "plan policy", "availability.md": "plan availability"}
-            hangard(*readers.get(name, "test").split(), file)
+        hangard(*reader_of(tomllib.loads(block)), file)
+
+
+def reader_of(tables):
+    """The command that reads such a file: a fleet file, scenarios or a plan."""
+    if tables.keys() <= {field.encode_name for field in fields(Fleet)}:
+        return ["check"]
+    if "scenario" in tables:
+        return ["test"]
+    return ["plan", "availability" if "blocks" in tables else "policy"]
+
+
+def links(page):
+    """The file and the anchor of each link within the project."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", FENCED.sub("", page.read_text()))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_every_link_leads_somewhere(name):
-    page = PAGES[name]
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", FENCED.sub("", page.read_text())):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    for target, anchor in links(PAGES[name]):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
 
 
 def anchors(page):
@@ -118,9 +128,12 @@ def anchors(page):
     return {f"{slug}-{n}" if (n := slugs[:place].count(slug)) else slug for place, slug in enumerate(slugs)}
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES["README.md"].read_text()))
-    assert listed == PAGES.keys() - {"README.md"}
+def test_every_page_can_be_reached_by_links_from_the_readme():
+    reached, waiting = set(), {PAGES["README.md"]}
+    while waiting:
+        reached |= waiting
+        waiting = {target for page in waiting for target, _ in links(page) if target in FILES} - reached
+    assert reached == set(FILES)
 
 
 def test_the_readme_s_first_fault_grounds(tmp_path):

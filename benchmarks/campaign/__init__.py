@@ -1,1 +1,1 @@
-"""The real daemon, Mosquitto and InfluxDB under load, while all that can fail does. See docs/durability.md."""
+"""The real daemon, Mosquitto and InfluxDB under load, while all that can fail does. See docs/guides/durability.md."""

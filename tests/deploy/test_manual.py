@@ -52,7 +52,7 @@ class Machine:
         return re.sub(r"\b(8883|8086)\b", lambda port: str(self.ports[int(port[0])]), text)
 
     def follow(self, *headings):
-        manual = (DEPLOY.parent / "docs/deployment.md").read_text()
+        manual = (DEPLOY.parent / "docs/guides/deployment.md").read_text()
         sections = [manual.partition(f"\n### {heading}\n")[2].partition("\n##")[0] for heading in headings]
         blocks = [re.findall(r"```sh\n(.*?)```", section, re.DOTALL) for section in sections]
         assert all(blocks)

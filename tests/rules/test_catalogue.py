@@ -16,7 +16,7 @@ BEYOND_SCENARIOS = {
 
 
 def test_the_manual_has_a_row_for_each_rule_and_no_other():
-    table = (ROOT / "docs/rules.md").read_text().partition("## A decision")[0]
+    table = (ROOT / "docs/reference/rules.md").read_text().partition("## A decision")[0]
     first_cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
     assert sorted(re.findall("`(.*?)`", "".join(first_cells))) == sorted(built_in_names())
 

@@ -1,6 +1,6 @@
 """Notices a lasting departure from an item's own healthy behaviour, one reading at a time.
 
-It is a multivariate EWMA chart of the residuals from each regime's levels. docs/drift.md has the formulas.
+It is a multivariate EWMA chart of the residuals from each regime's levels. docs/methods/drift.md has the formulas.
 """
 
 from collections import Counter

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 RESTORE = (
     "Stop the daemon, move journal.sqlite* out of the data folder, and copy the latest backup in as"
-    " journal.sqlite. docs/durability.md says how to save what came since."
+    " journal.sqlite. docs/guides/durability.md says how to save what came since."
 )
 _PAGE = 4096  # bytes
 # Garbled text, headers and schemas have no error code of their own.

@@ -1,4 +1,4 @@
-# For InfluxDB 2 and 3, see docs/grafana.md. The dashboards find this data source by its uid.
+# For InfluxDB 2 and 3, see docs/guides/grafana.md. The dashboards find this data source by its uid.
 apiVersion: 1
 
 datasources:
