@@ -71,6 +71,14 @@ def test_a_look_back_sees_nothing_that_arrived_later(journal):
     assert [journal.latest(entry) for entry in entries[:4]] == [None, day(3), day(3), None]
 
 
+def test_the_queries_about_an_asset_find_its_items_faults_and_latest_readings(journal):
+    other = Fault(asset="van-8", item="horn", time=day(1), code="E1", key="z")
+    journal.append([flow("a", 3), fault("b", 2), flow("c", 1), flow("d", 2, "fan"), flow("e", 2), other])
+    assert list(journal.queries.item_names("van-7")) == ["", "fan", "pump"]
+    assert keys(journal.queries.faults_and_maintenance("van-7")) == "b"
+    assert keys(journal.queries.latest_sensor_readings("van-7", "pump", 2)) == "ae"
+
+
 def test_each_sink_has_its_own_queue_and_no_number_is_used_twice(journal):
     for sink, body in [("mqtt", b"1"), ("influx", b"2"), ("mqtt", b"3")]:
         journal.enqueue(sink, "", body)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 import msgspec
 
 from hangard.connectors.store import corruption, database
+from hangard.connectors.store.queries import AssetQueries
 from hangard.connectors.store.retention_store import RetentionStore
-from hangard.connectors.store.rows import Entry, decode_decision, decode_reading, encode
+from hangard.connectors.store.rows import Entry, decode_decision, decode_reading, encode, select_readings
 from hangard.model.decisions import Decision
 from hangard.model.fleet import Fleet
 from hangard.model.readings import FLEET, Reading, Reject
@@ -37,6 +38,7 @@ class OutboxMessage(NamedTuple):
 
 class Journal:
     def __init__(self, connection: sqlite3.Connection, path: Path | None = None) -> None:
+        self.queries = AssetQueries(connection)
         self.retention_store = RetentionStore(connection)
         self._path = path
         self._connection = connection
@@ -162,10 +164,7 @@ class Journal:
         return found.time if found else None
 
     def _readings(self, clause: str, *parameters: object) -> Iterator[Reading]:
-        return (
-            decode_reading(body)
-            for (body,) in self._execute(f"SELECT body FROM readings {clause}", parameters)
-        )
+        return select_readings(self._connection, clause, *parameters)
 
     # Rejects
 

@@ -8,7 +8,8 @@ from datetime import datetime
 from math import inf
 from pathlib import Path
 
-from hangard.connectors.store.rows import Entry, decode_decision, decode_reading, encode
+from hangard.connectors.store.queries import AssetQueries
+from hangard.connectors.store.rows import Entry, decode_reading, encode
 from hangard.model.decisions import Decision
 from hangard.model.downsampled import MeanMeasurement
 from hangard.model.readings import Reading
@@ -58,8 +59,7 @@ class RetentionStore:
         return int(self._execute("SELECT seq FROM readings WHERE key = ?", (key,)).fetchone()[0])
 
     def decisions_of(self, asset: str, *, closed_too: bool = True) -> list[Decision]:
-        query = "SELECT body FROM decisions WHERE asset = ? AND closed <= ?"
-        return [decode_decision(body) for (body,) in self._execute(query, (asset, closed_too))]
+        return AssetQueries(self._connection).decisions_of(asset, closed=None if closed_too else False)
 
     def line_up(self, after: int, through: int) -> int:
         """Put the waveforms among the next readings in line to be shed, and say how far that got."""

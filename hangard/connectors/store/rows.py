@@ -1,5 +1,7 @@
 """Readings and decisions, as the journal's rows hold them."""
 
+import sqlite3
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -19,3 +21,9 @@ decode_decision = corruption.checked(msgspec.json.Decoder(Decision).decode)
 class Entry(NamedTuple):
     seq: int  # the order of arrival
     reading: Reading
+
+
+def select_readings(connection: sqlite3.Connection, clause: str, *parameters: object) -> Iterator[Reading]:
+    """The readings that `SELECT body FROM readings <clause>` finds, decoded one at a time."""
+    rows = connection.execute(f"SELECT body FROM readings {clause}", parameters)
+    return (decode_reading(body) for (body,) in rows)
