@@ -8,8 +8,8 @@ from hangard.agent.offline.scenario_runner import run_scenario
 from hangard.connectors.files.fleet_file import read_toml
 from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.model.errors import InputError
-from hangard.rules.engine.catalogue import kinds
-from hangard.rules.engine.facts import FactKey
+from hangard.model.kinds import KINDS
+from hangard.rules.engine import engine
 from tests.scenario_files import SCENARIO_FILES, staged
 
 
@@ -32,8 +32,8 @@ def scenarios_of(tmp_path_factory):
 @pytest.fixture
 def fact_keys(monkeypatch):
     """All that the rules are shown."""
-    seen, fact = set(), FactKey.fact
-    monkeypatch.setattr(FactKey, "fact", lambda fact_key: seen.add(fact_key) or fact(fact_key))
+    seen, fact_of = set(), engine.fact_of
+    monkeypatch.setattr(engine, "fact_of", lambda key: seen.add(key) or fact_of(key))
     return seen
 
 
@@ -41,9 +41,6 @@ def fact_keys(monkeypatch):
 def test_scenario(path, number, scenarios_of, fact_keys):
     failure = run_scenario(scenarios_of(path)[number])
     assert failure is None, f"step {failure.step}: expected {failure.expected}, but {failure.stood} stood"
-    for (
-        subject,
-        fields,
-    ) in fact_keys:  # users' rules may ask only for the levels that a fact's docstring gives
-        levels = kinds()[subject.kind].levels
+    for subject, fields in fact_keys:  # users' rules may ask only for the levels that the registry gives
+        levels = KINDS[subject.kind].levels
         assert not levels or dict(fields)["level"] in levels, subject

@@ -14,12 +14,13 @@ from hangard.agent.decisions.late_evidence import LateEvidence
 from hangard.agent.decisions.ledger import Ledger, LedgerState
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.monitor_set import MonitorSet
-from hangard.agent.monitors import AnyMonitor
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
+from hangard.agent.monitors.registry import AnyMonitor
 from hangard.model.decisions import Decision, Proposal, status, worst_first
 from hangard.model.findings import Finding, Subject
 from hangard.model.fleet_inputs import AnyFleetInput, PastFixes
+from hangard.model.kinds import kind_named
 from hangard.model.readings import (
     Fault,
     Maintenance,
@@ -40,8 +41,6 @@ from hangard.rules.engine.engine import Engine, Judgement
 from hangard.rules.engine.facts import FactKey
 
 MAX_TIME = EPOCH.replace(year=9999)
-_FORECASTS = ("examination", "remaining")
-_SILENCES = ("silence", "absence")
 _SENSED = (Measurement, Vibration)
 _STATE_PAGE = ""  # the page of an asset's memory that is no monitor's
 
@@ -109,7 +108,7 @@ class Asset:
 
     @property
     def status(self) -> Status:
-        silent = any(fact_key.subject.kind in _SILENCES for fact_key in self._monitor_set.fact_keys)
+        silent = any(kind_named(key.subject.kind).is_silence for key in self._monitor_set.fact_keys)
         return status(self.decisions, in_service=self.logbook.in_service, silent=silent)
 
     def take(self, seq: int, reading: Reading) -> None:
@@ -217,7 +216,7 @@ class Asset:
             self._evaluate(time)
 
     def state(self) -> dict[str, object]:
-        forecasts = (f for f in self.findings if f.subject.kind in _FORECASTS)
+        forecasts = (f for f in self.findings if kind_named(f.subject.kind).is_forecast)
         return {
             "asset": self.name,
             "status": self.status,

@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import TypeVar
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.monitors import MONITORS
 from hangard.agent.monitors.base import Monitor
+from hangard.agent.monitors.registry import MONITORS
 from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.readings import FLEET, Maintenance, Measurement, Reading
 from hangard.rules.engine.facts import FactKey

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from hangard.model.errors import quoted
 from hangard.model.readings import FLEET, Name, Positive
 from hangard.model.settings.agents import Share, check_shares
+from hangard.model.settings.area_tables import AreaTables
 from hangard.model.settings.base import AgeUnit, Days, Settings, literal, matches
 from hangard.model.settings.drift import Drift
 from hangard.model.settings.faults import Faults
@@ -45,7 +46,7 @@ class AssetSettings(Settings, frozen=True, kw_only=True):
                 raise ValueError(f"the task {quoted(name)} goes by the age of a unit, so give it to a part")
 
 
-class Part(Settings, frozen=True, kw_only=True, dict=True):
+class Part(AreaTables, frozen=True, kw_only=True, dict=True):
     items: tuple[Name, ...] = ()  # by default, the item that bears the part's name
     assets: tuple[Name, ...] = ("*",)
     age: AgeUnit | None = None

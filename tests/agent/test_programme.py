@@ -7,7 +7,7 @@ from itertools import accumulate
 import pytest
 
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.monitors.fleet import rates
+from hangard.agent.monitors.programme import rates
 from hangard.agent.offline.replay import Replay, in_order
 from hangard.connectors.store.journal import Journal
 from hangard.model.text.months import Month

@@ -8,9 +8,9 @@ import pytest
 from msgspec.structs import replace
 
 from hangard.connectors.files.fleet_file import load_fleet
-from hangard.console.views.archive import Archive
-from hangard.console.views.drawings import ChartBuilder
-from hangard.console.views.pictures import chart_specs
+from hangard.connectors.store.journal import Journal
+from hangard.console.charts.data import ChartData
+from hangard.console.charts.registry import CHARTS, charts_of
 from hangard.model.decisions import FindingRecord
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet
@@ -75,10 +75,10 @@ def drawn(daemon, identity, picture, *arguments):
     """The figure's first panel. The page must offer the picture too."""
     (source,) = get(daemon, f"/decisions/{identity}").pictures
     assert is_png(daemon.url, source)
-    with Archive.open(daemon.data) as archive:
-        (decision,) = archive.decisions_by_id(identity)
-        builder = ChartBuilder(decision, load_fleet(daemon.fleet_file), archive, NOW)
-        return getattr(builder, picture)(*arguments).axes[0]
+    with Journal.open(daemon.data) as journal:
+        (decision,) = journal.decisions_by_id(identity)
+        data = ChartData(decision, load_fleet(daemon.fleet_file), journal, NOW)
+        return CHARTS[picture](*arguments).draw(data).axes[0]
 
 
 def answered(daemon, identity, **typed):
@@ -149,7 +149,7 @@ def test_a_waveform_whose_samples_are_gone_is_not_offered_as_a_picture():
     decision = SimpleNamespace(asset=waveform.asset, findings=[ground])
     for kept, pictures in (waveform, 1), (replace(waveform, samples=b""), 0):
         journal = SimpleNamespace(find={waveform.key: kept}.get)
-        assert len(chart_specs(decision, Fleet(), journal)) == pictures
+        assert len(charts_of(decision, Fleet(), journal)) == pictures
 
 
 def test_a_failed_system_is_named_and_each_member_has_a_lane(daemon):

@@ -19,7 +19,7 @@ from hangard.agent.daemon.sinks.notify.digest import DecisionUpdate, LastNotifie
 from hangard.agent.daemon.sources.intake import TopicDigest
 from hangard.agent.fleet.transport import Envelope
 from hangard.agent.imports.loader import Job
-from hangard.agent.monitors import MONITORS
+from hangard.agent.monitors.registry import MONITORS
 from hangard.agent.monitors.samples import Sample
 from hangard.model.decisions import Decision, Step
 from hangard.model.decoding.bite import History

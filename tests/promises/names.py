@@ -16,8 +16,9 @@ from hangard.cli import app
 from hangard.console import api, pages
 from hangard.model.decisions import Decision
 from hangard.model.fleet import Fleet
+from hangard.model.kinds import KINDS
 from hangard.model.readings import OWN_KINDS, AnyReading
-from hangard.rules.engine.catalogue import built_in_names, kinds
+from hangard.rules.engine.catalogue import built_in_names
 
 LIST = Path(__file__).with_name("names.txt")
 
@@ -85,7 +86,7 @@ def current():
         *keys(types.type_info(Decision), "decision "),
         *(k for kind in sent for k in keys(types.type_info(kind), f"reading {kind.__name__}")),
         *(f"rule {name}" for name in built_in_names()),
-        *(f"fact {name}.{field}" for name, kind in kinds().items() for field in ("level", *kind.fields)),
+        *(f"fact {name}.{field}" for name, kind in KINDS.items() for field in ("level", *kind.fields)),
     }
 
 

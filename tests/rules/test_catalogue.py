@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from hangard.rules.engine.base import name_of, rules_of
-from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries, kinds
+from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries
 from tests.scenario_files import SCENARIO_FILES
 
 ROOT = Path(__file__).parents[2]
@@ -49,10 +49,3 @@ def test_no_rule_hides_another_of_the_same_name():
 def test_a_rule_that_decides_through_a_helper_is_listed_and_one_that_only_concludes_is_not():
     assert "cage-fault" in built_in_names()
     assert "worsening" not in built_in_names()
-
-
-def test_levels_are_told_from_fields_and_from_their_values():
-    symptom = kinds()["symptom"]
-    assert symptom.levels == ("clear", "strong")
-    assert symptom.fields == ("item", "code", "parameter", "level", "channel", "sign")
-    assert kinds()["worsening"][2:] == ((), ("item",))

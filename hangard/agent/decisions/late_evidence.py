@@ -13,9 +13,8 @@ from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.faults.fix_attempts import record_of
 from hangard.agent.monitors.faults.reports import about
 from hangard.model.findings import Finding, Subject
+from hangard.model.kinds import kind_named
 from hangard.model.readings import Fault, Maintenance, Reading
-
-_POOLED = ("repetition", "accusation", "accuser", "cause")  # these take in several items or codes
 
 
 class LateEvidence(NamedTuple):
@@ -32,7 +31,7 @@ class LateEvidence(NamedTuple):
 
     def _hear_report(self, report: Fault) -> None:
         """It may show that the fault is wider than what was repaired."""
-        monitors = {subject: subject for subject in sorted(self.monitor_set.stale) if subject.kind in _POOLED}
+        monitors = {s: s for s in sorted(self.monitor_set.stale) if kind_named(s.kind).pools_reports}
         if record_of(report.code) in self.monitor_set.stale:
             monitors[about("failure", report)] = record_of(report.code)
         for subject, monitor in monitors.items():
@@ -44,7 +43,7 @@ class LateEvidence(NamedTuple):
 
     def _hear_repair(self, work: Maintenance) -> None:
         """It may have been the first answer, so that the reports after it count towards the next decision."""
-        for subject in sorted(s for s in self.ledger.closed if s.kind in _POOLED):
+        for subject in sorted(s for s in self.ledger.closed if kind_named(s.kind).pools_reports):
             for start, closure, _ in self._spanning(subject, work.time):
                 finding = self._finding(subject, subject, start, work.time)
                 if (

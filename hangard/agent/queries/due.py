@@ -8,11 +8,10 @@ from msgspec import Struct
 
 from hangard.model.decisions import Decision, Severity, worst_first
 from hangard.model.findings import Due, Finding
+from hangard.model.kinds import kind_named
 
 if TYPE_CHECKING:
     from hangard.agent.asset import Asset
-
-_KINDS = {"remaining": "remaining-life", "life": "life-limit", "deferral": "mel", "expiry": "mel"}
 
 
 class DueItem(Struct, frozen=True, kw_only=True):
@@ -40,7 +39,7 @@ def _items(asset: "Asset") -> Iterator[DueItem]:
             age=due.age,
             asset=asset.name,
             item=about.item,
-            kind=_KINDS.get(kind, kind),
+            kind=kind_named(kind).due_label or kind,
             name=about.parameter or about.code,
             summary=about.text if isinstance(about, Finding) else about.summary,
             decision=decision.id if decision else None,

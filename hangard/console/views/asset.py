@@ -9,14 +9,15 @@ from starlette.responses import RedirectResponse, Response
 from hangard.agent.agent import Agent
 from hangard.agent.daemon.handle import StalledError
 from hangard.agent.queries.due import DueItem, falling_due
+from hangard.connectors.store.journal import Journal
 from hangard.console import service
-from hangard.console.views.archive import Archive
 from hangard.console.views.forms import Fields, Form, filled
 from hangard.console.views.layout import address, answering, nested, paged, render
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted
 from hangard.model.findings import Finding
 from hangard.model.fleet import Fleet
+from hangard.model.kinds import kind_named
 from hangard.model.readings import Category, Maintenance, Reading, Result, Status, Void, Work
 
 KINDS = ("fault", "measurement", "maintenance", "void")
@@ -31,8 +32,6 @@ _PRESET = (
     "action",
     "task",
 )  # fields that a link may fill in
-_FORECASTS = ("examination", "remaining")
-_CONDITIONS = ("wear", "drift", "vibration")  # worth a line even when nothing is amiss
 
 
 class AssetView(NamedTuple):
@@ -58,14 +57,19 @@ def page(request: Request, form: Form | None = None) -> Response:
     handle, query = answering(request), request.query_params
     name = handle.query(lambda agent: agent.aliases.find(query.get("name", "")))
     glance = handle.query(lambda agent: _glance(agent, name))
-    with Archive.open(handle.data) as archive:
-        names = sorted({*archive.items(name), *handle.fleet.declared_items(name)})
-        sensed = {item: list(archive.last_sensed(name, item, _LAST_SENSED)) for item in names}
-        records = [*archive.records(name), *(reading for last in sensed.values() for reading in last)]
-        closed = archive.decisions_of(name, closed=True)
+    with Journal.open(handle.data) as journal:
+        names = sorted({*journal.queries.item_names(name), *handle.fleet.declared_items(name)})
+        sensed = {
+            item: list(journal.queries.latest_sensor_readings(name, item, _LAST_SENSED)) for item in names
+        }
+        records = [
+            *journal.queries.faults_and_maintenance(name),
+            *(reading for last in sensed.values() for reading in last),
+        ]
+        closed = journal.queries.decisions_of(name, closed=True)
         form = form or Form(query.get("enter", ""), {field: query.get(field, "") for field in _PRESET})
         entered, mistake = (
-            archive.find(key or "") for key in (query.get("entered"), form.values.get("reading"))
+            journal.find(key or "") for key in (query.get("entered"), form.values.get("reading"))
         )
     voided = {record.reading for record in records if isinstance(record, Void)}
     return render(
@@ -78,7 +82,7 @@ def page(request: Request, form: Form | None = None) -> Response:
         closed=paged(request, sorted(closed, key=lambda d: d.time, reverse=True), "closed", _CLOSED),
         items=[_item(item, glance, sensed[item], voided) for item in names if item or sensed[item]],
         due=glance.due,
-        undated=[f for f in glance.findings if f.subject.kind in _FORECASTS and not f.due],
+        undated=[f for f in glance.findings if kind_named(f.subject.kind).is_forecast and not f.due],
         history=paged(request, sorted(records, key=lambda r: (r.time, r.key), reverse=True), size=15),
         voided=voided,
         entered=entered if entered and entered.asset == name else None,
@@ -118,8 +122,10 @@ def _glance(agent: Agent, name: str) -> AssetView:
 
 
 def _item(name: str, glance: AssetView, sensed: list[Reading], voided: set[str]) -> Item:
-    own = (f for f in glance.findings if f.subject.item == name and f.subject.kind not in _FORECASTS)
-    told = [finding for finding in own if finding.abnormal or finding.subject.kind in _CONDITIONS]
+    own = (
+        f for f in glance.findings if f.subject.item == name and not kind_named(f.subject.kind).is_forecast
+    )
+    told = [finding for finding in own if finding.abnormal or kind_named(finding.subject.kind).always_shown]
     fitted = glance.fitted.get(name)
     current = (r for r in sensed if r.key not in voided and not (fitted and r.time <= fitted.time))
     return Item(name, fitted, name in glance.removed, told, next(current, None))

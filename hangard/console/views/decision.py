@@ -9,10 +9,13 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from hangard.agent.daemon.handle import StalledError
+from hangard.connectors.store.journal import Journal
 from hangard.console import service
+from hangard.console.charts.data import ChartData
+from hangard.console.charts.programme import RateChart
+from hangard.console.charts.registry import charts_of
 from hangard.console.service import handle_of
 from hangard.console.views import pictures, reliability
-from hangard.console.views.archive import Archive
 from hangard.console.views.forms import Fields, Form, filled
 from hangard.console.views.layout import address, answering, render
 from hangard.model.decisions import Decision, worst_first
@@ -26,15 +29,15 @@ _taken: deque[tuple[str, Fields]] = deque(maxlen=1000)  # the latest forms, by d
 
 def page(request: Request, form: Form | None = None) -> Response:
     handle, decision = handle_of(request), _named(request)
-    with Archive.open(handle.data) as archive:
-        chart_specs = pictures.chart_specs(decision, handle.fleet, archive)
-        neighbours = archive.decisions_of(decision.asset, closed=False)
+    with Journal.open(handle.data) as journal:
+        charts = charts_of(decision, handle.fleet, journal)
+        neighbours = journal.queries.decisions_of(decision.asset, closed=False)
     return render(
         request,
         "decision.html",
         422 if form else 200,
         decision=decision,
-        chart_specs=chart_specs,
+        charts=charts,
         answer=_answer(decision),
         edition=_edition(decision),
         citations={citation.key: citation for citation in decision.evidence},
@@ -63,23 +66,20 @@ def review(request: Request, fields: Fields) -> Response:
 
 def picture(request: Request) -> Response:
     handle, decision = handle_of(request), _named(request)
-    with Archive.open(handle.data) as archive:
-        chart_specs, number = (
-            pictures.chart_specs(decision, handle.fleet, archive),
-            request.path_params["number"],
-        )
-        if number >= len(chart_specs):
+    with Journal.open(handle.data) as journal:
+        charts, number = charts_of(decision, handle.fleet, journal), request.path_params["number"]
+        if number >= len(charts):
             raise HTTPException(404, "This decision has no such picture.")
-        if (spec := chart_specs[number]).kind == "rate":
-            return _rate_picture(request, decision, spec)
-        return pictures.served(lambda: pictures.draw(spec, decision, handle, archive))
+        if isinstance(chart := charts[number], RateChart):
+            return _rate_picture(request, decision, chart)
+        return pictures.served(lambda: chart.draw(ChartData(decision, handle.fleet, journal, handle.clock())))
 
 
-def _rate_picture(request: Request, decision: Decision, spec: pictures.ChartSpec) -> Response:
+def _rate_picture(request: Request, decision: Decision, chart: RateChart) -> Response:
     """Up to the last whole month, or to the last that a closed decision knew of."""
     month = Month.of(decision.time, handle_of(request).fleet.tzinfo).plus(-1)
-    of, last = "component" if spec.item else "system", str(month) if decision.state == "closed" else None
-    return reliability.rates_picture(request, last, of, spec.item or spec.name, small=False)
+    of, last = "component" if chart.item else "system", str(month) if decision.state == "closed" else None
+    return reliability.rates_picture(request, last, of, chart.item or chart.parameter, small=False)
 
 
 def _answer(decision: Decision) -> dict[str, str | None] | None:

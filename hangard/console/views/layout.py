@@ -13,6 +13,7 @@ from starlette.responses import HTMLResponse
 from hangard.agent.daemon.handle import DaemonHandle, StalledError
 from hangard.console.service import handle_of
 from hangard.model.decisions import RANK, Decision
+from hangard.model.kinds import kind_named
 from hangard.model.text.formatting import counted, figure, lasting, stamp
 from hangard.model.text.times import DAY
 from hangard.reliability.rates import rounded
@@ -127,7 +128,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(address=address, token=lambda: f"console-{token_hex(8)}")
+_TEMPLATES.globals.update(address=address, kind_named=kind_named, token=lambda: f"console-{token_hex(8)}")
 _TEMPLATES.filters.update(
     counted=counted,
     figure=lambda number: "–" if number is None else figure(number),

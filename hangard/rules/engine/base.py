@@ -9,7 +9,7 @@ from typing import Any, ClassVar, get_args
 from hangard.model.decisions import Action, Proposal, Severity
 from hangard.model.errors import quoted, suggestion
 from hangard.model.findings import Subject
-from hangard.rules.engine.experta_compat import AND, OR, Fact, KnowledgeEngine, Rule
+from hangard.rules.engine.experta_compat import AND, OR, Fact, KnowledgeEngine, Method, Rule
 from hangard.rules.engine.experta_fixes import LEAD, DeterministicAgenda, Network
 from hangard.rules.engine.facts import Evidence
 
@@ -23,6 +23,16 @@ def name_of(rule: Any) -> str:
 
 def reason_of(rule: Any) -> str:
     return " ".join((rule.__doc__ or "").split())
+
+
+def concludes(rule: Method) -> Method:
+    """Marks a rule that proposes no decision, and only concludes a fact for other rules. Put it above `@Rule`."""
+    vars(rule)["concludes"] = True
+    return rule
+
+
+def decides(rule: Any) -> bool:
+    return not getattr(rule, "concludes", False)
 
 
 def rules_of(rule_set: type) -> list[Any]:
@@ -54,7 +64,7 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
         self._proposals.append(
             Proposal(
                 rule=name_of(rule),
-                reason=reason_of(rule),
+                reason=reason_of(rule) or name_of(rule),
                 action=action,
                 severity=severity,
                 advice=advice,

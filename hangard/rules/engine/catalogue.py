@@ -1,70 +1,50 @@
-"""The built-in rules, and the facts that they can see, as read from the rules themselves."""
+"""The catalogue of built-in rules and facts, loaded from the areas that `hangard.model.kinds` lists."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
-from inspect import isfunction, unwrap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hangard.rules.engine.base import Knowledge, name_of, reason_of, rules_of
-from hangard.rules.engine.experta_compat import Among, leaves
-from hangard.rules.engine.facts import KINDS, Evidence, Report
-from hangard.rules.knowledge_base.corroboration import Corroboration
-from hangard.rules.knowledge_base.diagnosis import DiagnosisRules
-from hangard.rules.knowledge_base.drift import DriftRules
-from hangard.rules.knowledge_base.faults import CriticalFaults, RepetitiveFaults
-from hangard.rules.knowledge_base.indicators import IndicatorRules
-from hangard.rules.knowledge_base.monitoring import Monitoring
-from hangard.rules.knowledge_base.programme import ProgrammeRules
-from hangard.rules.knowledge_base.redundancy import RedundancyRules
-from hangard.rules.knowledge_base.remaining_life import RemainingRules
-from hangard.rules.knowledge_base.schedule import ScheduleRules
-from hangard.rules.knowledge_base.serial_numbers import UnitRules
-from hangard.rules.knowledge_base.vibration import VibrationRules
-from hangard.rules.knowledge_base.wear import WearRules
+from hangard.model.areas import area_classes
+from hangard.model.kinds import KINDS
+from hangard.rules.engine.base import Knowledge, decides, name_of, reason_of, rules_of
+from hangard.rules.engine.experta_compat import leaves
+from hangard.rules.engine.facts import Evidence, FactKey
 
-BUILT_IN = (
-    CriticalFaults,
-    RepetitiveFaults,
-    WearRules,
-    VibrationRules,
-    RemainingRules,
-    DriftRules,
-    IndicatorRules,
-    DiagnosisRules,
-    ScheduleRules,
-    RedundancyRules,
-    UnitRules,
-    ProgrammeRules,
-    Corroboration,
-    Monitoring,
-)
+_KNOWLEDGE_BASE = "hangard.rules.knowledge_base"
 
-_COMMON = ("item", "code", "parameter", "level")
+BUILT_IN = tuple(area_classes(_KNOWLEDGE_BASE, Knowledge))
+# By kind of finding. A fact's class is named after its kind.
+FACTS = {fact.__name__.lower(): fact for fact in area_classes(_KNOWLEDGE_BASE, Evidence)}
 
 
-class Entry(NamedTuple):
+class RuleEntry(NamedTuple):
+    """A rule, as `hangard rules` lists it."""
+
     rule: str
     reason: str
     source: str
 
 
-class Kind(NamedTuple):
+class FactEntry(NamedTuple):
+    """A kind of fact, as `hangard rules` lists it."""
+
     fact: str
     meaning: str
     levels: tuple[str, ...]
     fields: tuple[str, ...]
 
 
-def entries(rule_sets: Iterable[type[Knowledge]]) -> Iterator[Entry]:
+def entries(rule_sets: Iterable[type[Knowledge]]) -> Iterator[RuleEntry]:
     """The rules that decide. The others only conclude facts for those to match."""
     for rule_set in rule_sets:
         source = "built-in" if rule_set in BUILT_IN else rule_set.__module__
-        for rule in rules_of(rule_set):
-            names = _names(rule, rule_set, set())
-            if "decide" in names or not names & {"conclude", "declare"}:
-                yield Entry(name_of(rule), reason_of(rule), source)
+        for rule in filter(decides, rules_of(rule_set)):
+            yield RuleEntry(name_of(rule), reason_of(rule), source)
+
+
+def fact_entries() -> Iterator[FactEntry]:
+    for name, kind in sorted(KINDS.items()):
+        yield FactEntry(name, " ".join((FACTS[name].__doc__ or "").split()), kind.levels, kind.fields)
 
 
 @cache
@@ -76,52 +56,12 @@ def is_user_rule(rule: str) -> bool:
     return rule not in built_in_names()
 
 
+def fact_of(key: FactKey) -> Evidence:
+    """The fact that the rules see for a finding."""
+    return FACTS[key.subject.kind](subjects=(key.subject,), **dict(key.fields))
+
+
 def patterns(rule_sets: Iterable[type[Knowledge]]) -> Iterator[Evidence]:
+    """Every pattern in the conditions of these rules."""
     rules = (rule for rule_set in rule_sets for rule in rules_of(rule_set))
     return (leaf for rule in rules for leaf in leaves(rule) if isinstance(leaf, Evidence))
-
-
-@cache
-def kinds() -> dict[str, Kind]:
-    asked: dict[type, dict[str, set[object]]] = defaultdict(lambda: defaultdict(set))
-    asked[Report]["days"] = set()
-    for pattern in patterns(BUILT_IN):
-        for field, wanted in pattern.items():
-            asked[type(pattern)][field].update(_values(wanted))
-    uses = [_names(rule, rule_set, set()) for rule_set in BUILT_IN for rule in rules_of(rule_set)]
-    concluded = {name for names in uses if "conclude" in names for name in names}
-    return {
-        name: _kind(name, fact, asked[fact], concluded=fact.__name__ in concluded)
-        for name, fact in sorted(KINDS.items())
-    }
-
-
-def _kind(name: str, fact: type[Evidence], asked: dict[str, set[object]], *, concluded: bool) -> Kind:
-    """A word in backticks is a level, unless the rules use it as a field or as the value of another field."""
-    meaning = " ".join((fact.__doc__ or "").split())
-    words = [*re.findall("`([^`]+)`", meaning), *sorted(map(str, asked.get("level", ())))]
-    own = sorted(field for field in asked.keys() - {*_COMMON, "subjects"} if not field.startswith("__"))
-    # A concluded fact has only what its rule gives it.
-    common = [field for field in _COMMON if not concluded or field in asked or field in words]
-    others = {*_COMMON, *own}.union(*(asked[field] for field in own)) - asked.get("level", set())
-    levels = [word for word in dict.fromkeys(words) if word not in others and "level" in common]
-    return Kind(name, meaning, tuple(levels), (*common, *own))
-
-
-def _values(wanted: object) -> Iterator[object]:
-    for leaf in leaves(wanted):
-        if isinstance(leaf, Among):
-            yield from leaf.values
-        elif isinstance(leaf, str):
-            yield leaf
-
-
-def _names(method: Any, rule_set: type, seen: set[str]) -> set[str]:
-    """The names that a rule uses, also through the helpers of its class."""
-    code = getattr(unwrap(method), "__code__", None)
-    for name in code.co_names if code else ():
-        if name not in seen:
-            seen.add(name)
-            if not hasattr(Knowledge, name) and isfunction(helper := getattr(rule_set, name, None)):
-                _names(helper, rule_set, seen)
-    return seen

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hangard.model.decisions import Proposal
 from hangard.model.fleet import Fleet
 from hangard.rules.engine.base import Knowledge
-from hangard.rules.engine.catalogue import BUILT_IN, is_user_rule
+from hangard.rules.engine.catalogue import BUILT_IN, fact_of, is_user_rule
 from hangard.rules.engine.facts import FactKey
 from hangard.rules.engine.runner import RuleRunner
 from hangard.rules.engine.user_rules import user_rules
@@ -41,7 +41,7 @@ class Engine:
 
     def _judge(self, fact_keys: frozenset[FactKey]) -> Judgement:
         ordered = sorted(fact_keys, key=lambda fact_key: fact_key.subject)
-        first = self._built_in.consult([fact_key.fact() for fact_key in ordered])
+        first = self._built_in.consult([fact_of(key) for key in ordered])
         opinions = [first, *(panel.consult(first.facts) for panel in self._own)]
         proposals = tuple(proposal for opinion in opinions for proposal in opinion.proposals)
         failures = (failure for opinion in opinions for failure in opinion.failures)

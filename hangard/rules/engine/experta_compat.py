@@ -9,7 +9,6 @@ import collections.abc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 Method = TypeVar("Method", bound=Callable[..., None])
@@ -48,19 +47,9 @@ Strategy: Any = experta.abstract.Strategy
 Rule: Callable[..., Callable[[Method], Method]] = experta.Rule
 
 
-@dataclass(frozen=True, eq=False)
-class Among:
-    """A predicate whose values can be read back."""
-
-    values: tuple[object, ...]
-
-    def __call__(self, value: object) -> bool:
-        return value in self.values
-
-
 def any_of(*values: object) -> Any:
     """A field that holds one of these values."""
-    return P(Among(values))
+    return P(lambda value: value in values)
 
 
 def leaves(element: Any) -> Iterator[Any]:

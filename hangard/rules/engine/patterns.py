@@ -6,11 +6,13 @@ from math import ceil
 from typing import Any
 
 from hangard.model.errors import InputError, quoted, suggestion
+from hangard.model.kinds import KINDS, Kind
 from hangard.model.settings.base import matches
 from hangard.model.text.codes import covers
-from hangard.rules.engine.catalogue import Kind, kinds
+from hangard.rules.engine.catalogue import FACTS
 from hangard.rules.engine.experta_compat import FieldConstraint, P, any_of
-from hangard.rules.engine.facts import KINDS, Evidence, Report
+from hangard.rules.engine.facts import Evidence
+from hangard.rules.knowledge_base.faults import Report
 
 LATELY = 7  # days
 _LONGEST = 36_500
@@ -50,15 +52,15 @@ def found(kind: str, /, **fields: Any) -> Evidence:
 
     Text for `code`, `item` or `parameter` is a pattern as in the fleet file, and a list means any of its values.
     """
-    if kind not in kinds():
-        raise InputError(f"unknown kind {quoted(kind)}: {suggestion(str(kind), kinds())}")
-    described = kinds()[kind]
+    if kind not in KINDS:
+        raise InputError(f"unknown kind {quoted(kind)}: {suggestion(str(kind), sorted(KINDS))}")
+    described = KINDS[kind]
     for name in fields:
         if name not in described.fields:
             raise InputError(f"{kind} has no field {quoted(name)}: {suggestion(name, described.fields)}")
-    if KINDS[kind] is Report:
+    if FACTS[kind] is Report:
         fields["seconds"] = P(_within(fields.pop("days", LATELY)))
-    return KINDS[kind](**{name: _constraint(described, name, value) for name, value in fields.items()})
+    return FACTS[kind](**{name: _constraint(described, name, value) for name, value in fields.items()})
 
 
 def _constraint(kind: Kind, name: str, value: Any) -> Any:
@@ -87,7 +89,7 @@ def _check_levels(kind: Kind, levels: Iterable[object]) -> None:
     for level in levels:
         if level not in kind.levels:
             hint = suggestion(str(level), kind.levels) if kind.levels else "leave the level out"
-            raise InputError(f"{kind.fact} has no level {quoted(level)}: {hint}")
+            raise InputError(f"{kind.name} has no level {quoted(level)}: {hint}")
 
 
 def _within(days: object) -> Within:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hangard.model.errors import InputError, quoted
+from hangard.model.kinds import KINDS
 from hangard.model.settings.rules import Condition, SimpleRule
 from hangard.rules.engine.base import Knowledge
-from hangard.rules.engine.catalogue import kinds
 from hangard.rules.engine.experta_compat import MATCH, NOT, TEST, Rule
 from hangard.rules.engine.patterns import found
 
@@ -44,7 +44,7 @@ def _patterns(key: str, conditions: tuple[Condition, ...], rule: SimpleRule) -> 
 def _pattern(condition: Condition, *, same_item: bool) -> Any:
     pattern = found(condition.kind, **condition.fields)
     if same_item:
-        if "item" not in kinds()[condition.kind].fields:
+        if "item" not in KINDS[condition.kind].fields:
             raise InputError(f"{condition.kind} names no item, so 'same_item' can never hold")
         pattern["item"] = MATCH.item & pattern["item"] if "item" in pattern else MATCH.item
     return pattern

@@ -9,13 +9,14 @@ import msgspec
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
 from hangard.model.settings.rules import RuleFile, SimpleRule
-from hangard.rules.engine.base import Knowledge, name_of, rules_of
+from hangard.rules.engine.base import Knowledge, concludes, name_of, reason_of, rules_of
 from hangard.rules.engine.catalogue import built_in_names, entries, patterns
 from hangard.rules.engine.experta_compat import leaves
-from hangard.rules.engine.facts import Report
 from hangard.rules.engine.patterns import Like, Within
+from hangard.rules.engine.rule_source import RuleSource
 from hangard.rules.engine.runner import line_in
 from hangard.rules.engine.toml_rules import SOURCE, simple_rules
+from hangard.rules.knowledge_base.faults import Report
 
 
 class Interest(NamedTuple):
@@ -75,7 +76,14 @@ def _load(file: RuleFile) -> list[type[Knowledge]]:
         raise InputError(
             f"{file.path}, line 1: no rules: write them as @Rule methods of a subclass of Knowledge"
         )
+    _mark_concluding(rule_sets, RuleSource(file.source))
     return rule_sets
+
+
+def _mark_concluding(rule_sets: Sequence[type[Knowledge]], source: RuleSource) -> None:
+    for rule in (rule for rule_set in rule_sets for rule in rules_of(rule_set)):
+        if source.only_concludes(rule.__name__, has_reason=bool(reason_of(rule))):
+            concludes(rule)
 
 
 def _defined(names: dict[str, Any], module: str) -> Iterator[type[Knowledge]]:

@@ -1,6 +1,6 @@
 """Evidence of different kinds that points at one item."""
 
-from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.base import Knowledge, concludes
 from hangard.rules.engine.experta_compat import MATCH, OR, TEST, Rule
 from hangard.rules.engine.facts import Evidence
 from hangard.rules.knowledge_base.drift import Drift
@@ -18,6 +18,7 @@ class Worsening(Evidence):
 
 
 class Corroboration(Knowledge):
+    @concludes
     @Rule(OR(*(sign(item=MATCH.item) for sign in _SIGNS)))
     def worsening(self, item: str | None) -> None:
         self.conclude(Worsening, item=item)

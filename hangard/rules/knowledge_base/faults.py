@@ -41,6 +41,10 @@ class Inspection(Evidence):
     """An inspection whose result was `unsatisfactory`."""
 
 
+class Report(Evidence):
+    """Any code that was reported within the last `days`. Only users' rules ask for it."""
+
+
 class CriticalFaults(Knowledge):
     @Rule(Fault(level="critical"))
     def critical_fault(self) -> None:

@@ -3,7 +3,7 @@
 A rule that concludes has a salience, so that it runs before any rule that asks for the conclusion's absence.
 """
 
-from hangard.rules.engine.base import Knowledge
+from hangard.rules.engine.base import Knowledge, concludes
 from hangard.rules.engine.experta_compat import MATCH, NOT, Rule, any_of
 from hangard.rules.engine.facts import Evidence
 
@@ -93,18 +93,22 @@ class VibrationRules(Knowledge):
 
     # Symptoms into diagnoses
 
+    @concludes
     @Rule(Vibration(item=MATCH.item, channel=MATCH.channel, velocity=MATCH.velocity), salience=2)
     def rough_by_rise(self, item: str | None, channel: str, velocity: bool) -> None:
         self.conclude(Rough, item=item, channel=channel, velocity=velocity)
 
+    @concludes
     @Rule(Excess(item=MATCH.item, channel=MATCH.channel, velocity=MATCH.velocity), salience=2)
     def rough_by_limit(self, item: str | None, channel: str, velocity: bool) -> None:
         self.conclude(Rough, item=item, channel=channel, velocity=velocity)
 
+    @concludes
     @Rule(Zone(item=MATCH.item, channel=MATCH.channel), salience=2)
     def rough_by_zone(self, item: str | None, channel: str) -> None:
         self.conclude(Rough, item=item, channel=channel, velocity=True)
 
+    @concludes
     @Rule(
         Symptom(item=MATCH.item, sign=MATCH.sign & any_of(*BEARING_FAULTS, "sidebands"), level=MATCH.level),
         salience=1,
@@ -113,6 +117,7 @@ class VibrationRules(Knowledge):
         """A sound bearing or gear does not show these signs, however quietly it runs."""
         self.conclude(Diagnosis, item=item, fault=sign, advanced=level == "strong")
 
+    @concludes
     @Rule(
         Symptom(item=MATCH.item, sign=MATCH.sign & any_of(*BEARING_FAULTS, "sidebands")),
         Rough(item=MATCH.item),
@@ -122,6 +127,7 @@ class VibrationRules(Knowledge):
         """Damage that shows in the overall level has spread."""
         self.conclude(Diagnosis, item=item, fault=sign, advanced=True)
 
+    @concludes
     @Rule(
         Symptom(item=MATCH.item, channel=MATCH.channel, sign=MATCH.sign & any_of("1x", "2x", "harmonics")),
         Rough(item=MATCH.item, channel=MATCH.channel, velocity=True),

@@ -6,9 +6,14 @@ from itertools import islice
 
 import numpy as np
 
+from hangard.agent.context import AssetContext
+from hangard.agent.monitors.ageing import ages_from
 from hangard.agent.monitors.drift import Row
-from hangard.model.readings import Measurement, Reading
+from hangard.model.readings import Maintenance, Measurement, Reading
 from hangard.model.sensor_history import SensorHistory
+from hangard.model.text.times import days
+
+_FIRST_ROWS, _LAST_ROWS = 300, 1500
 
 
 def rows_of(readings: Iterable[Reading], wanted: Callable[[str], bool]) -> Iterator[Row]:
@@ -25,11 +30,22 @@ def rows_of(readings: Iterable[Reading], wanted: Callable[[str], bool]) -> Itera
     yield from [pending] if pending else []
 
 
-def ends_of(rows: Iterator[Row], first: int, last: int) -> list[Row]:
-    return [*islice(rows, first), *deque(rows, maxlen=last)]
+def first_and_last(rows: Iterator[Row], learned: int = 0) -> list[Row]:
+    """The rows that are drawn of a long life: those that are `learned` from, some more, and the latest."""
+    return [*islice(rows, learned + _FIRST_ROWS), *deque(rows, maxlen=_LAST_ROWS)]
 
 
-def table(rows: list[Row], ages: list[float]) -> SensorHistory:
+def sensor_history(
+    rows: list[Row], installed: Maintenance | None, item: str, context: AssetContext
+) -> SensorHistory:
+    """The rows by the ages that the readings give, or else by the part's meter, or else by days."""
+    if aged := [row for row in rows if row.age is not None]:
+        return _by_age(aged, [row.age or 0 for row in aged])
+    times = [days(row.time) for row in rows]
+    return _by_age(rows, ages_from(installed, times, item, context) or [time - times[0] for time in times])
+
+
+def _by_age(rows: list[Row], ages: list[float]) -> SensorHistory:
     names = tuple(sorted({name for row in rows for name in row.values}))
     values = np.array([[row.values.get(name, np.nan) for name in names] for row in rows])
     order = np.argsort(ages, kind="stable")

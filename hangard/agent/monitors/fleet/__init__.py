@@ -1,1 +1,0 @@
-"""Monitors that run in the fleet stage: rates, availability and serial numbers."""
