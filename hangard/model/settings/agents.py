@@ -1,6 +1,9 @@
 """`[agents.NAME]`: several agents that share a fleet."""
 
 from collections.abc import Mapping
+from typing import Annotated
+
+from msgspec import Meta
 
 from hangard.model.errors import quoted
 from hangard.model.readings import FLEET, Name
@@ -9,8 +12,19 @@ from hangard.model.text.names import folded
 
 
 class Share(Settings, frozen=True, kw_only=True):
-    assets: tuple[Name, ...] = ()
-    fleet_stage: bool = False
+    """One of several agents that share a fleet."""
+
+    assets: Annotated[
+        tuple[Name, ...],
+        Meta(description="The agent's assets, spelt as in the senders' topics, without wildcards."),
+    ] = ()
+    fleet_stage: Annotated[
+        bool,
+        Meta(
+            description="True for exactly one agent, the coordinator; a daemon that had the whole fleet must "
+            "be and stay the coordinator."
+        ),
+    ] = False
 
     def __post_init__(self) -> None:
         for asset in self.assets:
@@ -22,7 +36,10 @@ class Share(Settings, frozen=True, kw_only=True):
 
 
 def check_shares(agents: Mapping[str, Share], proper_names: Mapping[str, str]) -> None:
-    """`proper_names` gives the asset of each folded alias."""
+    """Check that there is one coordinator, and that no asset is given to two agents.
+
+    `proper_names` maps each folded name or alias to the asset's name in the fleet file.
+    """
     if agents and sum(share.fleet_stage for share in agents.values()) != 1:
         raise ValueError("'agents': exactly one of them must have 'fleet_stage = true'")
     owners: dict[str, str] = {}

@@ -1,4 +1,4 @@
-"""Which faults are critical, what makes one repetitive, and what the operator knows of their causes."""
+"""`[faults]`: which faults are critical, what makes one repetitive, and which faults cause others."""
 
 from typing import Annotated, Any, Literal
 
@@ -17,17 +17,38 @@ DEFAULT_DAYS = 5
 
 
 class Window(Settings, frozen=True, kw_only=True):
-    """So many reports within so many days, flight hours or flights make a fault repetitive."""
+    """A window in which reports make a fault repetitive.
 
-    count: Count = 3
-    days: Days | None = None
-    hours: Hours | None = None
-    flights: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
-    by: Grouping = "code"
-    codes: tuple[Name, ...] = ()
-    sources: tuple[Literal["bite", "crew", "maintenance"], ...] = ()
-    burst_hours: Hours | None = None
-    once_per_flight: bool = False
+    Give at most one of `days`, `hours` and `flights`; the default is 5 days.
+    """
+
+    count: Annotated[Count, Meta(description="How many reports make the fault repetitive.")] = 3
+    days: Annotated[Days | None, Meta(description="The window's length in days.")] = None
+    hours: Annotated[Hours | None, Meta(description="The window's length in flight hours.")] = None
+    flights: Annotated[
+        Annotated[int, Meta(ge=1, le=1_000_000)] | None,
+        Meta(description="The window's length in consecutive flights."),
+    ] = None
+    by: Annotated[
+        Grouping,
+        Meta(
+            description="What the reports share: the code, its first four or two ATA digits, or the item; a "
+            "code without such digits stands alone."
+        ),
+    ] = "code"
+    codes: Annotated[
+        tuple[Name, ...], Meta(description="Limits the window to these codes, and overrides general windows.")
+    ] = ()
+    sources: Annotated[
+        tuple[Literal["bite", "crew", "maintenance"], ...],
+        Meta(description="Limits the window to these sources, and overrides general windows."),
+    ] = ()
+    burst_hours: Annotated[
+        Hours | None, Meta(description="Reports count only if they are more than this many hours apart.")
+    ] = None
+    once_per_flight: Annotated[
+        bool, Meta(description="Reports with the same `flight`, within 20 hours, count once.")
+    ] = False
 
     def __post_init__(self) -> None:
         if sum(span is not None for span in (self.days, self.hours, self.flights)) > 1:
@@ -42,19 +63,23 @@ class Window(Settings, frozen=True, kw_only=True):
 
     @property
     def metered(self) -> bool:
+        """Whether the window is measured by the asset's meter of hours or flights."""
         return bool(self.hours or self.flights)
 
     @property
     def overrides(self) -> bool:
+        """Whether the window is limited to some codes or sources."""
         return bool(self.codes or self.sources)
 
     @property
     def span(self) -> str:
+        """The window's length in words, such as "5 days"."""
         if self.hours:
             return counted(self.hours, "flight hour")
         return counted(self.flights, "flight") if self.flights else counted(self.days or DEFAULT_DAYS, "day")
 
     def fits(self, code: str, source: str | None) -> bool:
+        """Whether a report with this code and source may count in the window."""
         listed = not self.codes or codes.listed(code, self.codes)
         return listed and (not self.sources or source in self.sources)
 
@@ -73,8 +98,16 @@ class Window(Settings, frozen=True, kw_only=True):
 class Holding(Settings, frozen=True, kw_only=True):
     """When a fix has held, and when it has failed."""
 
-    soon_days: Days = 7
-    hold_days: Days = 30
+    soon_days: Annotated[
+        Days, Meta(description="A fix failed if the fault returns once within this many days.")
+    ] = 7
+    hold_days: Annotated[
+        Days,
+        Meta(
+            description="A fix held if the fault stays away for this many days; three returns within them "
+            "mean that it failed."
+        ),
+    ] = 30
 
     def __post_init__(self) -> None:
         if self.soon_days > self.hold_days:
@@ -84,22 +117,37 @@ class Holding(Settings, frozen=True, kw_only=True):
 
 
 class Bus(Settings, frozen=True, kw_only=True):
-    """How many must accuse a unit, or be accused by it alone, and within how long, for it to be suspected."""
+    """When to suspect a unit on a bus. A report accuses its `item` on behalf of its `reporter`."""
 
-    reporters: Count = 3
-    reporters_days: Days = 5
-    accused: Count = 4
-    accused_days: Days = 2
+    reporters: Annotated[
+        Count, Meta(description="Suspect a unit that this many units accuse, under any codes.")
+    ] = 3
+    reporters_days: Annotated[Days, Meta(description="The days within which `reporters` are counted.")] = 5
+    accused: Annotated[
+        Count,
+        Meta(description="Suspect a reporter that accuses this many units that nobody else reports on."),
+    ] = 4
+    accused_days: Annotated[
+        Days,
+        Meta(
+            description="The days within which `accused` are counted, and other reports are sought on either side."
+        ),
+    ] = 2
 
 
 class Causation(Settings, frozen=True, kw_only=True):
-    """A fault of this `code`, or on this `item`, causes those of these `codes` or on these `items`."""
+    """A fault that is known to cause others.
 
-    code: Name | None = None
-    item: Name | None = None
-    codes: tuple[Name, ...] = ()
-    items: tuple[Name, ...] = ()
-    hours: Hours = 24
+    A cause fits both `code` and `item`, where given; a consequence fits any of `codes` and `items`.
+    """
+
+    code: Annotated[Name | None, Meta(description="The code of the cause.")] = None
+    item: Annotated[Name | None, Meta(description="The item of the cause.")] = None
+    codes: Annotated[tuple[Name, ...], Meta(description="The codes of the consequences.")] = ()
+    items: Annotated[tuple[Name, ...], Meta(description="The items of the consequences.")] = ()
+    hours: Annotated[
+        Hours, Meta(description="How many hours before or after the cause a consequence may come.")
+    ] = 24
 
     def __post_init__(self) -> None:
         if not (self.code or self.item) or not (self.codes or self.items):
@@ -115,6 +163,7 @@ class Causation(Settings, frozen=True, kw_only=True):
         return not self.item or _is_on(report, (self.item,))
 
     def may_follow(self, report: Fault) -> bool:
+        """Whether the report is one of the declared consequences."""
         return (codes.listed(report.code, self.codes) or _is_on(report, self.items)) and not self.is_cause(
             report
         )
@@ -125,17 +174,31 @@ class Causation(Settings, frozen=True, kw_only=True):
 
 
 class Faults(Settings, frozen=True, kw_only=True):
-    critical: tuple[Name, ...] = ()
-    nuisance: tuple[Name, ...] = ()
-    repetitive: Window | tuple[Window, ...] = ()
-    fixes: Holding = Holding()
-    bus: Bus = Bus()
-    causes: tuple[Causation, ...] = ()
-    advice: dict[str, Any] = {}  # text, by code or pattern; checked below, where the key can be named
+    """How fault reports are treated. In codes, `*` and `?` are wildcards, and `3213` covers `32-13-01`."""
+
+    critical: Annotated[tuple[Name, ...], Meta(description="The codes that ground an asset at once.")] = ()
+    nuisance: Annotated[
+        tuple[Name, ...],
+        Meta(
+            description="The codes that the fault rules ignore, unless the code is critical or the report is "
+            "`significant`."
+        ),
+    ] = ()
+    repetitive: Annotated[
+        Window | tuple[Window, ...], Meta(description="One or more windows that make a fault repetitive.")
+    ] = ()
+    fixes: Annotated[Holding, Meta(description="When a fix has failed.")] = Holding()
+    bus: Annotated[Bus, Meta(description="When to suspect a unit on a bus.")] = Bus()
+    causes: Annotated[tuple[Causation, ...], Meta(description="Faults that cause others.")] = ()
+    advice: Annotated[
+        dict[str, Any],
+        Meta(description="Text by code, added word for word to the advice of decisions about that code."),
+    ] = {}
 
     def __post_init__(self) -> None:
         _check_patterns("nuisance", self.nuisance)
         _check_patterns("advice", tuple(self.advice))
+        # The type of `advice` allows any value, so that this message can name the key.
         for pattern, text in self.advice.items():
             if not isinstance(text, str):
                 raise ValueError(f"'advice': expected text for {pattern!r}, got {text!r}")
@@ -148,12 +211,12 @@ class Faults(Settings, frozen=True, kw_only=True):
 
     @property
     def windows(self) -> tuple[Window, ...]:
-        """Those of the file, and the default for the reports that they leave out."""
+        """The declared windows, plus the default window if all of them are limited to some codes or sources."""
         given = self.repetitive if isinstance(self.repetitive, tuple) else (self.repetitive,)
         return (*given, _DEFAULT_WINDOW) if all(window.overrides for window in given) else given
 
     def windows_for(self, code: str, source: str | None) -> list[Window]:
-        """A report counts in the windows that name its code or source, or else in those that name none."""
+        """The windows that name the report's code or source, or else the windows that name none."""
         fitting = [window for window in self.windows if window.fits(code, source)]
         return [window for window in fitting if window.overrides] or fitting
 
@@ -163,7 +226,7 @@ def _is_on(report: Fault, items: tuple[str, ...]) -> bool:
 
 
 def _check_patterns(key: str, patterns: tuple[str, ...]) -> None:
-    """A pattern that can never match would fail in silence."""
+    """Refuse several codes in one pattern: the pattern would never match, and nobody would notice."""
     for pattern in patterns:
         if "," in pattern or ";" in pattern:
             raise ValueError(f"'{key}': give each code of {pattern!r} its own quotes")

@@ -1,4 +1,4 @@
-"""The bands of an indicator: a value that tells of health, and need not trend as wear does."""
+"""`[parts.NAME.indicators.PARAMETER]`: the bands of a value such as a temperature or a pressure."""
 
 from itertools import pairwise
 from math import inf
@@ -13,10 +13,10 @@ _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400}
 
 
 class Band(Settings, frozen=True, kw_only=True):
-    """A value is out of the band once it reaches either end."""
+    """A range of values, with one end or both."""
 
-    low: Number | None = None
-    high: Number | None = None
+    low: Annotated[Number | None, Meta(description="The lower end, in the indicator's unit.")] = None
+    high: Annotated[Number | None, Meta(description="The upper end, in the indicator's unit.")] = None
 
     def __post_init__(self) -> None:
         if self.floor >= self.ceiling:
@@ -32,9 +32,14 @@ class Band(Settings, frozen=True, kw_only=True):
 
 
 class Rate(Settings, frozen=True, kw_only=True):
-    rise: Positive | None = None
-    fall: Positive | None = None
-    per: Literal["second", "minute", "hour", "day"]
+    """How fast an indicator may change. Give `rise`, `fall` or both."""
+
+    rise: Annotated[Positive | None, Meta(description="The greatest rise, in the indicator's unit.")] = None
+    fall: Annotated[Positive | None, Meta(description="The greatest fall, in the indicator's unit.")] = None
+    per: Annotated[
+        Literal["second", "minute", "hour", "day"],
+        Meta(description="The time in which the change is measured."),
+    ]
 
     def __post_init__(self) -> None:
         if self.rise is None and self.fall is None:
@@ -42,18 +47,46 @@ class Rate(Settings, frozen=True, kw_only=True):
 
     @property
     def seconds(self) -> int:
+        """The length of `per` in seconds."""
         return _SECONDS[self.per]
 
 
 class Indicator(Settings, frozen=True, kw_only=True, cache_hash=True):
-    warning: Band = Band()
-    critical: Band = Band()
-    possible: Band = Band()  # its ends are possible too
-    rate: Rate | None = None
-    hysteresis: Amount | None = None
-    persist_seconds: Amount = 0
-    stuck: Annotated[int, Meta(ge=3)] | None = None  # equal readings in a row
-    unit: Name | None = None
+    """A value that shows health without trending as wear does, such as a temperature."""
+
+    warning: Annotated[Band, Meta(description="A value that reaches either end warns.")] = Band()
+    critical: Annotated[
+        Band,
+        Meta(description="A value that reaches either end grounds, unless the part has `safety = false`."),
+    ] = Band()
+    possible: Annotated[
+        Band, Meta(description="A value beyond either end counts only as a fault of the sensor.")
+    ] = Band()
+    rate: Annotated[Rate | None, Meta(description="How fast the value may change.")] = None
+    hysteresis: Annotated[
+        Amount | None,
+        Meta(
+            description="How far the value must come back, in its unit; by default, 5% of the limit, or more "
+            "if readings are noisy."
+        ),
+    ] = None
+    persist_seconds: Annotated[
+        Amount,
+        Meta(
+            description="How many seconds a limit must be passed, or be clear again; at 0 one reading is "
+            "enough, also to ground."
+        ),
+    ] = 0
+    stuck: Annotated[
+        Annotated[int, Meta(ge=3)] | None,
+        Meta(
+            description="How many equal readings in a row mean a stuck sensor; by default, 30 non-zero ones "
+            "after 30 changes."
+        ),
+    ] = None
+    unit: Annotated[
+        Name | None, Meta(description="The unit of the bands, to which readings are converted.")
+    ] = None
 
     def __post_init__(self) -> None:
         bands = {"warning": self.warning, "critical": self.critical, "possible": self.possible}

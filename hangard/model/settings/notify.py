@@ -1,4 +1,4 @@
-"""Who is told of which decisions, and how."""
+"""`[notify.NAME]`: who is notified of which decisions, and how."""
 
 import re
 from typing import Annotated
@@ -11,14 +11,33 @@ from hangard.model.settings.base import Settings, matches
 
 
 class Route(Settings, frozen=True, kw_only=True):
-    """The URL is a secret and the journal keeps these settings, so they only say where it is to be found."""
+    """A route of notifications to one apprise URL. Give either `url_env` or `url_file`.
 
-    url_env: str | None = None
-    url_file: str | None = None
-    severity: Severity = "warning"  # the least that is told
-    assets: Annotated[tuple[Name, ...], Meta(min_length=1)] = ("*",)
-    gather_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 60
-    repeat_minutes: Annotated[float, Meta(ge=0, le=525_600)] = 30  # 0 for never
+    The URL is a secret and the journal stores these settings, so they only say where the URL is kept.
+    """
+
+    url_env: Annotated[str | None, Meta(description="The environment variable that holds the URL.")] = None
+    url_file: Annotated[str | None, Meta(description="The file that holds the URL.")] = None
+    severity: Annotated[Severity, Meta(description="The lowest severity that is sent.")] = "warning"
+    assets: Annotated[
+        tuple[Name, ...], Meta(min_length=1, description="Patterns of the assets whose decisions are sent.")
+    ] = ("*",)
+    gather_seconds: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=86_400,
+            description="How many seconds an update waits for others to share its message, unless it is critical.",
+        ),
+    ] = 60
+    repeat_minutes: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=525_600,
+            description="The minutes between reminders of an unacknowledged critical decision; 0 sends none.",
+        ),
+    ] = 30
 
     def __post_init__(self) -> None:
         if bool(self.url_env) == bool(self.url_file):

@@ -1,4 +1,4 @@
-"""How much the journal keeps."""
+"""`[retention]`: how much the journal keeps."""
 
 from typing import Annotated
 
@@ -10,5 +10,11 @@ WholeDays = Annotated[int, Meta(ge=1, le=36_500)]
 
 
 class Retention(Settings, frozen=True, kw_only=True):
-    days: WholeDays = 90  # for which every reading stays
-    waveform_days: WholeDays = 14  # for which a waveform keeps its samples
+    """How long the journal keeps readings in full. Only days on which the daemon ran count."""
+
+    days: Annotated[
+        WholeDays, Meta(description="The days after its arrival for which every reading is kept.")
+    ] = 90
+    waveform_days: Annotated[
+        WholeDays, Meta(description="The days for which a waveform keeps its samples, at most `days`.")
+    ] = 14

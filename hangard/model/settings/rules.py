@@ -1,4 +1,4 @@
-"""Users' own rules."""
+"""`[rules.NAME]` and `rule_files`: the rules that users write."""
 
 import re
 from typing import Annotated, Any
@@ -17,15 +17,22 @@ _PLACEHOLDERS = ("item", "code", "parameter")
 
 
 class Condition(Settings, frozen=True, kw_only=True):
-    """A finding. A list means any of its values."""
+    """A condition that a fact must meet. A list means any of its values."""
 
-    kind: Name
-    level: Names | None = None
-    code: Names | None = None
-    item: Names | None = None
-    parameter: Names | None = None
-    days: Days | None = None
-    attributes: dict[str, Any] = field(default={}, name="with")
+    kind: Annotated[Name, Meta(description="A fact that `hangard rules` lists.")]
+    level: Annotated[
+        Names | None, Meta(description="One of that fact's levels; by default, any abnormal level.")
+    ] = None
+    code: Annotated[Names | None, Meta(description="A pattern of fault codes.")] = None
+    item: Annotated[Names | None, Meta(description="A pattern of items.")] = None
+    parameter: Annotated[Names | None, Meta(description="A pattern of parameters.")] = None
+    days: Annotated[
+        Days | None, Meta(description="For a `report`, its greatest age in days; by default 7.")
+    ] = None
+    attributes: Annotated[
+        dict[str, Any],
+        Meta(description='Values of the fact\'s other fields, such as `{ fault = "outer-race" }`.'),
+    ] = field(default={}, name="with")
 
     def __post_init__(self) -> None:
         for name, wanted in self.attributes.items():
@@ -34,21 +41,41 @@ class Condition(Settings, frozen=True, kw_only=True):
 
     @property
     def fields(self) -> dict[str, Any]:
+        """The values that a fact's fields must have, by field name."""
         named = {name: getattr(self, name) for name in ("level", "code", "item", "parameter", "days")}
         return self.attributes | {name: value for name, value in named.items() if value is not None}
 
 
 class SimpleRule(Settings, frozen=True, kw_only=True):
-    """These findings together, and none of those, give this decision."""
+    """A rule of your own."""
 
-    when: Annotated[tuple[Condition, ...], Meta(min_length=1, max_length=6)]
-    unless: tuple[Condition, ...] = ()
-    same_item: bool = False
-    action: Action
-    severity: Severity
-    advice: Sentence
-    reason: Sentence
-    latched: bool = False
+    when: Annotated[
+        tuple[Condition, ...],
+        Meta(
+            min_length=1,
+            max_length=6,
+            description="One to six conditions, each met by a different finding on one asset; each finding "
+            "that meets the first gets a decision.",
+        ),
+    ]
+    unless: Annotated[tuple[Condition, ...], Meta(description="Conditions of which none may be met.")] = ()
+    same_item: Annotated[
+        bool, Meta(description="Only findings on the same item count, in `when` and in `unless`.")
+    ] = False
+    action: Annotated[
+        Action, Meta(description="The decision's action; `ground` needs the severity `critical`.")
+    ]
+    severity: Annotated[Severity, Meta(description="The decision's severity; `critical` grounds the asset.")]
+    advice: Annotated[
+        Sentence, Meta(description="What to do, which may name the `{item}`, `{code}` and `{parameter}`.")
+    ]
+    reason: Annotated[Sentence, Meta(description="Why the rule exists.")]
+    latched: Annotated[
+        bool,
+        Meta(
+            description="The decision stays open until a review or a repair, even if the rule no longer holds."
+        ),
+    ] = False
 
     def __post_init__(self) -> None:
         if self.action == "ground" and self.severity != "critical":
@@ -61,7 +88,10 @@ class SimpleRule(Settings, frozen=True, kw_only=True):
 
 
 class RuleFile(Settings, frozen=True, kw_only=True):
-    """A Python file of rules. Its source is part of the fleet, so the journal keeps it and its digest counts it."""
+    """A Python file of rules.
+
+    Its text is part of the fleet's settings, so the journal stores the text and the settings digest covers it.
+    """
 
     path: str  # as the fleet file names it
     source: str

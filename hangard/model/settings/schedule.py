@@ -11,11 +11,11 @@ from hangard.model.text.formatting import figure
 
 
 class Span(Settings, frozen=True, kw_only=True):
-    """So many hours, cycles or days, whichever comes first."""
+    """An amount of use or time. Give at least one key; a life limit ends at whichever comes first."""
 
-    hours: Positive | None = None
-    cycles: Positive | None = None
-    days: Days | None = None
+    hours: Annotated[Positive | None, Meta(description="Operating hours.")] = None
+    cycles: Annotated[Positive | None, Meta(description="Cycles, such as landings.")] = None
+    days: Annotated[Days | None, Meta(description="Calendar days.")] = None
 
     def __post_init__(self) -> None:
         if not self.limits:
@@ -26,16 +26,17 @@ class Span(Settings, frozen=True, kw_only=True):
 
     @property
     def limits(self) -> dict[AgeUnit, float]:
+        """The amounts that are given, by unit."""
         given: dict[AgeUnit, float | None] = {"hours": self.hours, "cycles": self.cycles, "days": self.days}
         return {unit: limit for unit, limit in given.items() if limit}
 
 
 class Ages(Settings, frozen=True, kw_only=True):
-    """Rising ages of a unit, in hours, cycles or days."""
+    """The ages of a unit at which a task is due, in rising order. Give exactly one key."""
 
-    hours: tuple[Positive, ...] = ()
-    cycles: tuple[Positive, ...] = ()
-    days: tuple[Days, ...] = ()
+    hours: Annotated[tuple[Positive, ...], Meta(description="Ages in operating hours.")] = ()
+    cycles: Annotated[tuple[Positive, ...], Meta(description="Ages in cycles.")] = ()
+    days: Annotated[tuple[Days, ...], Meta(description="Ages in days.")] = ()
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.hours, self.cycles, self.days))) != 1:
@@ -56,10 +57,27 @@ class Ages(Settings, frozen=True, kw_only=True):
 
 
 class Task(Span, frozen=True, kw_only=True):
-    at: Ages | None = None  # these come first, and then the interval if there is one
-    replace: bool = False  # the span is an age of the unit, which only a younger unit sets back
-    labour_hours: Positive | None = None
-    access: tuple[Name, ...] = ()  # the panels or zones that must be opened
+    """A recurring task, due after `hours`, `cycles` or `days`, whichever comes first.
+
+    Only a part's task can have `at` or `replace`.
+    """
+
+    at: Annotated[
+        Ages | None, Meta(description="Ages at which the task is due, before any interval takes over.")
+    ] = None
+    replace: Annotated[
+        bool,
+        Meta(
+            description="The interval is the age at which the unit comes off, and only fitting a younger unit "
+            "completes the task."
+        ),
+    ] = False
+    labour_hours: Annotated[
+        Positive | None, Meta(description="The hours of work that the task takes, for work packages.")
+    ] = None
+    access: Annotated[
+        tuple[Name, ...], Meta(description="The panels or zones to open, for work packages.")
+    ] = ()
 
     def __post_init__(self) -> None:
         if not (self.limits or self.at):
@@ -77,8 +95,17 @@ class Task(Span, frozen=True, kw_only=True):
 
 
 class Rogue(Settings, frozen=True, kw_only=True):
-    """So many `short` stays in a row, or shop visits in a row that find no fault, within so many days."""
+    """What makes a unit rogue. A stay is the time from a unit's installation to its removal."""
 
-    count: Annotated[int, Meta(ge=2, le=100)] = 3
-    days: Days = 365
-    short: Span = Span(days=30)
+    count: Annotated[
+        int,
+        Meta(
+            ge=2,
+            le=100,
+            description="How many short stays in a row, or shop visits in a row with `no-fault-found`.",
+        ),
+    ] = 3
+    days: Annotated[Days, Meta(description="The most days from the first of these to the last.")] = 365
+    short: Annotated[
+        Span, Meta(description="A stay is short if it is within all of these limits that can be measured.")
+    ] = Span(days=30)

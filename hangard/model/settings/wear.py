@@ -1,8 +1,8 @@
-"""A wearing parameter: its limit, and what is known of its course."""
+"""`[parts.NAME.wear.PARAMETER]`: a wear limit, and what is known about how the parameter approaches it."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from hangard.model.readings import Amount, Name, Number
 from hangard.model.settings.base import Reliability, Settings
@@ -16,25 +16,44 @@ class Life(Struct, frozen=True, omit_defaults=True):
 
     ages: tuple[float, ...]
     values: tuple[float, ...]
-    counts: tuple[int, ...] = ()  # where each value is the mean of several readings
+    counts: tuple[int, ...] = ()  # how many readings each value is the mean of; empty if one each
 
 
 class Line(Settings, frozen=True, kw_only=True):
-    """A known trend: mean = start + rate × age, with a standard deviation of `scatter`."""
+    """A known straight line of wear: mean = start + rate × age."""
 
-    start: Number
-    rate: Number
-    scatter: Amount
+    start: Annotated[Number, Meta(description="The mean value when new.")]
+    rate: Annotated[Number, Meta(description="The change per unit of age.")]
+    scatter: Annotated[Amount, Meta(description="The standard deviation about the line.")]
 
 
 class Wear(Settings, frozen=True, kw_only=True, cache_hash=True):
-    limit: Number
-    reliability: Reliability = 0.95
-    direction: Direction | None = None
-    model: Model | None = None  # by default rcp if there is a line, and else stochastic
-    unit: Name | None = None
-    line: Line | None = None
-    history: str | None = None
+    """A parameter that wears towards a limit."""
+
+    limit: Annotated[Number, Meta(description="The value at which the item is worn out, in `unit`.")]
+    reliability: Annotated[
+        Reliability,
+        Meta(description="The required chance of being within the limit at the next examination."),
+    ] = 0.95
+    direction: Annotated[
+        Direction | None,
+        Meta(description="The way from new to the limit; set it if there is no `history` and no `line`."),
+    ] = None
+    model: Annotated[
+        Model | None,
+        Meta(
+            description="The wear model; by default `rcp`, the straight line, if there is a `line`, and "
+            "otherwise `stochastic`."
+        ),
+    ] = None
+    unit: Annotated[
+        Name | None, Meta(description="The unit of the limit, to which readings are converted.")
+    ] = None
+    line: Annotated[Line | None, Meta(description="A known line of wear.")] = None
+    history: Annotated[
+        str | None,
+        Meta(description="A file with the columns `item`, `age` and `value`, from other items of the part."),
+    ] = None
     lives: tuple[Life, ...] = field(default=(), name="_lives")  # read from `history`
 
     def __post_init__(self) -> None:
@@ -45,5 +64,5 @@ class Wear(Settings, frozen=True, kw_only=True, cache_hash=True):
 
     @property
     def guessed(self) -> bool:
-        """Whether only an item's first value tells which way the parameter wears."""
+        """Whether the direction of wear has to be guessed from an item's first value."""
         return not (self.direction or self.line or self.lives)
