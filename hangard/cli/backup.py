@@ -1,4 +1,4 @@
-"""`backup`: a copy of the journal, whether or not the daemon is running."""
+"""`backup`: copy the journal, whether or not the daemon is running."""
 
 import signal
 from datetime import UTC, datetime
@@ -14,17 +14,21 @@ from hangard.model.text.formatting import counted
 
 
 def backup(
-    target: Annotated[Path, Argument(metavar="TO", help="A new file, or a folder for a dated one.")],
+    target: Annotated[
+        Path, Argument(metavar="TO", help="A new file, or a folder in which to write a dated file.")
+    ],
     data: Data = DATA,
     json: Json = False,
 ) -> None:
     """Copy the journal, even while the daemon runs, and verify the copy."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that an unfinished copy is cleared away
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that an unfinished copy is deleted
     if target.is_dir():
         target /= f"journal-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"
     contents = back_up(data, target)
     if json:
         emit({"file": str(target), **contents._asdict()})
     else:
-        held = f"{counted(contents.readings, 'reading')}, {counted(contents.open_decisions, 'open decision')}"
-        say(f"Wrote and verified {target}: {held}.")
+        summary = (
+            f"{counted(contents.readings, 'reading')}, {counted(contents.open_decisions, 'open decision')}"
+        )
+        say(f"Wrote and verified {target}: {summary}.")

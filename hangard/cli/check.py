@@ -1,4 +1,4 @@
-"""`check`: does a fleet file say what its author means?"""
+"""`check`: validate a fleet file and describe its settings."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec.structs import replace
 from typer import Argument
 
-from hangard.cli.mappings import doubts, mappings
+from hangard.cli.mappings import describe_topics, topic_warnings
 from hangard.cli.options import Json, load_with_rules
 from hangard.cli.terminal import emit, say
 from hangard.model.errors import InputError
@@ -24,16 +24,22 @@ NO_CRITICAL_CODES = (
 def check(
     path: Annotated[Path, Argument(metavar="FLEET", help="The fleet file.")], json: Json = False
 ) -> None:
-    """Validate a fleet file, and say what follows from it."""
+    """Validate a fleet file, and describe its settings."""
     fleet = load_with_rules(path)
-    facts = [*_describe(fleet), *_systems(fleet), *_own_rules(fleet), *_routes(fleet), *mappings(fleet)]
-    warnings = [*_warnings(fleet), *doubts(fleet), *_missing_urls(fleet, path)]
+    settings = [
+        *_describe(fleet),
+        *_describe_systems(fleet),
+        *_describe_rules(fleet),
+        *_describe_routes(fleet),
+        *describe_topics(fleet),
+    ]
+    warnings = [*_warnings(fleet), *topic_warnings(fleet), *_missing_urls(fleet, path)]
     if json:
-        emit({"file": str(path), "valid": True, "settings": facts, "warnings": warnings})
+        emit({"file": str(path), "valid": True, "settings": settings, "warnings": warnings})
         return
     say(f"{path} is valid.")
-    for fact in facts:
-        say(fact, indent=2)
+    for setting in settings:
+        say(setting, indent=2)
     for warning in warnings:
         say((f"Warning: {warning}.", "yellow"))
 
@@ -50,7 +56,7 @@ def _describe(fleet: Fleet) -> Iterator[str]:
     for name, part in fleet.parts.items():
         yield f"{name}: items {', '.join(part.items or [name])}"
         for parameter, wear in part.wear.items():
-            yield f"{name}, {parameter}: limit {figure(wear.limit)}, {_outlook(wear)}"
+            yield f"{name}, {parameter}: limit {figure(wear.limit)}, {_describe_wear(wear)}"
         if part.life:
             yield f"{name}: life limit {part.life}"
         yield from (f"{name}: {task} {schedule}" for task, schedule in part.tasks.items())
@@ -62,7 +68,7 @@ def _describe(fleet: Fleet) -> Iterator[str]:
             yield f"{name}: remaining life by {part.remaining.model}"
 
 
-def _systems(fleet: Fleet) -> Iterator[str]:
+def _describe_systems(fleet: Fleet) -> Iterator[str]:
     for name, system in fleet.systems.items():
         spare = len(system.members) - system.needed
         warns = f"warns when {spare} {'has' if spare == 1 else 'have'} failed and " if spare else ""
@@ -73,25 +79,28 @@ def _systems(fleet: Fleet) -> Iterator[str]:
         )
 
 
-def _own_rules(fleet: Fleet) -> Iterator[str]:
+def _describe_rules(fleet: Fleet) -> Iterator[str]:
     from hangard.rules.engine.catalogue import entries
     from hangard.rules.engine.user_rules import user_rules
 
     return (f"rule {entry.rule} ({entry.source})" for entry in entries(user_rules(fleet)))
 
 
-def _routes(fleet: Fleet) -> Iterator[str]:
+def _describe_routes(fleet: Fleet) -> Iterator[str]:
     for name, route in fleet.notify.items():
         which = "critical decisions" if route.severity == "critical" else f"{route.severity} and worse"
-        again = f"every {counted(route.repeat_minutes, 'minute')}" if route.repeat_minutes else "never"
+        reminders = f"every {counted(route.repeat_minutes, 'minute')}" if route.repeat_minutes else "never"
         yield (
             f"notify {name}: {which} on {', '.join(route.assets)}, to the URL in "
-            f"{route.url_env or route.url_file}; reminders {again}"
+            f"{route.url_env or route.url_file}; reminders {reminders}"
         )
 
 
 def _missing_urls(fleet: Fleet, path: Path) -> Iterator[str]:
-    """Only a warning, since the daemon may have secrets that whoever checks the file has not."""
+    """Warn of each route whose URL is missing or malformed.
+
+    It is not an error, since the daemon may have secrets that the person who checks the file lacks.
+    """
     from hangard.connectors.notify import target
 
     for name, route in fleet.notify.items():
@@ -104,7 +113,7 @@ def _missing_urls(fleet: Fleet, path: Path) -> Iterator[str]:
 def _warnings(fleet: Fleet) -> Iterator[str]:
     if not fleet.faults.critical:
         yield NO_CRITICAL_CODES
-    yield from _idle_rules(fleet)
+    yield from _unmatchable_rules(fleet)
     for name, part in fleet.parts.items():
         for parameter in (parameter for parameter, wear in part.wear.items() if wear.guessed):
             yield (
@@ -113,8 +122,11 @@ def _warnings(fleet: Fleet) -> Iterator[str]:
             )
 
 
-def _idle_rules(fleet: Fleet) -> Iterator[str]:
-    """Only a critical code gives a `fault`, which is easily mistaken for a `report`."""
+def _unmatchable_rules(fleet: Fleet) -> Iterator[str]:
+    """Warn of user rules that ask for a `fault` with a code that is not critical.
+
+    Only a critical code gives a `fault` fact, so the author probably meant a `report`.
+    """
     critical = fleet.faults.critical
     for name, rule in fleet.rules.items():
         for wanted in (each.code or "*" for each in (*rule.when, *rule.unless) if each.kind == "fault"):
@@ -126,17 +138,21 @@ def _idle_rules(fleet: Fleet) -> Iterator[str]:
                 )
 
 
-def _outlook(wear: Wear) -> str:
-    """A stochastic model is shown beside the RCP line through the same history, which can be checked by hand."""
-    if (outlook := _new_item(wear)) is None:
+def _describe_wear(wear: Wear) -> str:
+    """Describe the forecast for a new item.
+
+    A stochastic model is shown beside the RCP line through the same history, which can be checked by hand.
+    """
+    if (forecast := _forecast_for_new_item(wear)) is None:
         return "no usable history, so forecasts wait for each item's own readings"
     if wear.line or wear.model == "rcp":
-        return f"{outlook}, by the RCP line"
-    line = _new_item(replace(wear, model="rcp"))
-    return f'{outlook}, by the stochastic model (with model = "rcp": {line})' if line else outlook
+        return f"{forecast}, by the RCP line"
+    line = _forecast_for_new_item(replace(wear, model="rcp"))
+    return f'{forecast}, by the stochastic model (with model = "rcp": {line})' if line else forecast
 
 
-def _new_item(wear: Wear) -> str | None:
+def _forecast_for_new_item(wear: Wear) -> str | None:
+    """The critical level and first examination of an item without readings, if the model can tell them."""
     from hangard.condition.wear.stochastic import model_of
 
     new = model_of(wear).forecast(Life((), ()))

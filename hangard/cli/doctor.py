@@ -1,4 +1,4 @@
-"""`doctor`: would `run` work with these options, and if not, what mends it?"""
+"""`doctor`: check whether `run` would work with these options, and say how to fix it if not."""
 
 import inspect
 from collections.abc import Callable
@@ -13,7 +13,7 @@ _STYLES = {"ok": "green", "warning": "yellow", "trouble": "bold red"}
 
 
 def _with_options_of_run(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads the signature, so an option that `run` gains is the doctor's too."""
+    """Give a command every option of `run`, by copying the signature that typer reads."""
     own = inspect.signature(command)
     parameters = [*inspect.signature(run).parameters.values(), own.parameters["json"]]
     command.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -22,9 +22,9 @@ def _with_options_of_run(command: Callable[..., None]) -> Callable[..., None]:
 
 @_with_options_of_run
 def doctor(json: Json = False, **options: Any) -> None:
-    """Check the fleet file, disk, broker, InfluxDB and clock, and say how to mend what is wrong.
+    """Check the fleet file, disk, broker, InfluxDB and clock, and say how to fix what is wrong.
 
-    It takes the options and the environment of `run`, is safe beside a running daemon, and exits with 1 on
+    It takes the options and environment of `run`, and is safe beside a running daemon. It exits with 1 on
     trouble.
     """
     from hangard.cli.doctor_checks import DoctorChecks

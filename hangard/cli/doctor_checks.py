@@ -1,4 +1,4 @@
-"""The doctor's checks, and the remedy for each thing that they can find."""
+"""The checks of `hangard doctor`, and the remedy for each problem that they can find."""
 
 import os
 import shutil
@@ -25,15 +25,15 @@ from hangard.console.accounts import read_accounts
 from hangard.model.errors import InputError
 from hangard.model.text.formatting import counted, lasting, stamp
 
-_LEAST_ROOM, _LITTLE_ROOM = 200e6, 2e9  # bytes
-_SKEW = timedelta(minutes=1)
-_RENEWAL = timedelta(days=30)
-_LAG = 60  # seconds
+_FREE_BYTES_TROUBLE, _FREE_BYTES_WARNING = 200e6, 2e9
+_MAX_CLOCK_SKEW = timedelta(minutes=1)
+_CERTIFICATE_NOTICE = timedelta(days=30)
+_MAX_LAG_SECONDS = 60
 
 _SET_CLOCK = "Set the clock and keep it set, as with `timedatectl set-ntp true`."
 _RENEW = "Renew the broker's certificate, as with `deploy/secure SITE certify HOST`, and reload the broker."
 
-# By a word in the reason. The first that fits is given, and the last fits any.
+# Remedies by a word in the error message. The first match is used, and the empty word matches any message.
 _BROKER_REMEDIES = {
     "login": "Give --broker-user and HANGARD_BROKER_PASSWORD as the broker's password file has them.",
     "subscription": "Give this login the daemon's rights in the broker's ACL.",
@@ -51,7 +51,7 @@ _INFLUX_REMEDIES = {
     "not trusted": "Add the authority that signed InfluxDB's certificate to the system's trust store.",
     "": "Start InfluxDB, and check the host and port in --influx. Points wait in the journal meanwhile.",
 }
-_DAEMON_REMEDIES = {  # by the field of its status
+_DAEMON_REMEDIES = {  # by the field of the daemon's status message
     "broker": "Let the daemon's login read those topics in the broker's ACL, and send the daemon SIGHUP.",
     "fleet": "Mend the fleet file, and reload it with SIGHUP.",
     "influx": "Mend InfluxDB, or restart the daemon if its settings have changed.",
@@ -61,25 +61,31 @@ _DAEMON_REMEDIES = {  # by the field of its status
 
 
 class Result(NamedTuple):
+    """The outcome of one check, with a remedy unless all is well."""
+
     level: Literal["ok", "warning", "trouble"]
     text: str
     remedy: str | None = None
 
 
 class DoctorChecks:
-    """`options` are those of `run`. Later checks use what earlier ones have seen."""
+    """The checks, one method each, for the given options of `run`.
+
+    The order matters: later checks use what earlier ones have found.
+    """
 
     def __init__(self, options: SimpleNamespace) -> None:
         self._options = options
         self._data: Path = options.data
         self._running = probes.daemon_runs_on(self._data)
-        self._status: dict[str, Any] | None = None  # none unless the broker answered
+        self._status: dict[str, Any] | None = None  # None unless the broker answered
         self._last_arrival: datetime | None = None
         self._influx_ahead: timedelta | None = None
 
     def results(self) -> Iterator[tuple[str, Result]]:
-        here, beyond = (self.fleet, self.console, self.disk, self.journal), (self.broker, self.influx)
-        for check in (*here, *beyond, self.daemon, self.clock):
+        """Run every check, and yield each result with the name of its check."""
+        local, remote = (self.fleet, self.console, self.disk, self.journal), (self.broker, self.influx)
+        for check in (*local, *remote, self.daemon, self.clock):
             try:
                 for result in check():
                     yield check.__name__, result
@@ -114,15 +120,19 @@ class DoctorChecks:
         folder = next(place for place in (data, *data.parents) if os.path.exists(place))  # noqa: PTH110
         if not folder.is_dir():
             yield Result("trouble", f"{folder} is not a folder", "Name a folder with --data.")
-        elif barred := _unwritable(folder, data):
+        elif unwritable := _unwritable(folder, data):
             yield Result(
-                "trouble", f"{barred} cannot be written", "Give it to the daemon's user, with chown."
+                "trouble", f"{unwritable} cannot be written", "Give it to the daemon's user, with chown."
             )
-        elif (free := shutil.disk_usage(folder).free) < _LITTLE_ROOM:
+        elif (free := shutil.disk_usage(folder).free) < _FREE_BYTES_WARNING:
             remedy = "Make room, or move the data folder. On a full disk the daemon takes no readings."
-            yield Result("trouble" if free < _LEAST_ROOM else "warning", _room(data, free), remedy)
+            yield Result(
+                "trouble" if free < _FREE_BYTES_TROUBLE else "warning",
+                _describe_free_space(data, free),
+                remedy,
+            )
         else:
-            yield Result("ok", _room(data, free))
+            yield Result("ok", _describe_free_space(data, free))
 
     def journal(self) -> Iterator[Result]:
         path = self._data / database.FILE
@@ -153,7 +163,7 @@ class DoctorChecks:
             yield Result("trouble", f"{broker}: {error}", _remedy(_BROKER_REMEDIES, error))
             return
         yield Result("ok", f"{broker} lets the daemon in")
-        if broker.tls and (end := probes.certificate_end(broker)) and end - _now() < _RENEWAL:
+        if broker.tls and (end := probes.certificate_end(broker)) and end - _now() < _CERTIFICATE_NOTICE:
             yield Result("warning", f"its certificate expires on {stamp(end)}", _RENEW)
 
     def influx(self) -> Iterator[Result]:
@@ -180,13 +190,13 @@ class DoctorChecks:
             remedy = "See its log. Check --name, and that the ACL lets it write and read hangard/status/+."
             yield Result("trouble", "it runs, but is not online at this broker", remedy)
         else:
-            yield from list(_complaints(status)) or [Result("ok", "online")]
+            yield from list(_reported_problems(status)) or [Result("ok", "online")]
 
     def clock(self) -> Iterator[Result]:
         now = _now()
-        if self._last_arrival and (behind := self._last_arrival - now) > _SKEW:
+        if self._last_arrival and (behind := self._last_arrival - now) > _MAX_CLOCK_SKEW:
             yield Result("trouble", f"it is {lasting(behind)} behind the last reading's arrival", _SET_CLOCK)
-        elif self._influx_ahead and (apart := abs(self._influx_ahead)) > _SKEW:
+        elif self._influx_ahead and (apart := abs(self._influx_ahead)) > _MAX_CLOCK_SKEW:
             yield Result(
                 "trouble", f"it is {lasting(apart)} off InfluxDB's", f"On both machines: {_SET_CLOCK}"
             )
@@ -215,24 +225,28 @@ class DoctorChecks:
         return Result("ok", f"port {port} is free for the embedded broker")
 
 
-def _complaints(status: Mapping[str, Any]) -> Iterator[Result]:
+def _reported_problems(status: Mapping[str, Any]) -> Iterator[Result]:
+    """The problems that a running daemon reports in its status message."""
     for field, remedy in _DAEMON_REMEDIES.items():
         if status.get(field) not in (None, "ok"):
             yield Result("trouble", f"it reports of {field}: {status[field]}", remedy)
-    if isinstance(lag := status.get("lag"), int | float) and lag > _LAG:
+    if isinstance(lag := status.get("lag"), int | float) and lag > _MAX_LAG_SECONDS:
         remedy = "If that keeps growing, send fewer readings or use a faster machine."
         yield Result("warning", f"its analysis is {lasting(timedelta(seconds=lag))} behind", remedy)
 
 
 def _unwritable(folder: Path, data: Path) -> Path | None:
-    """`folder` is the data folder, or else the one that it would be made in."""
+    """The first folder or file that the daemon could not write, if any.
+
+    `folder` is the data folder, or its nearest parent that exists.
+    """
     if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
         return folder
     files = (data / "lock", *data.glob(f"{database.FILE}*"))
     return next((file for file in files if file.exists() and not os.access(file, os.R_OK | os.W_OK)), None)
 
 
-def _room(data: Path, free: int) -> str:
+def _describe_free_space(data: Path, free: int) -> str:
     return f"{data} has {free / 1e9:,.1f} GB free"
 
 

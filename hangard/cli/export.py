@@ -1,4 +1,4 @@
-"""`export` and `rejected`: what the journal holds."""
+"""`export` and `rejected`: print what the journal holds."""
 
 from datetime import UTC, datetime
 from typing import Annotated
@@ -17,14 +17,14 @@ from hangard.model.fleet import Fleet, Part
 def export(
     data: Data = DATA,
     history: Annotated[
-        str | None, Option(metavar="PART", help="Print this part's wear instead, as a history in CSV.")
+        str | None, Option(metavar="PART", help="Print this part's wear history instead, as CSV.")
     ] = None,
     parameter: Annotated[
-        str | None, Option(metavar="NAME", help="Which of the part's wear parameters, if it has several.")
+        str | None, Option(metavar="NAME", help="Choose the wear parameter, if the part has several.")
     ] = None,
     json: Json = False,
 ) -> None:
-    """Print the journal's readings as JSON Lines, fit for `replay`."""
+    """Print the journal's readings as JSON Lines, which `replay` can read."""
     if parameter is not None and history is None:
         raise InputError("--parameter needs --history")
     with Journal.open(data) as journal:
@@ -41,10 +41,11 @@ def export(
 
 
 def _history(journal: Journal, name: str, parameter: str | None) -> list[dict[str, str | float]]:
+    """The rows of a part's wear history: item, age and value."""
     from hangard.agent.queries.histories import lives_of
 
     fleet = journal.fleet()
-    part, parameter = _wearing(fleet, name, parameter)
+    part, parameter = _find_wear_parameter(fleet, name, parameter)
     lives = lives_of(part, parameter, fleet, journal, datetime.now(UTC))
     rows: list[dict[str, str | float]] = [
         {"item": tame(f"unit {number}: {asset} {item}".strip()), "age": age, "value": value}
@@ -58,7 +59,8 @@ def _history(journal: Journal, name: str, parameter: str | None) -> list[dict[st
     return rows
 
 
-def _wearing(fleet: Fleet, name: str, parameter: str | None) -> tuple[Part, str]:
+def _find_wear_parameter(fleet: Fleet, name: str, parameter: str | None) -> tuple[Part, str]:
+    """Find the part and the wear parameter that --history and --parameter name."""
     parts = {name: part for name, part in fleet.parts.items() if part.wear}
     if name not in parts:
         hint = suggestion(name, parts) if parts else "it declares none"
@@ -74,7 +76,7 @@ def _wearing(fleet: Fleet, name: str, parameter: str | None) -> tuple[Part, str]
 
 
 def rejected(data: Data = DATA, json: Json = False) -> None:
-    """List the latest readings that were refused, and the points that InfluxDB refused, with the reasons."""
+    """List the latest readings that hangard rejected and points that InfluxDB rejected, with the reasons."""
     with Journal.open(data) as journal:
         rejects = journal.rejects()
     for reject in rejects:

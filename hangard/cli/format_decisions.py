@@ -1,4 +1,4 @@
-"""Decisions in plain words."""
+"""Printing decisions for people to read."""
 
 from datetime import tzinfo
 
@@ -24,30 +24,32 @@ _EVENTS: dict[Event, str] = {
 
 
 def tell_change(decision: Decision, zone: tzinfo, indent: int = 0) -> None:
+    """Print a decision that has just changed: its details if its state is `open`, otherwise its latest step."""
     say((stamp(decision.time, zone), "dim"), "  ", *_headline(decision), indent=indent)
     if decision.state == "open":
-        _tell_substance(decision, zone, indent + 4)
+        _print_details(decision, zone, indent + 4)
     else:
-        say(_narrate(decision.history[-1], zone), indent=indent + 4)
+        say(_describe_step(decision.history[-1], zone), indent=indent + 4)
 
 
 def tell_standing(decision: Decision, zone: tzinfo, indent: int = 0) -> None:
+    """Print a decision as it is at present, with its summary and advice."""
     say(*_headline(decision), indent=indent)
-    _tell_substance(decision, zone, indent + 4)
+    _print_details(decision, zone, indent + 4)
 
 
 def tell_why(decision: Decision, zone: tzinfo) -> None:
-    """The chain from readings to decision."""
+    """Print how a decision came about: readings, findings, rule, advice and history."""
     say(*_headline(decision))
     citations = {citation.key: citation for citation in decision.evidence}
-    for ground in decision.findings:
-        if ground.readings:
+    for finding in decision.findings:
+        if finding.readings:
             _heading("These readings")
-        for citation in (citations[key] for key in ground.readings):
+        for citation in (citations[key] for key in finding.readings):
             reference = f"  {citation.key}" + (f" ({citation.id})" if citation.id else "")
             say(f"{stamp(citation.time, zone)}  {citation.text}", (reference, "dim"), indent=2)
-        _heading("led to the finding" if ground.readings else "The finding")
-        say(ground.text, indent=2)
+        _heading("led to the finding" if finding.readings else "The finding")
+        say(finding.text, indent=2)
     _heading(f"The rule {decision.rule} says")
     say(decision.reason, indent=2)
     _heading(f"So the decision is to {decision.action}")
@@ -58,7 +60,7 @@ def tell_why(decision: Decision, zone: tzinfo) -> None:
         say("It ends by a review with a note, or by a signed repair that names its code or id.", indent=2)
     _heading("Its history")
     for step in decision.history:
-        say(f"{stamp(step.time, zone)}  {_narrate(step, zone)}", indent=2)
+        say(f"{stamp(step.time, zone)}  {_describe_step(step, zone)}", indent=2)
 
 
 def _heading(text: str) -> None:
@@ -68,20 +70,27 @@ def _heading(text: str) -> None:
 
 def _headline(decision: Decision) -> list[Piece]:
     closed = decision.state == "closed"
-    grade = (
+    severity_and_action = (
         f"{decision.severity.upper()} {decision.action}",
         "green" if closed else _STYLES[decision.severity],
     )
     state = "" if decision.state == "open" else f"  [{decision.state}]"
-    return [(decision.asset, "bold"), "  ", grade, state, (f"  {decision.rule} {decision.id}", "dim")]
+    return [
+        (decision.asset, "bold"),
+        "  ",
+        severity_and_action,
+        state,
+        (f"  {decision.rule} {decision.id}", "dim"),
+    ]
 
 
-def _tell_substance(decision: Decision, zone: tzinfo, indent: int) -> None:
+def _print_details(decision: Decision, zone: tzinfo, indent: int) -> None:
     say(decision.summary, indent=indent)
     say(f"→ {decision.advice}{_deadline(decision, zone)}", indent=indent)
 
 
 def _deadline(decision: Decision, zone: tzinfo) -> str:
+    """The sentences on the due date and the deferral, each with a leading space; empty if there are none."""
     due, deferral = decision.due, decision.deferred_until
     limits = [stamp(due.time, zone)] if due and due.time else []
     limits += [f"age {figure(due.age)}"] if due and due.age is not None else []
@@ -89,7 +98,7 @@ def _deadline(decision: Decision, zone: tzinfo) -> str:
     return text + (f" Deferred until {stamp(deferral, zone)}." if deferral else "")
 
 
-def _narrate(step: Step, zone: tzinfo) -> str:
+def _describe_step(step: Step, zone: tzinfo) -> str:
     until = f" until {stamp(step.until, zone)}" if step.until and step.event == "defer" else ""
     by = f" by {step.by}" if step.by else ""
     return f"{_EVENTS[step.event]}{until}{by}" + (f": {step.note}" if step.note else "")

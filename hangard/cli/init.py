@@ -1,4 +1,4 @@
-"""`init`: a fleet file to start from."""
+"""`init`: write a fleet file to start from."""
 
 from pathlib import Path
 from typing import Annotated

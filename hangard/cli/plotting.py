@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _picture(path: Path | None) -> Path | None:
+def _check_suffix(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise BadParameter("the name must end in .png, .svg or .pdf")
     return path
@@ -19,11 +19,14 @@ def _picture(path: Path | None) -> Path | None:
 
 Plot = Annotated[
     Path | None,
-    Option("--plot", metavar="FILE", callback=_picture, help="Draw it in a .png, .svg or .pdf file."),
+    Option(
+        "--plot", metavar="FILE", callback=_check_suffix, help="Draw the result in a .png, .svg or .pdf file."
+    ),
 ]
 
 
 def save(figure: "Figure", path: Path) -> None:
+    """Write a figure in the format that the path's suffix names."""
     from hangard.plots.canvas import render
 
     try:

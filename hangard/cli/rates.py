@@ -1,4 +1,4 @@
-"""`rates`: alert levels from a table of months."""
+"""`rates`: failure rates and alerts from a table of months."""
 
 from math import inf
 from pathlib import Path
@@ -21,13 +21,15 @@ if TYPE_CHECKING:
     from hangard.connectors.files.tabular.dates import Dates
     from hangard.reliability.rates import Rate
 
-_NO_YEAR = 0
+_NO_YEAR = 0  # the year from which months are counted if the table gives none
 _FEWEST_HOURS = 1e-6
 _STYLES = {"yellow": "yellow", "red": "bold red", None: ""}
 
 
 class Row(NamedTuple):
-    month: str  # as the table has it
+    """One month of the table."""
+
+    month: str  # spelt as in the table
     failures: float | None = None
     hours: float | None = None
 
@@ -35,36 +37,40 @@ class Row(NamedTuple):
 @takes_files
 def rates(
     file: Annotated[Path, Argument(metavar="FILE", help="A table of month, failures and hours.")],
-    qpa: Annotated[int, Option(metavar="N", min=1, max=100_000, help="Units per aircraft.")] = 1,
+    qpa: Annotated[
+        int, Option(metavar="N", min=1, max=100_000, help="The number of units per aircraft.")
+    ] = 1,
     ucl: Annotated[
         float | None,
-        Option(metavar="X", help="A fixed limit. By default, mean + 2σ of the twelve months before."),
+        Option(
+            metavar="X", help="Use this control limit. By default, mean + 2σ of the twelve months before."
+        ),
     ] = None,
     plot: Plot = None,
     json: Json = False,
     *,
     hints: Hints,
 ) -> None:
-    """Give each month's failure rate per 1,000 hours, its control limit and any alert."""
+    """Compute each month's failure rate per 1,000 hours, its control limit and any alert."""
     from hangard.reliability.rates import monthly_rates
 
     if ucl is not None and not 0 <= ucl < inf:
         raise InputError(f"--ucl: expected a finite number >= 0, got {ucl}")
     rows = read_to_fit(_read, file, hints, "a month that is left out raises no alert, and moves the limit")
     months, failures, hours = zip(*rows, strict=True)
-    found = monthly_rates(failures, hours, qpa=qpa, ucl=ucl)
+    results = monthly_rates(failures, hours, qpa=qpa, ucl=ucl)
     if json:
-        emit_all({"month": month, **rate._asdict()} for month, rate in zip(months, found, strict=True))
+        emit_all({"month": month, **rate._asdict()} for month, rate in zip(months, results, strict=True))
     else:
-        _tell(months, found)
+        _print_rates(months, results)
     if plot:
         from hangard.plots.rates import rates_plot
 
-        save(rates_plot(file.stem, months, found), plot)
+        save(rates_plot(file.stem, months, results), plot)
 
 
 def _read(file: Path, account: ReadReport) -> list[Row]:
-    """A row for every month from the first to the last, whether the table has it or not."""
+    """Read the table into one row for every month from the first to the last, with empty rows for gaps."""
     from hangard.connectors.files.tables import open_table, parsed
     from hangard.connectors.files.tabular.layouts import RATES
 
@@ -87,7 +93,7 @@ def _read(file: Path, account: ReadReport) -> list[Row]:
 
 
 def _month(record: "Record", previous: Month | None, dates: "Dates") -> tuple[Month, str]:
-    """The month and its label. A spreadsheet makes a date of a month, or a count of days."""
+    """A row's month and its label. A spreadsheet may have turned the month into a date or a count of days."""
     text = record.text("month")
     if spelling(text) or (len(text) == 5 and text.isdecimal()):
         day = dates.read(text)
@@ -97,10 +103,10 @@ def _month(record: "Record", previous: Month | None, dates: "Dates") -> tuple[Mo
 
 
 def _named_month(record: "Record", previous: Month | None) -> Month:
-    """A month without a year is the next of that name."""
+    """Read a month's name or number. Without a year, it is the first such month from `previous` on."""
     text = record.text("month")
-    counting_on = previous and previous.year < 1900 and text.isdecimal() and len(text) <= 3
-    if previous and counting_on and int(text) > 12:
+    numbered = previous and previous.year < 1900 and text.isdecimal() and len(text) <= 3
+    if previous and numbered and int(text) > 12:
         return Month(_NO_YEAR, 1).plus(int(text) - 1)
     try:
         year, number = parse_month(text)
@@ -122,6 +128,7 @@ def _year(record: "Record") -> int:
 
 
 def _amount(record: "Record", column: str) -> float | None:
+    """A cell's number, as an int if it is whole, or None if the cell is empty."""
     if not record.has(column):
         return None
     amount = record.amount(column)
@@ -129,25 +136,26 @@ def _amount(record: "Record", column: str) -> float | None:
 
 
 def _label(month: Month, like: Row) -> str:
+    """The label of a missing month, in the style of the row `like`."""
     if month.year >= 1900:
         return str(month)
     return str(month.number) if like.month.isdecimal() else month.name[:3]
 
 
-def _tell(months: tuple[str, ...], found: list["Rate"]) -> None:
+def _print_rates(months: tuple[str, ...], results: list["Rate"]) -> None:
     from hangard.reliability.rates import HISTORY, rounded
 
     width = max(map(len, ("month", *months)))
-    heads = "".join(f"{head:>10}" for head in ("failures", "hours", "R1M", "R3M", "UCL"))
-    say((f"{'month':<{width}}{heads}  alert", "bold"))
-    for month, rate in zip(months, found, strict=True):
+    headings = "".join(f"{heading:>10}" for heading in ("failures", "hours", "R1M", "R3M", "UCL"))
+    say((f"{'month':<{width}}{headings}  alert", "bold"))
+    for month, rate in zip(months, results, strict=True):
         cells = ["-" if x is None else figure(x) for x in (rate.failures, rate.hours)]
         cells += ["-" if x is None else rounded(x) for x in (rate.r1m, rate.r3m, rate.ucl)]
         figures = "".join(f" {cell:>9}" for cell in cells)
         say(f"{month:<{width}}{figures}  ", (rate.alert or "", _STYLES[rate.alert]), (rate.note or "", "dim"))
-    judged = sum(rate.r3m is not None and rate.ucl is not None for rate in found)
-    if judged:
-        alerts = sum(rate.alert is not None for rate in found)
-        say(f"{counted(alerts, 'alert')} in the {counted(judged, 'month')} that could be judged.")
+    evaluated = sum(rate.r3m is not None and rate.ucl is not None for rate in results)
+    if evaluated:
+        alerts = sum(rate.alert is not None for rate in results)
+        say(f"{counted(alerts, 'alert')} in the {counted(evaluated, 'month')} that could be judged.")
     else:
         say(f"No month could be judged: that takes three in a row, and {HISTORY} before it or --ucl.")

@@ -22,17 +22,29 @@ if TYPE_CHECKING:
 def report(
     files: Annotated[
         list[Path] | None,
-        Argument(metavar="[FILE]...", help="Readings to report on, instead of the journal."),
+        Argument(metavar="[FILE]...", help="Report on these readings, not on the journal."),
     ] = None,
     fleet_file: FleetFile = None,
     asset: sources.AssetName = None,
     until: Annotated[
-        str | None, Option(metavar="TIME", help="Where the files' clock ends: by default, the last reading.")
+        str | None,
+        Option(metavar="TIME", help="Take this as the present for files. By default, the last reading."),
     ] = None,
     data: Data = DATA,
-    month: Annotated[str | None, Option(metavar="YYYY-MM", help="By default, the last that is over.")] = None,
+    month: Annotated[
+        str | None,
+        Option(
+            metavar="YYYY-MM", help="Report on this month. By default, the last complete one with records."
+        ),
+    ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="By default, reliability-YYYY-MM.html.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write this file. By default, reliability-YYYY-MM.html, or none with --json.",
+        ),
     ] = None,
     json: Json = False,
     *,
@@ -88,7 +100,7 @@ def _from_files(
     now = time_option("--until", until, fleet)
     readings, _ = sources.read_files(files, fleet, asset, hints)
     with Replay(fleet) as run, progress("Replaying", len(readings)) as advance:
-        deque(run.run(readings, now, advance), maxlen=0)
+        deque(run.run(readings, now, advance), maxlen=0)  # run to the end, and discard the decisions
         sources.report(run.refusals)
         return gather(run.agent, month, now)
 

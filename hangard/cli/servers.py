@@ -1,4 +1,4 @@
-"""The options that say where the broker and InfluxDB are, and how to get in."""
+"""The options that give the addresses and logins of the MQTT broker and of InfluxDB."""
 
 import os
 from pathlib import Path
@@ -17,25 +17,34 @@ HOST, PORT = "127.0.0.1", 1883
 
 
 def setting(name: str, metavar: str, text: str) -> Any:
-    """An option that the environment can also give."""
+    """An option that an environment variable can also give: `--broker-user` is HANGARD_BROKER_USER."""
     return Option(f"--{name}", envvar=f"HANGARD_{name.upper().replace('-', '_')}", metavar=metavar, help=text)
 
 
-Url = Annotated[str | None, setting("broker", "URL", "mqtt[s]://HOST:PORT. Without it, the embedded broker.")]
-Host = Annotated[str, setting("broker-host", "ADDRESS", "Where the embedded broker listens.")]
+Url = Annotated[
+    str | None, setting("broker", "URL", "Use the broker at mqtt[s]://HOST:PORT, not the embedded one.")
+]
+Host = Annotated[str, setting("broker-host", "ADDRESS", "The address of the embedded broker.")]
 Port = Annotated[int, setting("broker-port", "PORT", "The port of the embedded broker.")]
-User = Annotated[str | None, setting("broker-user", "NAME", "The user name at the broker.")]
-Authority = Annotated[Path | None, setting("broker-ca", "FILE", "Who signed the broker's certificate.")]
-Certificate = Annotated[Path | None, setting("broker-cert", "FILE", "A client certificate.")]
-Key = Annotated[Path | None, setting("broker-key", "FILE", "Its key.")]
-InfluxUrl = Annotated[str | None, setting("influx", "URL", "http[s]://HOST:PORT/BUCKET")]
-InfluxOrg = Annotated[str | None, setting("influx-org", "NAME", "The organisation, on InfluxDB 2.")]
-InfluxUser = Annotated[str | None, setting("influx-user", "NAME", "The user name, on InfluxDB 1.")]
+User = Annotated[str | None, setting("broker-user", "NAME", "Sign in to the broker as this user.")]
+Authority = Annotated[Path | None, setting("broker-ca", "FILE", "Trust this certificate authority.")]
+Certificate = Annotated[Path | None, setting("broker-cert", "FILE", "Present this client certificate.")]
+Key = Annotated[Path | None, setting("broker-key", "FILE", "The client certificate's unencrypted key.")]
+InfluxUrl = Annotated[
+    str | None, setting("influx", "URL", "Write to InfluxDB at http[s]://HOST:PORT/BUCKET.")
+]
+InfluxOrg = Annotated[
+    str | None, setting("influx-org", "NAME", "The organisation on InfluxDB 2. The bucket must exist.")
+]
+InfluxUser = Annotated[
+    str | None, setting("influx-user", "NAME", "The user on InfluxDB 1. A missing database is created.")
+]
 
 
 def broker(
     url: Url, host: Host, port: Port, user: User, ca: Authority, certificate: Certificate, key: Key
 ) -> "Broker | EmbeddedBroker":
+    """The broker that the options describe: the one at `url`, or else the embedded one."""
     from hangard.connectors.mqtt.broker import Broker
     from hangard.connectors.mqtt.embedded import EmbeddedBroker
 
@@ -48,13 +57,14 @@ def broker(
 
 
 def visited(broker: "Broker | EmbeddedBroker") -> "Broker":
-    """Where a visitor finds it. The embedded one is the daemon's to start."""
+    """The address and login at which a client reaches the broker. Only the daemon starts the embedded broker."""
     from hangard.connectors.mqtt.broker import Broker
 
     return broker if isinstance(broker, Broker) else broker.broker
 
 
 def influx(url: str, org: InfluxOrg, user: InfluxUser) -> "Influx":
+    """The InfluxDB server that the options and the environment describe."""
     from hangard.connectors.influx.writer import Influx
 
     token, password = secret("HANGARD_INFLUX_TOKEN"), secret("HANGARD_INFLUX_PASSWORD")
@@ -62,6 +72,7 @@ def influx(url: str, org: InfluxOrg, user: InfluxUser) -> "Influx":
 
 
 def secret(variable: str) -> str | None:
+    """Read a secret from the file that `<variable>_FILE` names, or else from the variable itself."""
     if not (path := os.environ.get(f"{variable}_FILE")):
         return os.environ.get(variable)
     try:

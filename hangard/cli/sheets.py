@@ -1,4 +1,4 @@
-"""CSV that is safe to open in a spreadsheet."""
+"""CSV output that is safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -14,17 +14,20 @@ _FORMULA = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
 def emit_table(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """In UTF-8 whatever the locale, and with the mark without which Excel garbles accents."""
+    """Print a table as CSV, always in UTF-8.
+
+    A file or pipe also gets a byte order mark, without which Excel garbles accents.
+    """
     text = io.StringIO()
     text.write(",".join(columns) + "\n")
     table = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    table.writerows(map(_inert, row) for row in rows)
+    table.writerows(map(_escape_formula, row) for row in rows)
     sys.stdout.buffer.write(BOM_UTF8 * (not sys.stdout.isatty()) + text.getvalue().encode())
     sys.stdout.buffer.flush()
 
 
-def _inert(cell: object) -> object:
-    """A leading apostrophe keeps text from being taken for a formula."""
+def _escape_formula(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if cell is None or isinstance(cell, int | float):
         return cell
     return _FORMULA.sub("'", tame(str(cell)))

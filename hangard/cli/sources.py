@@ -1,4 +1,4 @@
-"""Files of readings and tables, for the commands that take them."""
+"""The options for reading files, and the reading of them, for every command that takes readings or tables."""
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
@@ -31,27 +31,34 @@ T = TypeVar("T")
 
 FORMATS = "Readings, as CSV, a spreadsheet or JSON; - is standard input."
 Files = Annotated[list[Path], Argument(metavar="FILE...", help=FORMATS)]
-AssetName = Annotated[str | None, Option("--asset", help="The asset of readings that name none.")]
+AssetName = Annotated[
+    str | None, Option("--asset", metavar="NAME", help="Use this asset for readings that name none.")
+]
 
 
 def _hints(
     column: Annotated[
         list[str] | None,
-        Option(metavar="FIELD=HEADER", help="The column that holds a field, if any. Repeatable."),
+        Option(
+            metavar="FIELD=HEADER",
+            help="Read a field from this column, or from none if HEADER is empty. Repeatable. "
+            "The field 'clock' is the time of day.",
+        ),
     ] = None,
     dates: Annotated[
         DateOrder | None,
-        Option(
-            help="The order in 01/02/2026, or whether a spreadsheet swapped day and month in its date cells."
-        ),
+        Option(help="Say how to read 01/02/2026, or whether a spreadsheet swapped day and month."),
     ] = None,
     decimal: Annotated[
-        DecimalMark | None, Option(help="The decimal mark, where 1,234 leaves it open.")
+        DecimalMark | None, Option(help="Give the decimal mark, where 1,234 could mean either.")
     ] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Of the text, such as cp1250.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    strict: Annotated[bool, Option("--strict", help="Stop at a bad row, instead of skipping it.")] = False,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Read text in this encoding, such as cp1250.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Read this sheet of a workbook.")] = None,
+    strict: Annotated[bool, Option("--strict", help="Stop at the first bad row or uncertain guess.")] = False,
 ) -> Hints:
+    """Collect the options for reading files. `takes_files` copies this signature to each command."""
     columns = {}
     for pair in column or ():
         name, equals, header = map(str.strip, pair.partition("="))
@@ -85,9 +92,10 @@ def stream(
     account: ReadReport,
     advance: Callable[[int], None] | None = None,
 ) -> Iterator[Reading]:
-    """A file's readings, one at a time. Its rejects, assumptions and doubts go to `account`, for `tell`.
+    """Yield a file's readings, and record rejected rows, assumptions and warnings in `account`.
 
-    A workbook's doubts are there by the first reading, any other file's by the last. `advance` counts bytes.
+    A workbook's warnings are recorded before its first reading is yielded, and any other file's by its last.
+    `advance` is called with each number of bytes read.
     """
     from hangard.connectors.files.readings import read_readings
 
@@ -107,7 +115,7 @@ def stream(
 def read_files(
     files: Sequence[Path], fleet: Fleet, asset: str | None, hints: Hints
 ) -> tuple[list[Reading], int]:
-    """The readings, and how many rows were skipped."""
+    """Read all the files, and return their readings and the number of rows skipped."""
     from hangard.model.decoding.decode import Decoder
 
     decoder, skipped = Decoder(fleet), 0
@@ -123,7 +131,7 @@ def read_files(
 
 
 def read_to_fit(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints, risk: str) -> T:
-    """What `read` makes of a table. `risk` says how a row that is skipped can mislead."""
+    """Read a table with `read`, and warn if rows were skipped. `risk` says how a skipped row can mislead."""
     with accounted(path, hints) as account:
         content = read(path, account)
     if account.skipped:
@@ -133,12 +141,16 @@ def read_to_fit(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints,
 
 
 def size_of(files: Sequence[Path]) -> int:
+    """The total size in bytes, without pipes and missing files."""
     return sum(path.stat().st_size for path in files if path.is_file())
 
 
 @contextmanager
 def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
-    """An account that is told at the end. If the file is refused, its bad rows may show why."""
+    """Provide a ReadReport for one file, and print it afterwards.
+
+    If the file is refused, only its rejected rows are printed, since they may show why.
+    """
     account = ReadReport(hints)
     try:
         yield account
@@ -149,7 +161,7 @@ def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
 
 
 def tell(path: Path, account: ReadReport) -> None:
-    """On standard error."""
+    """Print on standard error how a file was read: rejected rows, counts, assumptions and warnings."""
     report(account.rejects, account.rejected)
     complain(f"{path}: {counted(account.read, 'row')} read, {account.skipped:,} skipped.")
     for assumption in account.assumed.values():
@@ -159,7 +171,7 @@ def tell(path: Path, account: ReadReport) -> None:
 
 
 def report(rejects: Sequence[Reject], count: int = 0) -> None:
-    """`count` is their number, if these are only the first."""
+    """Print the first rejected rows on standard error. `count` is the total, if `rejects` lacks some."""
     for reject in rejects[:REJECTS_KEPT]:
         complain(f"{reject.place}: {reject.reason}")
     if (more := max(count, len(rejects)) - REJECTS_KEPT) > 0:

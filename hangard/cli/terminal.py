@@ -1,4 +1,7 @@
-"""Printing. Users' text stays text: it is never read as markup, and no control character gets through."""
+"""Printing to standard output and standard error.
+
+Text from users is never read as markup, and its control characters are escaped.
+"""
 
 import logging
 import re
@@ -21,15 +24,17 @@ Piece = str | tuple[str, str]  # text, or text and its style
 
 
 def tame(text: str) -> str:
+    """Spell out control characters, such as `\\x1b`, so that the text cannot control a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def styled(*pieces: Piece) -> Text:
+    """Join pieces into one rich Text, with their control characters escaped."""
     return Text.assemble(*(tame(p) if isinstance(p, str) else (tame(p[0]), p[1]) for p in pieces))
 
 
 def say(*pieces: Piece, indent: int = 0) -> None:
-    """Print a line. On a terminal it wraps at its indent."""
+    """Print a line on standard output. On a terminal, a long line wraps and keeps its indent."""
     text = styled(*pieces)
     for line in text.wrap(out, max(20, out.width - indent)) if out.is_terminal else [text]:
         line.rstrip()
@@ -37,7 +42,10 @@ def say(*pieces: Piece, indent: int = 0) -> None:
 
 
 def tabulate(rows: Iterable[Sequence[str]], left: Container[int] = (0,)) -> None:
-    """After a blank line. The first row is the heads, and all columns but the `left` are set to the right."""
+    """Print a blank line and a table.
+
+    The first row holds the headings. The columns numbered in `left` are aligned left, and the others right.
+    """
     table = [[tame(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     say()
@@ -47,38 +55,46 @@ def tabulate(rows: Iterable[Sequence[str]], left: Container[int] = (0,)) -> None
 
 
 def complain(text: str) -> None:
+    """Print a line on standard error."""
     err.print(styled(text))
 
 
 def emit(record: object) -> None:
+    """Print a record as one line of JSON."""
     emit_all([record])
 
 
 def emit_all(records: Iterable[object]) -> None:
-    """Flushed, so that a pipe gets a decision when it is made, and one that is closed is noticed here."""
-    sys.stdout.buffer.writelines(_tame_json(msgspec.json.encode(record)) + b"\n" for record in records)
+    """Print each record as one line of JSON.
+
+    The output is flushed, so that a pipe gets each decision at once, and a closed pipe raises its error here.
+    """
+    sys.stdout.buffer.writelines(_escape_json(msgspec.json.encode(record)) + b"\n" for record in records)
     sys.stdout.buffer.flush()
 
 
-def _tame_json(line: bytes) -> bytes:
-    """JSON itself escapes only the controls below a space."""
+def _escape_json(line: bytes) -> bytes:
+    """Escape the control characters that JSON does not: it escapes only those below a space."""
     if line.isascii() and b"\x7f" not in line:
         return line
     return _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", line.decode()).encode()
 
 
-class _TameFormatter(logging.Formatter):
+class _EscapingFormatter(logging.Formatter):
+    """A log formatter that escapes control characters."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
         return tame(super().formatMessage(record))
 
     def format(self, record: logging.LogRecord) -> str:
-        """A traceback keeps its lines."""
+        """Escape each line separately, so that a traceback keeps its line breaks."""
         return "\n".join(map(tame, super().format(record).split("\n")))
 
 
 def start_logging(level: int = logging.INFO) -> None:
+    """Log to standard error: hangard's messages from `level` up, and libraries' from WARNING up."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_TameFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    handler.setFormatter(_EscapingFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
     logging.captureWarnings(capture=True)
     for library in ("urllib3", "urllib3.connection"):  # influxdb-client resets the first
@@ -87,12 +103,15 @@ def start_logging(level: int = logging.INFO) -> None:
 
 
 @contextmanager
-def progress(doing: str, total: float) -> Iterator[Callable[[int], None]]:
-    """Show how far long work has got, on standard error: a bar on a terminal, else a line now and then."""
+def progress(label: str, total: float) -> Iterator[Callable[[int], None]]:
+    """Show the progress of long work on standard error: a bar on a terminal, otherwise a line every 5 s.
+
+    The caller gets a function to call with each amount of work done.
+    """
     from rich.progress import Progress
 
     bar = Progress(console=err, transient=True, redirect_stdout=out.is_terminal, redirect_stderr=False)
-    task = bar.add_task(doing, total=total or None)
+    task = bar.add_task(label, total=total or None)
     show_at = monotonic() + _PROGRESS_DELAY
 
     def advance(amount: int) -> None:
@@ -103,7 +122,7 @@ def progress(doing: str, total: float) -> Iterator[Callable[[int], None]]:
             if err.is_terminal:
                 bar.start()
             else:
-                complain(f"{doing}: {bar.tasks[0].percentage:.0f}%")
+                complain(f"{label}: {bar.tasks[0].percentage:.0f}%")
 
     try:
         yield advance

@@ -1,4 +1,4 @@
-"""`user`: who may sign in to the console."""
+"""`user`: manage who may sign in to the console."""
 
 import sys
 from enum import StrEnum
@@ -16,18 +16,22 @@ Role = StrEnum("Role", ["viewer", "reviewer"])
 
 
 def user(
-    name: Annotated[str, Argument(metavar="NAME", help="The name to sign in with, which reviews will bear.")],
+    name: Annotated[
+        str, Argument(metavar="NAME", help="The name for signing in, which is also recorded in reviews.")
+    ],
     users: Annotated[
         Path,
-        Option(envvar="HANGARD_USERS", metavar="FILE", help="The users file. It is made if it is missing."),
+        Option(envvar="HANGARD_USERS", metavar="FILE", help="Edit or create this users file."),
     ],
     role: Annotated[
-        Role | None, Option(help="Only reviewers can change anything. By default as before, or else viewer.")
+        Role | None,
+        Option(help="Only a reviewer can change anything. By default, the user's present role, or viewer."),
     ] = None,
 ) -> None:
-    """Add a user of the console, or give one another password or role.
+    """Add a user of the console, or change a user's password or role.
 
-    The password is asked for, or comes from HANGARD_USER_PASSWORD or the file that HANGARD_USER_PASSWORD_FILE names.
+    The password is asked for, or comes from HANGARD_USER_PASSWORD or the file that HANGARD_USER_PASSWORD_FILE
+    names.
     """
     from hangard.console.accounts import enrol
 

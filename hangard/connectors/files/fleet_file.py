@@ -1,4 +1,4 @@
-"""The fleet file, and the histories, models and rule files that it names."""
+"""Loading the fleet file, with the wear histories, life models and rule files that it names."""
 
 import logging
 import re
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def load_fleet(path: Path | None) -> Fleet:
-    """The settings in a fleet file, or the defaults. A mistake raises InputError, with its file and key."""
+    """Load a fleet file, or the defaults if `path` is None. A mistake raises InputError with the file and key."""
     if path is None:
         return Fleet()
     given = read_toml(path)
@@ -33,9 +33,9 @@ def load_fleet(path: Path | None) -> Fleet:
 
 
 def fleet_of(given: dict[str, Any], folder: Path) -> Fleet:
-    """The settings in a table whose paths are relative to `folder`."""
-    fleet = _settings(given)
-    parts = {name: _complete(part, f"parts.{name}", folder) for name, part in fleet.parts.items()}
+    """Validate parsed TOML as a fleet file, and read the files that it names, relative to `folder`."""
+    fleet = _validate(given)
+    parts = {name: _load_part(part, f"parts.{name}", folder) for name, part in fleet.parts.items()}
     sources = tuple(_rule_file(name, folder) for name in dict.fromkeys(fleet.rule_files))
     return replace(fleet, parts=parts, rule_sources=sources)
 
@@ -54,11 +54,11 @@ def _toml(text: str) -> dict[str, Any]:
     except ValueError as error:
         end = f"the end, line {len(text.splitlines())}"
         cause = str(error).replace("end of document", end)
-        raise InputError(f"not valid TOML: {cause}{_typography(text, cause)}") from None
+        raise InputError(f"not valid TOML: {cause}{_pasted_character_hint(text, cause)}") from None
 
 
-def _typography(text: str, cause: str) -> str:
-    """What a word processor or a web page leaves in a line, and the eye does not see."""
+def _pasted_character_hint(text: str, cause: str) -> str:
+    """A hint if the line with the error has a character from a word processor, which is hard to see."""
     place = re.search(r"at line (\d+)", cause)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if stray := re.search("[\xa0\u200b\u202f“”‘’−–]|```", line):
@@ -66,8 +66,9 @@ def _typography(text: str, cause: str) -> str:
     return ""
 
 
-def _settings(given: dict[str, Any]) -> Fleet:
-    _check_codes(_table(given, "faults").get("critical"))
+def _validate(given: dict[str, Any]) -> Fleet:
+    """Validate parsed TOML. Keys that begin with `_` hold the contents of other files, so users cannot set them."""
+    _check_critical_codes(_table(given, "faults").get("critical"))
     _check_rules(given)
     _check_routes(given)
     for name, part in _table(given, "parts").items():
@@ -82,13 +83,13 @@ def _settings(given: dict[str, Any]) -> Fleet:
 
 
 def _table(parent: object, name: str) -> dict[str, Any]:
-    """A table that is yet to be validated, or an empty one if it is something else."""
+    """The unvalidated table `name` in `parent`, or an empty one if it is missing or not a table."""
     table = parent.get(name) if isinstance(parent, dict) else None
     return table if isinstance(table, dict) else {}
 
 
-def _check_codes(codes: object) -> None:
-    """A critical code that can never match would fail in silence, on the day that it is needed."""
+def _check_critical_codes(codes: object) -> None:
+    """Refuse a critical code that could never match, since nobody would notice until it failed to ground."""
     for code in codes if isinstance(codes, list) else ():
         if type(code) in (int, float):
             raise InputError(f"'faults.critical': a code is text, so write {code} in quotes: \"{code}\"")
@@ -103,21 +104,21 @@ def _check_rules(given: dict[str, Any]) -> None:
         raise InputError("unknown key '_rule_sources': did you mean 'rule_files'?")
     for name in _table(given, "rules"):
         if not re.fullmatch(r"(?=.{1,80}\Z)[a-z0-9]+(-[a-z0-9]+)*", name):
-            raise _mistake(
+            raise _error_at(
                 f"rules.{name}", "name a rule in small letters, digits and hyphens, as 'bleed-leak'"
             )
 
 
 def _check_routes(given: dict[str, Any]) -> None:
-    """This comes before any message that might quote a value."""
+    """Refuse URLs and bad route names. This runs before validation, whose messages might quote a secret URL."""
     if "://" in repr(given.get("notify")):
         cause = (
             "a URL is a secret, so keep it in a variable or a file, and name that in 'url_env' or 'url_file'"
         )
-        raise _mistake("notify", cause)
+        raise _error_at("notify", cause)
     for name in _table(given, "notify"):
         if not re.fullmatch(r"[\w-]{1,64}", name):
-            raise _mistake(f"notify.{name}", "name a route in letters, digits and hyphens, as 'night-shift'")
+            raise _error_at(f"notify.{name}", "name a route in letters, digits and hyphens, as 'night-shift'")
 
 
 def _rule_file(name: str, folder: Path) -> RuleFile:
@@ -125,42 +126,42 @@ def _rule_file(name: str, folder: Path) -> RuleFile:
         return RuleFile(path=name, source=read_text(folder / name))
 
 
-def _complete(part: Part, key: str, folder: Path) -> Part:
-    """The part with its histories and its model read, once its wear is seen to make sense."""
-    complete = {}
+def _load_part(part: Part, key: str, folder: Path) -> Part:
+    """Read a part's wear histories and life model into it, and check that its wear leads towards each limit."""
+    loaded = {}
     for parameter, wear in part.wear.items():
         place = f"{key}.wear.{parameter}"
-        complete[parameter] = _with_history(wear, place, folder)
+        loaded[parameter] = _with_history(wear, place, folder)
         _check_line(wear, place)
-        _check_direction(complete[parameter], place)
+        _check_direction(loaded[parameter], place)
     remaining = part.remaining and _with_model(part.remaining, f"{key}.remaining", folder)
-    return replace(part, wear=complete, remaining=remaining)
+    return replace(part, wear=loaded, remaining=remaining)
 
 
 def _with_model(remaining: Remaining, key: str, folder: Path) -> Remaining:
     try:
         return Remaining.of(remaining.model, read_model(folder / remaining.model))
     except InputError as error:
-        raise _mistake(f"{key}.model", str(error)) from None
+        raise _error_at(f"{key}.model", str(error)) from None
 
 
 def _with_history(wear: Wear, key: str, folder: Path) -> Wear:
     if wear.history is None:
         return wear
-    account = ReadReport(Hints(strict=True))  # a row that is skipped unseen would bend every forecast
+    report = ReadReport(Hints(strict=True))  # a silently skipped row would distort every forecast
     try:
-        lives = read_lives(folder / wear.history, account)
+        lives = read_lives(folder / wear.history, report)
     except InputError as error:
-        raise _mistake(f"{key}.history", str(error)) from None
-    if account.assumed:
-        log.warning("%s: %s", folder / wear.history, " ".join(account.assumed.values()))
+        raise _error_at(f"{key}.history", str(error)) from None
+    if report.assumed:
+        log.warning("%s: %s", folder / wear.history, " ".join(report.assumed.values()))
     return replace(wear, lives=tuple(lives.values()))
 
 
 def _check_line(wear: Wear, key: str) -> None:
     if (line := wear.line) and line.rate * (wear.limit - line.start) <= 0:
         course = f"a start of {line.start:g} and a rate of {line.rate:g}"
-        raise _mistake(f"{key}.line", f"{course} do not lead towards the limit of {wear.limit:g}")
+        raise _error_at(f"{key}.line", f"{course} do not lead towards the limit of {wear.limit:g}")
 
 
 def _check_direction(wear: Wear, key: str) -> None:
@@ -170,8 +171,8 @@ def _check_direction(wear: Wear, key: str) -> None:
     new = fmean(starts)
     if wear.direction != ("rising" if new < wear.limit else "falling"):
         course = f"'{wear.direction}' from {new:g} when new"
-        raise _mistake(f"{key}.direction", f"{course} leads away from the limit of {wear.limit:g}")
+        raise _error_at(f"{key}.direction", f"{course} leads away from the limit of {wear.limit:g}")
 
 
-def _mistake(key: str, cause: str) -> InputError:
+def _error_at(key: str, cause: str) -> InputError:
     return InputError(f"{quoted(key, 200)}: {cause}")
