@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import NODEFAULT, to_builtins
 from msgspec import inspect as types
@@ -16,8 +16,8 @@ INTRODUCTION = """
 
 Every key of the fleet file. `hangard init` writes a file to start from, and `hangard check FLEET` validates one.
 A pattern may have the wildcards `*` and `?`, and ignores case. A key is optional unless it is marked as required.
+A table that several keys share is described once, and each of those keys links to it.
 """
-TOP_LEVEL = "Top level"
 
 # What the keys of a table of tables stand for, where that is not a name of the user's choice.
 PLACEHOLDERS = {"wear": "PARAMETER", "indicators": "PARAMETER", "values": "PARAMETER", "bits": "BIT"}
@@ -25,33 +25,52 @@ PLACEHOLDERS = {"wear": "PARAMETER", "indicators": "PARAMETER", "values": "PARAM
 Headings = dict[type, str]  # by the class of a table
 
 
+class Place(NamedTuple):
+    """A place in the fleet file where a table can be written."""
+
+    path: str  # such as `parts.NAME.life`
+    table: types.StructType
+    in_list: bool
+
+    @property
+    def heading(self) -> str:
+        if not self.path:
+            return "Top level"
+        return f"`[[{self.path}]]`" if self.in_list else f"`[{self.path}]`"
+
+
 def page(root: type = Fleet) -> str:
-    """A table that occurs in several places is described once, at the first of them."""
-    tables: dict[type, tuple[types.StructType, str]] = {}
-    for table, heading in _tables(types.type_info(root), ""):
-        tables.setdefault(table.cls, (table, heading))
-    headings = {cls: heading for cls, (_, heading) in tables.items()}
-    sections = (block for table, _ in tables.values() for block in _section(table, headings))
-    return join_blocks([NOTICE, INTRODUCTION, *sections])
+    """A table that has several places is described once, at the first of them."""
+    places = list(_places(types.type_info(root), ""))
+    described_at: dict[type, Place] = {}
+    # Tasks are described under parts, since an asset's tasks cannot have every key.
+    for place in sorted(places, key=lambda place: place.path.startswith("assets.")):
+        described_at.setdefault(place.table.cls, place)
+    headings = {cls: place.heading for cls, place in described_at.items()}
+    blocks = [NOTICE, INTRODUCTION]
+    for place in places:
+        if place is described_at[place.table.cls]:
+            blocks += _section(place, headings)
+    return join_blocks(blocks)
 
 
-def _tables(kind: types.Type, path: str, in_list: bool = False) -> Iterator[tuple[types.StructType, str]]:
-    """Yield each table at or below `path`, with its heading."""
+def _places(kind: types.Type, path: str, in_list: bool = False) -> Iterator[Place]:
+    """Yield the place of each table at or below `path`."""
     match kind:
         case types.StructType():
-            yield kind, (f"`[[{path}]]`" if in_list else f"`[{path}]`") if path else TOP_LEVEL
+            yield Place(path, kind, in_list)
             for key in _keys(kind):
-                yield from _tables(key.type, f"{path}.{key.encode_name}".lstrip("."))
+                yield from _places(key.type, f"{path}.{key.encode_name}".lstrip("."))
         case types.DictType():
             placeholder = PLACEHOLDERS.get(path.rpartition(".")[2], "NAME")
-            yield from _tables(kind.value_type, f"{path}.{placeholder}")
+            yield from _places(kind.value_type, f"{path}.{placeholder}")
         case types.CollectionType():
-            yield from _tables(kind.item_type, path, in_list=True)
+            yield from _places(kind.item_type, path, in_list=True)
         case types.UnionType():
             for member in kind.types:
-                yield from _tables(member, path)
+                yield from _places(member, path)
         case types.Metadata():
-            yield from _tables(kind.type, path)
+            yield from _places(kind.type, path)
 
 
 def _keys(table: types.StructType) -> list[types.Field]:
@@ -59,14 +78,14 @@ def _keys(table: types.StructType) -> list[types.Field]:
     return [key for key in table.fields if not key.encode_name.startswith("_")]
 
 
-def _section(table: types.StructType, headings: Headings) -> Iterator[str]:
-    heading = headings[table.cls]
-    yield f"{'###' if heading.replace('.NAME', '').count('.') else '##'} {heading}"
-    yield described(heading, paragraphs(table.cls.__doc__)[0])
+def _section(place: Place, headings: Headings) -> Iterator[str]:
+    heading, table = place.heading, place.table
+    yield f"{'###' if '.' in place.path.replace('.NAME', '') else '##'} {heading}"
+    yield described(heading, " ".join(paragraphs(table.cls.__doc__)))
     rows = ["Key | Type | Default | Meaning", "---|---|---|---"]
     for key in _keys(table):
         metadata = getattr(key.type, "extra_json_schema", None) or {}
-        meaning = described(f"`{key.encode_name}` in {heading}", metadata.get("description"))
+        meaning = described(f"`{key.encode_name}` in {heading}", paragraphs(metadata.get("description"))[0])
         rows.append(f"`{key.encode_name}` | {_type(key.type, headings)} |{_default(key)}| {meaning}")
     yield "\n".join(rows)
 

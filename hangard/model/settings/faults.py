@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from hangard.model.readings import Fault, Name
-from hangard.model.settings.base import Days, Settings, matches
+from hangard.model.settings.base import Days, Hours, Settings, matches
 from hangard.model.text import codes
 from hangard.model.text.formatting import counted
 
 Count = Annotated[int, Meta(ge=2, le=1000)]
-Hours = Annotated[float, Meta(gt=0, le=876_000)]
+Flights = Annotated[int, Meta(ge=1, le=1_000_000)]
 Grouping = Literal["code", "section", "chapter", "item"]
 
 DEFAULT_DAYS = 5
@@ -26,7 +26,7 @@ class Window(Settings, frozen=True, kw_only=True):
     days: Annotated[Days | None, Meta(description="The window's length in days.")] = None
     hours: Annotated[Hours | None, Meta(description="The window's length in flight hours.")] = None
     flights: Annotated[
-        Annotated[int, Meta(ge=1, le=1_000_000)] | None,
+        Flights | None,
         Meta(description="The window's length in consecutive flights."),
     ] = None
     by: Annotated[

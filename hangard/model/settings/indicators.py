@@ -13,7 +13,7 @@ _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400}
 
 
 class Band(Settings, frozen=True, kw_only=True):
-    """A range of values, with one end or both."""
+    """A range of values for `warning`, `critical` or `possible`, with one end or both."""
 
     low: Annotated[Number | None, Meta(description="The lower end, in the indicator's unit.")] = None
     high: Annotated[Number | None, Meta(description="The upper end, in the indicator's unit.")] = None

@@ -11,9 +11,9 @@ from hangard.model.settings.base import Settings, matches
 
 
 class Route(Settings, frozen=True, kw_only=True):
-    """A route of notifications to one apprise URL. Give either `url_env` or `url_file`.
+    """A route of notifications to one apprise URL.
 
-    The URL is a secret and the journal stores these settings, so they only say where the URL is kept.
+    Give either `url_env` or `url_file`. The URL itself is a secret, and the journal stores the fleet file.
     """
 
     url_env: Annotated[str | None, Meta(description="The environment variable that holds the URL.")] = None

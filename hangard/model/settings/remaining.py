@@ -1,10 +1,10 @@
-"""A part's model of remaining life."""
+"""`[parts.NAME.remaining]`: a part's model of remaining life."""
 
 import zlib
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from msgspec import field
+from msgspec import Meta, field
 
 from hangard.model.settings.base import Settings
 
@@ -13,15 +13,24 @@ if TYPE_CHECKING:
 
 
 class Remaining(Settings, frozen=True, kw_only=True):
-    model: str
-    packed: bytes = field(default=b"", name="_packed")  # read from `model`; opaque, so cheap to digest
+    """Prediction of remaining life from many sensors."""
+
+    model: Annotated[
+        str,
+        Meta(
+            description="A file from `hangard remaining train`, with ages in the unit of the part's readings."
+        ),
+    ]
+    packed: bytes = field(default=b"", name="_packed")  # the compressed model, which is cheap to digest
 
     @classmethod
     def of(cls, name: str, model: "LifeModel") -> "Remaining":
+        """Settings that hold `model`, which was read from the file `name`."""
         return cls(model=name, packed=zlib.compress(model.encode()))
 
     @property
     def trained(self) -> "LifeModel":
+        """The decoded model."""
         return _unpack(self.packed)
 
 

@@ -17,7 +17,7 @@ _PLACEHOLDERS = ("item", "code", "parameter")
 
 
 class Condition(Settings, frozen=True, kw_only=True):
-    """A condition that a fact must meet. A list means any of its values."""
+    """A condition on a fact, in `when` or `unless`. A list means any of its values."""
 
     kind: Annotated[Name, Meta(description="A fact that `hangard rules` lists.")]
     level: Annotated[

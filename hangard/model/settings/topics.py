@@ -25,7 +25,7 @@ _REQUIRED_WITH = {
 
 
 class Scaled(Settings, frozen=True, kw_only=True):
-    """A number in a message, read as `number × scale + offset`."""
+    """The `age`, `hours` or `cycles` in a message, read as `number × scale + offset`."""
 
     field: Annotated[Name, Meta(description="The number's path.")] = WHOLE
     scale: Annotated[Number, Meta(description="The factor.")] = 1
