@@ -1,4 +1,4 @@
-"""One asset, from readings to decisions. It shares nothing with any other."""
+"""One asset, from readings to decisions. It shares no state with any other asset."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import datetime
@@ -8,8 +8,8 @@ import msgspec
 from msgspec import Struct, field
 
 from hangard.agent.backfill import BackfillWindow
-from hangard.agent.context import METERS, MIN_TIME, AssetContext, SharedContext
-from hangard.agent.decisions.drafting import Case, by_case
+from hangard.agent.context import METERS_PAGE, MIN_TIME, AssetContext, SharedContext
+from hangard.agent.decisions.drafting import Identity, Proposed, by_identity
 from hangard.agent.decisions.late_evidence import LateEvidence
 from hangard.agent.decisions.ledger import Ledger, LedgerState
 from hangard.agent.logbook.logbook import Logbook
@@ -17,7 +17,7 @@ from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
 from hangard.agent.monitors.registry import AnyMonitor
-from hangard.model.decisions import Decision, Proposal, status, worst_first
+from hangard.model.decisions import Decision, status, worst_first
 from hangard.model.findings import Finding, Subject
 from hangard.model.fleet_inputs import AnyFleetInput, PastFixes
 from hangard.model.kinds import kind_named
@@ -41,26 +41,30 @@ from hangard.rules.engine.engine import Engine, Judgement
 from hangard.rules.engine.facts import FactKey
 
 MAX_TIME = EPOCH.replace(year=9999)
-_SENSED = (Measurement, Vibration)
-_STATE_PAGE = ""  # the page of an asset's memory that is no monitor's
+_SENSOR_READINGS = (Measurement, Vibration)
+_STATE_PAGE = ""  # the name under which AssetState is saved. Each monitor has a page of its own.
 
 
 class AssetState(Struct):
-    """All that is saved of an asset besides its monitors."""
+    """All that is saved of an asset besides its monitors and its meters."""
 
-    seq: int = 0  # of the last reading taken
+    seq: int = 0  # of the last journal entry that was applied
     clock: datetime = MIN_TIME
-    release: datetime = MAX_TIME  # of the next reading that is held
-    upload: BackfillWindow | None = None
-    status: Status | None = None  # as the fleet stage last heard it
-    settings: str = ""  # a digest of the fleet file that it was last judged under
+    next_release: datetime = field(default=MAX_TIME, name="release")  # when the next held reading counts
+    backfill: BackfillWindow | None = field(default=None, name="upload")
+    status: Status | None = None  # as the fleet stage last had it
+    settings: str = ""  # a digest of the fleet file that it was last evaluated under
     items: dict[str, str] = {}  # those that sensors have reported on, each with a digest of its part
     fleet_inputs: dict[Subject, AnyFleetInput] = field(default={}, name="briefs")
     book: LedgerState = field(default_factory=LedgerState)
 
 
 class Asset:
-    """`report` tells the fleet stage of each entry in the logbook, before the asset is judged on it."""
+    """Gives an asset's readings to its monitors, their findings to the rules, and the proposals to its ledger.
+
+    Its clock moves with its readings. It calls `report` with each new logbook entry before it is evaluated, so that
+    the fleet stage can answer in time.
+    """
 
     def __init__(
         self,
@@ -76,18 +80,15 @@ class Asset:
         self._report = report
         self._effects = shared.effects
         self._ledger = Ledger(name, self._state.book, self._effects)
-        self._context = context = AssetContext(name, shared, self._ledger.cut)
-        context.seq, context.clock, context.fleet_inputs = (
-            self._state.seq,
-            self._state.clock,
-            self._state.fleet_inputs,
-        )
-        context.repair_targets = self._state.book.meant
+        self._context = context = AssetContext(name, shared, self._ledger.closures.resolved_through)
+        context.seq, context.clock = self._state.seq, self._state.clock
+        context.fleet_inputs = self._state.fleet_inputs
+        context.repair_targets = self._state.book.repair_targets
         self._monitor_set = MonitorSet(context, saved_monitors(pages))
-        self._monitor_set.waiting = self._state.upload is not None
-        self._judged: frozenset[FactKey] | None = None
+        self._monitor_set.in_backfill = self._state.backfill is not None
+        self._last_fact_keys: frozenset[FactKey] | None = None
         self._judgement = Judgement()
-        self._proposals: Mapping[Case, Proposal] = {}
+        self._proposed: Mapping[Identity, Proposed] = {}
         self.next_deadline = MIN_TIME  # no deadline falls before this
 
     @property
@@ -112,25 +113,26 @@ class Asset:
         return status(self.decisions, in_service=self.logbook.in_service, silent=silent)
 
     def take(self, seq: int, reading: Reading) -> None:
+        """Apply a journal entry, unless the saved state includes it already."""
         context = self._context
         if seq <= context.seq:
             return
-        moment = reading.effective_time
-        if MIN_TIME < context.clock <= moment < self.next_deadline:  # the usual case, made quick
-            context.move_to(seq, moment)
+        time = reading.effective_time
+        if MIN_TIME < context.clock <= time < self.next_deadline:  # the usual case, made quick
+            context.move_to(seq, time)
         else:
-            self.advance(moment)
+            self.advance(time)
             context.move_to(seq, context.clock)
-        if reading.time > moment and context.waits(reading):
+        if reading.time > time and context.is_held(reading):
             self._hold(reading)
         else:
-            self._apply(reading, reading.time)
+            self._analyse(reading, reading.time)
 
     def expedite(self, fault: Fault) -> None:
-        """Take a critical fault ahead of its turn. When that comes, it is no news."""
+        """Apply a critical fault ahead of a backlog. When its turn comes, it is a repeat and changes nothing."""
         if self._context.clock == MIN_TIME:
             self.advance(fault.effective_time)
-        self._apply(fault, fault.time)
+        self._analyse(fault, fault.time)
 
     def advance(self, now: datetime) -> None:
         """Move the clock on, stopping at each deadline on the way."""
@@ -140,44 +142,45 @@ class Asset:
         while self.is_due(now):
             deadline = max(self.next_deadline, self._context.clock)
             self._context.move_to(self._context.seq, deadline)
-            if self._state.release <= deadline:
-                self._release()
-            if self._state.upload and self._state.upload.end <= deadline:
+            if self._state.next_release <= deadline:
+                self._release_held()
+            if self._state.backfill and self._state.backfill.end <= deadline:
                 self.stop_waiting()
             self._monitor_set.invalidate_outdated()
             self._evaluate(deadline)
         self._context.clock = max(now, self._context.clock)
 
     def is_due(self, now: datetime) -> bool:
+        """Whether a deadline has come. `next_deadline` may be too early, and this corrects it."""
         if self.next_deadline <= now:
             if self._context.clock == MIN_TIME and self._monitor_set.stale:
-                return True  # what is expected of it counts from the first that the clock says
-            own = self._state.release, self._state.upload.end if self._state.upload else MAX_TIME
+                return True  # the monitors that the fleet file expects start when the clock does
+            own = self._state.next_release, self._state.backfill.end if self._state.backfill else MAX_TIME
             self.next_deadline = min(chain(own, self._monitor_set.deadlines, self._ledger.deadlines))
         return self.next_deadline <= now
 
     def await_rest(self, reading: Reading) -> None:
-        """If a reading is old, have the patient monitors wait for more of its kind."""
-        if upload := BackfillWindow.after(self._state.upload, reading):
-            self._await(upload)
+        """Start or extend a backfill, if the reading is an old logbook entry."""
+        if backfill := BackfillWindow.after(self._state.backfill, reading):
+            self._start_backfill(backfill)
 
     def expect_upload(self, arrival: datetime) -> None:
-        """Have them wait as if an old record arrived at that time."""
-        self._await(BackfillWindow.extended(self._state.upload, arrival))
+        """Start or extend a backfill, as if an old logbook entry arrived at that time."""
+        self._start_backfill(BackfillWindow.extended(self._state.backfill, arrival))
 
-    def _await(self, upload: BackfillWindow) -> None:
-        self._state.upload, self._monitor_set.waiting = upload, True
-        self.next_deadline = min(self.next_deadline, upload.end)
+    def _start_backfill(self, backfill: BackfillWindow) -> None:
+        self._state.backfill, self._monitor_set.in_backfill = backfill, True
+        self.next_deadline = min(self.next_deadline, backfill.end)
 
     def stop_waiting(self) -> None:
-        if self._state.upload:
-            self._state.upload = None
-            self._monitor_set.stop_waiting()
+        if self._state.backfill:
+            self._state.backfill = None
+            self._monitor_set.end_backfill()
 
     def adopt(self, settings: str) -> bool:
-        """Judge the asset anew if the fleet file has changed since it was last judged, and say whether it has."""
+        """Evaluate the asset again if the fleet file's digest has changed, and return whether it has."""
         known, self._state.settings = self._state.settings, settings
-        self._monitor_set.expect()
+        self._monitor_set.add_expected()
         if changed := known not in ("", settings):
             self._reread()
             self._monitor_set.invalidate_all()
@@ -186,6 +189,7 @@ class Asset:
         return changed
 
     def _reread(self) -> None:
+        """Restart the monitors of the items whose settings have changed, and give all monitors the logbook again."""
         for item in sorted(self._state.items.keys() | self.logbook.installations.keys()):
             if self._state.items.get(item) != (part := digest(self._context.part(item))):
                 self._state.items[item] = part
@@ -193,15 +197,15 @@ class Asset:
         for entry in self.logbook.entries:
             self._monitor_set.feed(entry)
 
-    def receive(self, subject: Subject, brief: AnyFleetInput, cause: Reading | None) -> None:
-        if self._state.fleet_inputs.get(subject) != brief:
+    def receive(self, subject: Subject, fleet_input: AnyFleetInput, cause: Reading | None) -> None:
+        """Take an input from the fleet stage. `cause` is the logbook entry that led to it."""
+        if self._state.fleet_inputs.get(subject) != fleet_input:
             if cause:
                 self.await_rest(cause)
-            self._state.fleet_inputs[subject] = brief
+            self._state.fleet_inputs[subject] = fleet_input
             self._monitor_set.stale |= self._monitor_set.monitors.keys() & {subject}
-            if (
-                isinstance(brief, PastFixes) and brief.fixes
-            ):  # from another agent, it comes after the judgement
+            if isinstance(fleet_input, PastFixes) and fleet_input.fixes:
+                # From another agent they arrive after the code's findings were made, whose advice cites them.
                 self._monitor_set.invalidate(
                     [f.subject for f in self.findings if plain(f.code or "") == subject.name]
                 )
@@ -211,7 +215,7 @@ class Asset:
         self._monitor_set.invalidate_for_change(change)
 
     def reconsider(self, time: datetime) -> None:
-        """Judge the asset anew if anything is in doubt, once its clock has started."""
+        """Evaluate the asset if any monitor is stale, once its clock has started."""
         if self._monitor_set.stale and self._context.clock > MIN_TIME:
             self._evaluate(time)
 
@@ -228,7 +232,7 @@ class Asset:
         }
 
     def unsaved(self) -> dict[str, bytes]:
-        """The pages of its memory that have changed since this was last asked."""
+        """The pages of its state that have changed since the last call, encoded."""
         self._state.seq, self._state.clock = self._context.seq, self._context.clock
         pages = {
             msgspec.json.encode(s).decode(): self._monitor_set.monitors[s] for s in self._monitor_set.unsaved
@@ -238,53 +242,55 @@ class Asset:
         return {page: msgspec.msgpack.encode(body) for page, body in bodies.items()}
 
     def refuse(self, reading: Reading, reason: str) -> None:
-        """Say why a reading that is on record has no effect."""
+        """Report why a reading that is stored has no effect."""
         place = f"hangard/in/{topic_level(self.name)}/{reading.kind}"
         self._effects.refusals.append(Reject(place, reason, f"reading {reading.key}", recorded=True))
         self._effects.must_checkpoint.add(self.name)
 
     def _hold(self, reading: Reading) -> None:
-        self._state.release = min(self._state.release, reading.time)
+        """Keep a reading that is dated ahead until its time comes. A critical fault counts at once."""
+        self._state.next_release = min(self._state.next_release, reading.time)
         self.next_deadline = min(self.next_deadline, reading.time)
         if far_ahead(reading):
             self._monitor_set.add(ClockMonitor, CLOCK, reading)
         if self._context.is_critical(reading):
-            self._apply(reading, reading.effective_time)
+            self._analyse(reading, reading.effective_time)
         else:
             self.reconsider(reading.effective_time)
 
-    def _release(self) -> None:
-        time, self._state.release = self._state.release, MAX_TIME
+    def _release_held(self) -> None:
+        """Analyse the held readings whose time has come."""
+        time, self._state.next_release = self._state.next_release, MAX_TIME
         released = []
         for reading in self._context.held(time):
             if reading.time > time:
-                self._state.release = reading.time
+                self._state.next_release = reading.time
                 break
             released.append(reading)
         for reading in released:
-            self._apply(reading, time)
+            self._analyse(reading, time)
 
-    def _apply(self, reading: Reading, time: datetime) -> None:
-        if isinstance(reading, _SENSED):
+    def _analyse(self, reading: Reading, time: datetime) -> None:
+        if isinstance(reading, _SENSOR_READINGS):
             if (item := reading.item or "") not in self._state.items:
                 self._state.items[item] = digest(self._context.part(item))
             if reading.key not in self._context.logbook.voided:
                 self._monitor_set.feed(reading)
             self.reconsider(time)
         elif isinstance(reading, Void):
-            self._void(reading)
+            self._apply_void(reading)
             self._report(reading, time)
             self._evaluate(time)
         elif self._context.logbook.add(reading):
             self.await_rest(reading)
-            self._enter(reading)
+            self._apply_logbook_entry(reading)
             self._report(reading, time)
             self._evaluate(time)
-        elif isinstance(reading, Usage):  # the meters have hardly moved, but the asset has spoken
+        elif isinstance(reading, Usage):  # the meters have hardly moved, but the asset is not silent
             self._monitor_set.feed(reading)
             self.reconsider(time)
 
-    def _enter(self, reading: Reading) -> None:
+    def _apply_logbook_entry(self, reading: Reading) -> None:
         match reading:
             case Review() if objection := self._ledger.objection(reading):
                 self.refuse(reading, f"decision {reading.decision}: {objection}")
@@ -296,7 +302,7 @@ class Asset:
         self._monitor_set.invalidate_for_change(reading.kind)
         LateEvidence(self._monitor_set, self._ledger, self._context).hear(reading)
 
-    def _void(self, void: Void) -> None:
+    def _apply_void(self, void: Void) -> None:
         self._context.reread_logbook()
         mistake = self._context.find(void.reading)
         if mistake is None:
@@ -308,38 +314,39 @@ class Asset:
         self._monitor_set.invalidate_all()
 
     def _evaluate(self, time: datetime) -> None:
-        """Run findings, rules and decisions until they agree. Ending a decision changes what counts."""
+        """Update findings, rules and decisions. Closing a decision changes what counts, so that starts a new round."""
         logbook, ledger, monitor_set = self._context.logbook, self._ledger, self._monitor_set
-        monitor_set.invalidate_related(ledger.answer(logbook, self._context.clock))
+        monitor_set.invalidate_related(ledger.apply_records(logbook, self._context.clock))
         while True:
-            for work in ledger.interpreted():
+            for work in ledger.pop_newly_targeted():
                 monitor_set.feed(work)
                 self._report(work, time)
-            untils = [finding.until for finding in monitor_set.refresh() if finding.until]
+            valid_until = [finding.until for finding in monitor_set.refresh() if finding.until]
             self._run_rules()
             ledger.reconcile(
-                self._proposals, monitor_set.findings, logbook, time, complete=self._judgement.covers
+                self._proposed, monitor_set.findings, logbook, time, has_run=self._judgement.covers
             )
-            ended = ledger.answer(logbook, self._context.clock)
-            self.next_deadline = min([self.next_deadline, *untils, *ledger.deadlines])
+            ended = ledger.apply_records(logbook, self._context.clock)
+            self.next_deadline = min([self.next_deadline, *valid_until, *ledger.deadlines])
             if not ended:
                 break
             monitor_set.invalidate_related(ended)
-        if (standing := self.status) != self._state.status:
-            self._state.status = standing
+        if (current := self.status) != self._state.status:
+            self._state.status = current
             self._effects.status_changes.append(min(time, self.clock))
         self._effects.state_changed.add(self.name)
 
     def _run_rules(self) -> None:
-        if self._monitor_set.fact_keys != self._judged:
-            self._monitor_set.report_rules(self._engine.judge(self._monitor_set.fact_keys).failure)
-            self._judged = self._monitor_set.fact_keys
-            self._judgement = self._engine.judge(self._judged)
-            self._proposals = by_case(self._judgement.proposals)
+        """Run the rules if the facts have changed. A failure becomes a fact too, hence the second run."""
+        if self._monitor_set.fact_keys != self._last_fact_keys:
+            self._monitor_set.record_rule_failure(self._engine.judge(self._monitor_set.fact_keys).failure)
+            self._last_fact_keys = self._monitor_set.fact_keys
+            self._judgement = self._engine.judge(self._last_fact_keys)
+            self._proposed = by_identity(self._judgement.proposals)
 
 
-_monitor = msgspec.msgpack.Decoder(AnyMonitor).decode
+_decode_monitor = msgspec.msgpack.Decoder(AnyMonitor).decode
 
 
 def saved_monitors(pages: Mapping[str, bytes]) -> Iterator[Monitor]:
-    return (_monitor(body) for page, body in pages.items() if page not in (_STATE_PAGE, METERS))
+    return (_decode_monitor(body) for page, body in pages.items() if page not in (_STATE_PAGE, METERS_PAGE))

@@ -1,4 +1,7 @@
-"""Old records come in batches. Half a history would ground for what the other half has put right."""
+"""A backfill: a run of old logbook entries, as when an aircraft uploads its history.
+
+Some monitors wait for a backfill to end, because a part of it may show an expired limit whose repair is yet to arrive.
+"""
 
 from datetime import datetime, timedelta
 from typing import Self
@@ -8,26 +11,25 @@ from msgspec import Struct
 from hangard.model.readings import Fault, Maintenance, Reading, Usage
 from hangard.model.text.times import DAY
 
-_QUIET = timedelta(seconds=5)
+_PAUSE_THAT_ENDS = timedelta(seconds=5)
 _LONGEST = timedelta(minutes=5)  # a sender that is always behind must not put deadlines off for ever
 
 
 class BackfillWindow(Struct, frozen=True):
-    """A run of old logbook entries, by their times of arrival."""
+    """The span of arrival times in which an asset is in a backfill."""
 
     start: datetime
-    end: datetime  # unless more come
+    end: datetime  # each further old entry moves it on
 
     @classmethod
-    def after(cls, upload: Self | None, reading: Reading) -> Self | None:
+    def after(cls, window: Self | None, reading: Reading) -> Self | None:
+        """The window after a reading. A logbook entry that arrives over a day late starts or extends it."""
         arrival = reading.received
-        if not (
-            arrival and arrival - reading.time > DAY and isinstance(reading, Fault | Maintenance | Usage)
-        ):
-            return upload
-        return cls.extended(upload, arrival)
+        if arrival and arrival - reading.time > DAY and isinstance(reading, Fault | Maintenance | Usage):
+            return cls.extended(window, arrival)
+        return window
 
     @classmethod
-    def extended(cls, upload: Self | None, arrival: datetime) -> Self:
-        start = upload.start if upload else arrival
-        return cls(start, min(arrival + _QUIET, start + _LONGEST))
+    def extended(cls, window: Self | None, arrival: datetime) -> Self:
+        start = window.start if window else arrival
+        return cls(start, min(arrival + _PAUSE_THAT_ENDS, start + _LONGEST))

@@ -1,4 +1,4 @@
-"""What a monitor may know of its asset."""
+"""The context of a monitor: all that it may know of its asset."""
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
@@ -24,17 +24,17 @@ from hangard.model.text.formatting import stamp
 from hangard.model.text.times import EPOCH, MICROSECOND
 
 MIN_TIME = EPOCH.replace(year=1800)  # before any reading
-METERS = "meters"  # a page of an asset's memory
+METERS_PAGE = "meters"  # the name under which the meters are saved in an asset's state
 
-_USAGE_UNSAVED = 500  # readings; the page is long, so it is seldom written
+_USAGE_PER_SAVE = 500  # usage readings between saves of the meters, which are long
 
 
 class SavedMeters(msgspec.Struct):
-    """They spare a restart the years of usage readings behind them."""
+    """An asset's meters as they are saved, so that a restart need not read years of usage readings again."""
 
     seq: int = 0
     clock: datetime = MIN_TIME
-    voids: int = 0  # any further one may be of a reading in them
+    voids: int = 0  # how many readings were void. A further void may be of one in these meters.
     meters: dict[str, tuple[bytes, bytes]] = {}
 
 
@@ -59,28 +59,30 @@ class SharedContext:
 
 
 class AssetContext:
-    """The asset as of one reading: the journal may already hold later ones, which must not show."""
+    """An asset's settings, clock, logbook and readings, as of one journal entry.
+
+    The journal may already hold later entries, and they stay hidden. So does a held reading: one that is dated
+    ahead of the clock, and does not count until its time comes.
+    """
 
     def __init__(
         self,
         asset: str,
         shared: SharedContext,
-        cut: Callable[[Subject, Logbook], datetime | None] = lambda *_: None,
+        resolved_through: Callable[[Subject, Logbook], datetime | None] = lambda *_: None,
     ) -> None:
         self.asset = asset
         self.fleet = shared.fleet
         self.settings = self.fleet.asset(asset)
         self.downtime = shared.downtime
-        self.seq = 0
+        self.seq = 0  # the number of the last journal entry that is visible
         self.clock = MIN_TIME
-        self.fleet_inputs: Mapping[
-            Subject, AnyFleetInput
-        ] = {}  # the latest, by the subject of the monitor that it is for
+        self.fleet_inputs: Mapping[Subject, AnyFleetInput] = {}  # the latest for each monitor
         self.peers: Mapping[str, Peer] = {}  # only the fleet stage has any
-        self.repair_targets: Mapping[str, RepairTarget] = {}  # for the logbook
+        self.repair_targets: Mapping[str, RepairTarget] = {}  # the ledger fills it, and the logbook reads it
         self._journal = shared.journal
         self._effects = shared.effects
-        self._cut = cut
+        self._resolved_through = resolved_through
         self._logbook: Logbook | None = None
         self._parts: dict[str, Part] = {}
 
@@ -93,7 +95,7 @@ class AssetContext:
     def _read_logbook(self) -> Logbook:
         journal, asset = self._journal, self.asset
         records = list(filter(self._counts, journal.logbook(asset, self.seq)))
-        page = journal.load_state_page(asset, METERS)
+        page = journal.load_state_page(asset, METERS_PAGE)
         saved = msgspec.msgpack.decode(page, type=SavedMeters) if page else SavedMeters()
         if saved.seq > self.seq or saved.voids != len({r.reading for r in records if isinstance(r, Void)}):
             saved = SavedMeters()
@@ -103,22 +105,22 @@ class AssetContext:
         return Logbook(chain(records, usage), self.repair_targets, meters)
 
     def unsaved_meters(self) -> dict[str, SavedMeters]:
-        """As a page of memory, if enough has been read since the last."""
+        """The page to save, if enough usage has been read since the last save."""
         logbook = self._logbook
-        if logbook is None or logbook.unsaved_usage < _USAGE_UNSAVED:
+        if logbook is None or logbook.unsaved_usage < _USAGE_PER_SAVE:
             return {}
         logbook.unsaved_usage = 0
         meters = {unit: meter.packed() for unit, meter in logbook.meters.items()}
-        return {METERS: SavedMeters(self.seq, self.clock, len(logbook.voided), meters)}
+        return {METERS_PAGE: SavedMeters(self.seq, self.clock, len(logbook.voided), meters)}
 
     def move_to(self, seq: int, clock: datetime) -> None:
-        """Let the next reading show, or one that was held. The logbook is read first, so that they are news to it."""
+        """Make later entries visible. The logbook is loaded first, so that it takes them as new when they are added."""
         self._logbook, self.seq, self.clock = self._logbook or self.logbook, seq, clock
 
-    def before(self, time: datetime, cut: datetime) -> "AssetContext":
-        """With only the fault reports before `time`, of which those up to `cut` have been dealt with."""
+    def before(self, time: datetime, resolved_through: datetime) -> "AssetContext":
+        """A copy with only the fault reports before `time`, as if dealt with up to `resolved_through`."""
         earlier = copy(self)
-        earlier._logbook, earlier._cut = self.logbook.before(time), lambda *_: cut
+        earlier._logbook, earlier._resolved_through = self.logbook.before(time), lambda *_: resolved_through
         return earlier
 
     def reread_logbook(self) -> None:
@@ -131,12 +133,13 @@ class AssetContext:
 
     def resolved_through(self, subject: Subject) -> datetime:
         """The time up to which a review or a repair has dealt with a subject's readings."""
-        return self._cut(subject, self.logbook) or MIN_TIME
+        return self._resolved_through(subject, self.logbook) or MIN_TIME
 
-    def waits(self, reading: Reading) -> bool:
+    def is_held(self, reading: Reading) -> bool:
         return reading.time > self.clock and reading.early
 
     def held(self, start: datetime) -> Iterator[Reading]:
+        """The readings dated from `start` on that arrived before their time, in order of time."""
         return self._journal.early(self.asset, start, self.seq)
 
     def find(self, key: str) -> Reading | None:
@@ -144,29 +147,32 @@ class AssetContext:
         return reading if reading and reading.asset == self.asset else None
 
     def sensed(self, item: str, start: datetime = MIN_TIME) -> Iterator[Reading]:
-        """An item's measurements and waveforms from `start` on, but for those that are held or void."""
+        """An item's measurements and waveforms from `start` on, without those that are held or void."""
         readings = restated(self._journal.sensed(self.asset, item, start, self.seq), self.part)
         return (r for r in readings if self._counts(r) and r.key not in self.logbook.voided)
 
     def fitted_since(self, item: str) -> datetime:
-        """Readings from this time on describe the unit that is now in the item's place."""
+        """The time from which an item's readings are of the unit that is fitted now."""
         fitted = self.logbook.installations.get(item)
         return fitted.time + MICROSECOND if fitted else MIN_TIME
 
     def emit_point(
         self, measurement: str, time: datetime, tags: dict[str, str], fields: dict[str, float]
     ) -> None:
+        """Have a point written to InfluxDB."""
         self._effects.points.append(Point(measurement, time, {"asset": self.asset, **tags}, {**fields}))
 
-    def send_input(self, asset: str, subject: Subject, brief: AnyFleetInput) -> None:
-        """From the fleet stage to one of an asset's monitors. The same brief again changes nothing."""
-        self._effects.fleet_inputs.append((asset, subject, brief))
+    def send_input(self, asset: str, subject: Subject, fleet_input: AnyFleetInput) -> None:
+        """Send an input from the fleet stage to one of an asset's monitors. Sending it again changes nothing."""
+        self._effects.fleet_inputs.append((asset, subject, fleet_input))
 
     def stamp(self, time: datetime) -> str:
+        """A time as text, in the fleet's time zone."""
         return stamp(time, self.fleet.tzinfo)
 
     def is_critical(self, reading: Reading) -> bool:
         return isinstance(reading, Fault) and self.fleet.faults.is_critical(reading.code)
 
     def _counts(self, reading: Reading) -> bool:
-        return not self.waits(reading) or self.is_critical(reading)
+        """A critical fault counts at once, even if it is dated ahead."""
+        return not self.is_held(reading) or self.is_critical(reading)

@@ -1,4 +1,4 @@
-"""A finding is what a counter or a condition model concludes from readings."""
+"""Findings: what monitors conclude from readings."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -11,11 +11,11 @@ from hangard.model.readings import Reading
 T = TypeVar("T")
 Attribute = str | int | bool | None
 
-SOUND = "sound"  # the readings show nothing amiss
+SOUND = "sound"  # the readings are normal
 UNKNOWN = "unknown"  # the readings cannot tell, which is never taken for health
 WITHDRAWN = "withdrawn"  # the last finding rested on an estimate, which readings have since proved wrong
 
-FIRST_CITED, LAST_CITED = 10, 40
+FIRST_CITED, LAST_CITED = 10, 40  # how many readings a finding cites at most
 
 
 class Subject(NamedTuple):
@@ -27,13 +27,13 @@ class Subject(NamedTuple):
 
 
 class Citation(Struct, frozen=True, omit_defaults=True):
-    """A reading, as evidence."""
+    """A reading, as evidence for a finding."""
 
     key: str
     time: datetime
     text: str
     id: str | None = None
-    received: datetime | None = None  # only where the reading is dated later than that
+    received: datetime | None = None  # its arrival, only if that was before its own time
 
     @classmethod
     def of(cls, reading: Reading, text: str) -> "Citation":
@@ -46,22 +46,26 @@ class Citation(Struct, frozen=True, omit_defaults=True):
 
 
 class Due(Struct, frozen=True, omit_defaults=True):
+    """When work is due: by a time, by an age of the item, or both."""
+
     time: datetime | None = None
     age: float | None = None
 
 
 class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a monitor says of one subject, with the readings behind it."""
+
     subject: Subject
-    level: str
-    text: str
+    level: str  # one of the three above, or an abnormal level that `kinds` lists
+    text: str  # becomes the summary of a decision
     item: str | None = None
     code: str | None = None  # as it was reported
     parameter: str | None = None
     # What the rules see besides the fields above. The values are discrete, so that they seldom change.
     attributes: dict[str, Attribute] = field(default={}, name="traits")
-    figures: dict[str, float] = {}
+    figures: dict[str, float] = {}  # for forecasts and dashboards. The rules do not see them.
     advice: str = ""  # added to the rule's, word for word
-    part_of: tuple[Subject, ...] = ()  # a decision about any of these accounts for this finding too
+    part_of: tuple[Subject, ...] = ()  # a decision about any of these explains this finding too
     evidence: tuple[Citation, ...] = ()
     since: datetime | None = None  # when the evidence first sufficed
     due: Due | None = None
@@ -73,8 +77,9 @@ class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def latest(self) -> datetime | None:
-        moments = [citation.effective_time for citation in self.evidence]
-        return max([*moments, self.since] if self.since else moments, default=None)
+        """The time of its newest evidence."""
+        times = [citation.effective_time for citation in self.evidence]
+        return max([*times, self.since] if self.since else times, default=None)
 
 
 def excerpt(readings: Sequence[T]) -> list[T]:

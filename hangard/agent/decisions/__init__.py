@@ -1,1 +1,1 @@
-"""The life of a decision, from a rule's proposal to its closure."""
+"""Decisions, from a rule's proposal to their closure."""

@@ -1,4 +1,4 @@
-"""Puts a rule's proposal and its findings into the words and fields of a decision."""
+"""Drafts a decision: its fields and its text, from a rule's proposal and the findings behind it."""
 
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -14,55 +14,82 @@ from hangard.rules.engine.catalogue import is_user_rule
 
 _PLACEHOLDER = re.compile(r"\{(item|code|parameter)\}")
 _UNNAMED = {"item": "the asset", "code": "this fault", "parameter": "the asset"}
-_SUMMARISED = 2  # of the findings that join a decision
+_SUMMARISED = 2  # how many of the joined findings a summary names
+
+
+Identity = tuple[str, str, str]  # a rule, an item, and a code or parameter: what a decision's id is made from
 
 
 class Case(NamedTuple):
-    """One rule's concern with one subject. It has at most one standing decision."""
+    """One rule on one subject. A case has at most one open decision."""
 
     rule: str
     subject: Subject
 
+    @property
+    def identity(self) -> Identity:
+        """It leaves out the kind of finding, as an id does. Cases of one identity share one decision."""
+        return self.rule, self.subject.item, self.subject.name
 
-def by_case(proposals: Iterable[Proposal]) -> dict[Case, Proposal]:
-    """A rule that fires more than once on a subject gives one proposal: the gravest, with all the findings."""
-    cases: dict[Case, Proposal] = {}
+
+class Proposed(NamedTuple):
+    """All that a rule proposes for one identity."""
+
+    proposal: Proposal
+    cases: tuple[Case, ...]  # several if the rule fired on several kinds of finding, as `OR` can
+
+
+def by_identity(proposals: Iterable[Proposal]) -> dict[Identity, Proposed]:
+    """Merges the proposals of each identity into one: the most severe, with the findings of all."""
+    merged: dict[Identity, Proposed] = {}
     for proposal in sorted(proposals, key=lambda proposal: -RANK[proposal.severity]):
         case = Case(proposal.rule, proposal.subjects[0])
-        gravest = cases.get(case, proposal)
-        cases[case] = replace(gravest, subjects=tuple(dict.fromkeys(gravest.subjects + proposal.subjects)))
-    return cases
+        most_severe, cases = merged.get(case.identity, (proposal, ()))
+        subjects = tuple(dict.fromkeys(most_severe.subjects + proposal.subjects))
+        merged[case.identity] = Proposed(
+            replace(most_severe, subjects=subjects), tuple(dict.fromkeys((*cases, case)))
+        )
+    return merged
 
 
 class Basis(NamedTuple):
-    """All that goes into a decision."""
+    """All that a decision is drafted from."""
 
     proposal: Proposal
     matched: Sequence[Finding]  # by its rule
-    joined: Sequence[Finding]  # which those account for
+    joined: Sequence[Finding]  # other findings, which the matched ones explain
+
+
+def by_case(proposals: Iterable[Proposal]) -> dict[Case, Proposal]:
+    return {cases[0]: proposal for proposal, cases in by_identity(proposals).values()}
 
 
 def bases(
-    proposals: Mapping[Case, Proposal], findings: Mapping[Subject, Finding], incumbents: Container[Subject]
+    proposals: Mapping[Case, Proposal], findings: Mapping[Subject, Finding], top_level: Container[Subject]
 ) -> Iterator[tuple[Case, Basis]]:
-    """Each proposal with its findings, and with those of the other proposals that they account for."""
-    own = {case: p for case, p in proposals.items() if is_user_rule(case.rule)}  # these speak for none
-    yield from ((case, Basis(p, [findings[s] for s in p.subjects], ())) for case, p in own.items())
-    proposals = {case: proposal for case, proposal in proposals.items() if case not in own}
-    gathered = group_by_cause({case.subject: findings[case.subject] for case in proposals}, incumbents)
+    """The basis of each proposal. `top_level` has the subjects of the open decisions that have no parent."""
+    users = {
+        case: p for case, p in proposals.items() if is_user_rule(case.rule)
+    }  # nothing joins a user's decision
+    yield from ((case, Basis(p, [findings[s] for s in p.subjects], ())) for case, p in users.items())
+    proposals = {case: proposal for case, proposal in proposals.items() if case not in users}
+    explained = group_by_cause({case.subject: findings[case.subject] for case in proposals}, top_level)
     advice = {case.subject: proposal.advice for case, proposal in proposals.items()}
     for case, proposal in proposals.items():
         matched = proposal.subjects
-        joined = [other for subject in matched for other in gathered.get(subject, ()) if other not in matched]
+        joined = [
+            other for subject in matched for other in explained.get(subject, ()) if other not in matched
+        ]
         # A grounding says little of how to repair, so it passes on what else is advised for that very fault.
         same_fault = [s for s in joined if s[1:] == case.subject[1:] and proposal.severity == "critical"]
-        fuller = (
+        completed = (
             replace(proposal, advice=f"{proposal.advice} {advice[same_fault[0]]}") if same_fault else proposal
         )
-        yield case, Basis(fuller, [findings[s] for s in matched], [findings[s] for s in joined])
+        yield case, Basis(completed, [findings[s] for s in matched], [findings[s] for s in joined])
 
 
 def draft(asset: str, episode: int, basis: Basis, time: datetime) -> Decision:
+    """A new decision. `episode` is the number of earlier ones with the same identity."""
     proposal = basis.proposal
     return Decision(
         id=decision_id(asset, proposal.rule, proposal.subjects[0], episode),
@@ -76,22 +103,24 @@ def draft(asset: str, episode: int, basis: Basis, time: datetime) -> Decision:
 
 
 def redraft(decision: Decision, basis: Basis) -> Decision:
+    """The decision with its text and evidence brought up to date. Its id, state and history stay."""
     return replace(decision, **_content(*basis))
 
 
 def _content(proposal: Proposal, matched: Sequence[Finding], joined: Sequence[Finding]) -> Mapping[str, Any]:
+    """The fields of a decision that follow from its basis."""
     lead, findings = matched[0], [*matched, *joined]
     item = next((finding.item for finding in matched if finding.item), None)
     names = {"item": item, "code": lead.code, "parameter": lead.parameter}
     evidence = {citation.key: citation for finding in findings for citation in finding.evidence}
     advice = _PLACEHOLDER.sub(lambda name: names[name[1]] or _UNNAMED[name[1]], proposal.advice)
-    told = [*matched, *joined[:_SUMMARISED]]
+    summarised = [*matched, *joined[:_SUMMARISED]]
     return {
         **names,
         "action": proposal.action,
         "severity": proposal.severity,
         "due": next((finding.due for finding in matched if finding.due), None),
-        "summary": "; ".join(dict.fromkeys(finding.text for finding in told)),
+        "summary": "; ".join(dict.fromkeys(finding.text for finding in summarised)),
         "advice": " ".join(
             dict.fromkeys([advice, *(finding.advice for finding in matched if finding.advice)])
         ),

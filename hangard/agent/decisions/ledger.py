@@ -1,56 +1,28 @@
-"""One asset's decisions: opened from the rules' proposals, ended by people, repairs or better readings."""
+"""The ledger: opens an asset's decisions from the rules' proposals, and closes them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import chain
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from hangard.agent.decisions import lifecycle
-from hangard.agent.decisions.drafting import Basis, Case, bases, draft, redraft
-from hangard.agent.decisions.grouping import Notice, find_parents
+from hangard.agent.decisions.closures import Closure as Closure  # noqa: PLC0414
+from hangard.agent.decisions.closures import Closures
+from hangard.agent.decisions.drafting import Basis, Case, Identity, Proposed, bases, draft, redraft
+from hangard.agent.decisions.grouping import find_parents
+from hangard.agent.decisions.open_decision import OpenDecision
 from hangard.agent.effects import Effects
 from hangard.agent.logbook.logbook import Logbook, RepairTarget
 from hangard.model.decisions import RANK, Decision, Proposal, Step
 from hangard.model.findings import UNKNOWN, WITHDRAWN, Finding, Subject
 from hangard.model.readings import Maintenance, Review
-from hangard.model.text.times import DAY, MICROSECOND
+from hangard.model.text.times import DAY
 from hangard.rules.engine.catalogue import is_user_rule
 
-# A sensor would raise a dismissed decision again within seconds, on nothing new.
+# How long a dismissed decision stays closed while its finding keeps its level. Without the delay, a sensor's next
+# reading would open it again within seconds.
 REOPEN_DELAY = DAY
-
-
-class OpenDecision(Struct):
-    decision: Decision
-    latched: bool
-    since: datetime  # nothing dated before this can have dealt with it
-    noted: Notice | None = None  # as of its last material change
-    told: Notice | None = None  # as subscribers know it
-    charted_under: str | None = (
-        None  # dashboards leave out what is under another, so they must hear of a move
-    )
-    quiet: bool = False  # the decision that it is under speaks for it
-    part_of: tuple[Subject, ...] = ()  # as its leading finding says
-    joined: tuple[Subject, ...] = ()  # the findings that it accounts for, besides those that its rule matched
-
-    @property
-    def matched(self) -> list[Subject]:
-        return [ground.subject for ground in self.decision.findings if ground.subject not in self.joined]
-
-
-class Closure(Struct):
-    step: Step
-    level: str  # of the leading finding, at the time
-    alone: bool  # the decision rested on that finding only, whose readings are thereby dealt with
-    inherited: bool = False  # from a decision that accounts for this one
-    overturned: bool = False  # late reports showed that the repair was for only a part of it
-
-    @property
-    def cut(self) -> datetime:
-        """Readings up to this time are dealt with. Maintenance deals only with those strictly before it."""
-        return self.step.time - MICROSECOND if self.step.event in ("repair", "inspect") else self.step.time
 
 
 class LedgerState(Struct):
@@ -58,289 +30,309 @@ class LedgerState(Struct):
 
     standing: dict[Case, OpenDecision] = {}
     closures: dict[Subject, dict[str, list[Closure]]] = {}  # by subject and rule
-    meant: dict[str, RepairTarget] = {}  # by the key of a repair that named nothing but a decision
+    # By the key of a repair that named nothing but a decision.
+    repair_targets: dict[str, RepairTarget] = field(default={}, name="meant")
 
 
 class Ledger:
-    def __init__(self, asset: str, ledger_state: LedgerState, effects: Effects) -> None:
+    """One asset's decisions. `reconcile` follows the rules, and `apply_records` follows reviews and maintenance."""
+
+    def __init__(self, asset: str, state: LedgerState, effects: Effects) -> None:
+        self.closures = Closures(state.closures)
         self._asset = asset
-        self._standing = ledger_state.standing
-        self._closures = ledger_state.closures
-        self._meant = ledger_state.meant
-        self._interpreted: list[Maintenance] = []
+        self._open = state.standing
+        self._repair_targets = state.repair_targets
+        self._newly_targeted: list[Maintenance] = []
         self._effects = effects
-        self._drafted: dict[Case, Basis] = {}  # these two only save work, and a restart loses them
-        self._unmended: dict[Case, object] = {}
-        self._touched: list[OpenDecision] = []
+        self._unpublished: list[OpenDecision] = []
+        # Two caches, which a restart loses: what each decision was last drafted from, and the state in which no
+        # maintenance record was found to close it.
+        self._drafted_from: dict[Case, Basis] = {}
+        self._unrepaired_in: dict[Case, object] = {}
+        _drop_duplicate_ids(self._open)
 
     @property
     def decisions(self) -> list[Decision]:
-        return [standing.decision for standing in self._standing.values()]
+        """All that are not closed."""
+        return [entry.decision for entry in self._open.values()]
 
     @property
     def announced(self) -> list[Decision]:
-        return [standing.decision for standing in self._standing.values() if standing.told]
+        """Those of `decisions` that subscribers have been told of."""
+        return [entry.decision for entry in self._open.values() if entry.last_announced]
 
     @property
     def closed(self) -> Iterable[Subject]:
-        return self._closures.keys()
+        return self.closures.subjects
+
+    def cuts(self, subject: Subject, logbook: Logbook) -> list[Closure]:
+        return self.closures.resolving(subject, logbook)
 
     @property
     def deadlines(self) -> list[datetime]:
         return [decision.deferred_until for decision in self.decisions if decision.deferred_until]
 
-    def cut(self, subject: Subject, logbook: Logbook) -> datetime | None:
-        """The time up to which a subject's readings have been dealt with."""
-        return max((closure.cut for closure in self.cuts(subject, logbook)), default=None)
-
-    def cuts(self, subject: Subject, logbook: Logbook) -> list[Closure]:
-        rules = self._closures.get(subject, ())
-        return [c for rule in rules for c in self._answers(Case(rule, subject), logbook) if c.alone]
-
     def amend(self, subject: Subject, step: Step, instead: Step | None) -> set[Subject]:
-        """Put a closure and those that followed from it down to another step, or to none. Return their subjects."""
-        subjects = set()
-        for other, by_rule in self._closures.items():
-            for closure in chain(*by_rule.values()):
-                if closure.step == step and (other == subject or closure.inherited):
-                    closure.step, closure.overturned = instead or step, instead is None
-                    subjects.add(other)
+        """As `Closures.amend`, with the change saved at once."""
         self._effects.must_checkpoint.add(self._asset)
-        return subjects
+        return self.closures.amend(subject, step, instead)
 
-    def interpreted(self) -> list[Maintenance]:
-        """The repairs that have learnt from a decision what they were for, since this was last asked."""
-        repairs, self._interpreted = self._interpreted, []
+    def pop_newly_targeted(self) -> list[Maintenance]:
+        """The repairs that have taken their item and code from a decision since the last call."""
+        repairs, self._newly_targeted = self._newly_targeted, []
         return repairs
 
     def objection(self, review: Review) -> str | None:
-        standing = next((s for s in self._standing.values() if s.decision.id == review.decision), None)
-        if standing is None:
+        """Why a review cannot apply, or None if it can."""
+        entry = next((each for each in self._open.values() if each.decision.id == review.decision), None)
+        if entry is None:
             return "no such decision stands on this asset"
-        if lifecycle.ends(lifecycle.review_step(review)) and review.time < standing.since:
+        if lifecycle.closes(lifecycle.review_step(review)) and review.time < entry.since:
             return "the review is dated before the evidence"
-        return lifecycle.objection(standing.decision, review)
+        return lifecycle.objection(entry.decision, review)
+
+    # Following the rules
 
     def reconcile(
         self,
-        proposals: Mapping[Case, Proposal],
+        proposed: Mapping[Identity, Proposed],
         findings: Mapping[Subject, Finding],
         logbook: Logbook,
         time: datetime,
         *,
-        complete: Callable[[str], bool],
+        has_run: Callable[[str], bool],
     ) -> None:
-        """Bring the decisions in line with the proposals, which are `complete` for a rule unless one failed."""
-        for case in [case for case in self._standing if complete(case.rule) and case not in proposals]:
-            if step := _lapse(self._standing[case], findings, logbook, time):
-                self._take(case, step)
-        live = {
-            case: proposal
-            for case, proposal in proposals.items()
-            if case in self._standing or self._is_fresh(case, proposal, findings[case.subject], logbook)
-        }
-        incumbents = {
+        """Open, update and close decisions to match the proposals. A rule that failed to run closes nothing."""
+        for case in [case for case in self._open if has_run(case.rule) and case.identity not in proposed]:
+            if step := _step_without_proposal(self._open[case], findings, logbook, time):
+                self._advance(case, step)
+        top_level = {
             case.subject
-            for case, s in self._standing.items()
-            if not (s.decision.under or is_user_rule(case.rule))
+            for case, entry in self._open.items()
+            if not (entry.decision.under or is_user_rule(case.rule))
         }
-        for case, basis in bases(live, findings, incumbents):
-            if case in self._standing:
-                self._refresh(case, basis, time)
+        for case, basis in bases(self._in_force(proposed, findings, logbook), findings, top_level):
+            if case in self._open:
+                self._update(case, basis, time)
             else:
-                self._open(case, basis, time)
-        if self._touched:
-            self._nest()
-            self._announce(time)
+                self._create(case, basis, time)
+            if len(cases := proposed[case.identity].cases) > 1 or cases[0] != case:
+                self._open[case].merged = tuple(each.subject for each in cases)
+        if self._unpublished:
+            self._assign_parents()
+            self._publish(time)
 
-    def answer(self, logbook: Logbook, clock: datetime) -> set[Subject]:
-        """Apply the reviews, repairs and expiries that are due. Return the subjects of what they ended."""
-        before = set(self._standing)
-        for case in list(self._standing):
-            for step in self._steps(case, logbook, clock):
-                self._interpret(self._standing[case].decision, logbook.repair(step))
-                self._take(case, step)
-                self._announce(step.time)
-        for case in list(self._standing):
-            if case in self._standing and (closing := self._inheritance(case, logbook)):
-                self._take(case, closing, inherited=True)
-                self._announce(closing.time)
-        ended = before - self._standing.keys()
-        if ended:
-            self._nest()
-        return {case.subject for case in ended}
+    def _in_force(
+        self, proposed: Mapping[Identity, Proposed], findings: Mapping[Subject, Finding], logbook: Logbook
+    ) -> dict[Case, Proposal]:
+        """The proposals that have an open decision or call for one, each by the case of that decision."""
+        open_cases = {case.identity: case for case in self._open}
+        return {
+            open_cases.get(identity, cases[0]): proposal
+            for identity, (proposal, cases) in proposed.items()
+            if identity in open_cases
+            or any(self._has_new_evidence(case, proposal, findings[case.subject], logbook) for case in cases)
+        }
 
-    def _interpret(self, decision: Decision, work: Maintenance | None) -> None:
+    def _has_new_evidence(self, case: Case, proposal: Proposal, lead: Finding, logbook: Logbook) -> bool:
+        """Whether a proposal rests on more than what a person has already dealt with."""
+        last = max(self.closures.by_people(case, logbook), key=lambda closure: closure.cut, default=None)
+        if last is None:
+            return True
+        delayed = (
+            last.step.event in ("dismiss", "inspect") and last.level == lead.level and not proposal.latched
+        )
+        return lead.latest is not None and lead.latest > (last.cut + REOPEN_DELAY if delayed else last.cut)
+
+    def _create(self, case: Case, basis: Basis, time: datetime) -> None:
+        decision = draft(self._asset, self.closures.next_episode(case), basis, time)
+        self._open[case] = OpenDecision(decision, latched=False, since=time)
+        self._note_basis(case, basis)
+        self._unpublished.append(self._open[case])
+
+    def _update(self, case: Case, basis: Basis, time: datetime) -> None:
+        entry = self._open[case]
+        rise = RANK[basis.proposal.severity] - RANK[entry.decision.severity]
+        if self._drafted_from.get(case) == basis or (entry.latched and rise < 0):
+            return
+        before = replace(entry)
+        entry.decision = redraft(entry.decision, basis)
+        self._note_basis(case, basis)
+        if entry != before:
+            self._unpublished.append(entry)
+        if rise > 0:
+            self._advance(case, Step(time, "worsen"))
+
+    def _note_basis(self, case: Case, basis: Basis) -> None:
+        entry, lead = self._open[case], basis.matched[0]
+        self._drafted_from[case] = basis
+        entry.latched |= basis.proposal.latched
+        entry.since = lead.since or entry.since
+        entry.part_of = lead.part_of
+        entry.joined = tuple(finding.subject for finding in basis.joined)
+
+    # Following reviews and maintenance
+
+    def apply_records(self, logbook: Logbook, clock: datetime) -> set[Subject]:
+        """Apply the reviews, repairs and ends of deferrals that are due. Returns the subjects of what they closed."""
+        before = set(self._open)
+        for case in list(self._open):
+            for step in self._due_steps(case, logbook, clock):
+                self._note_target(self._open[case].decision, logbook.repair(step))
+                self._advance(case, step)
+                self._publish(step.time)
+        for case in list(self._open):
+            if case in self._open and (closing := self._inherited_step(case, logbook)):
+                self._advance(case, closing, inherited=True)
+                self._publish(closing.time)
+        closed = before - self._open.keys()
+        if closed:
+            self._assign_parents()
+        return {case.subject for case in closed}
+
+    def _note_target(self, decision: Decision, work: Maintenance | None) -> None:
+        """A repair that names only a decision was for that decision's item and code."""
         if work and work.decision and not (work.code or work.item) and (decision.item or decision.code):
-            self._meant[work.key] = RepairTarget(decision.item, decision.code)
-            self._interpreted.append(work)
+            self._repair_targets[work.key] = RepairTarget(decision.item, decision.code)
+            self._newly_targeted.append(work)
 
-    def _inheritance(self, case: Case, logbook: Logbook) -> Step | None:
-        """Dealing with a cause deals with what it accounts for. Dismissing it speaks only for its own rule."""
-        standing = self._standing[case]
+    def _inherited_step(self, case: Case, logbook: Logbook) -> Step | None:
+        """The step that closed the cause of a decision, and so closes the decision too.
+
+        Dismissing the cause closes only the decisions of the same rule. A critical decision never closes this way.
+        """
+        entry = self._open[case]
         steps = (
             closure.step
-            for subject in (() if standing.decision.critical else standing.part_of)
-            for rule in self._closures.get(subject, ())
-            for closure in self._answers(Case(rule, subject), logbook)
-            if closure.alone and not closure.inherited and closure.cut >= standing.since
-            if closure.step.event in ("repair", "close") or rule == case.rule
-            if rule != case.rule or not _is_for_another(logbook.repair(closure.step), standing.decision)
+            for subject in (() if entry.decision.critical else entry.part_of)
+            for cause in self.closures.cases_on(subject)
+            for closure in self.closures.by_people(cause, logbook)
+            if closure.resolves_readings and not closure.inherited and closure.cut >= entry.since
+            if closure.step.event in ("repair", "close") or cause.rule == case.rule
+            if cause.rule != case.rule
+            or not _is_for_another_fault(logbook.repair(closure.step), entry.decision)
         )
         return min(steps, key=lambda step: step.time, default=None)
 
-    def _steps(self, case: Case, logbook: Logbook, clock: datetime) -> Iterator[Step]:
-        """Records are kept and tried again, since one may arrive before the decision that it answers."""
-        while standing := self._standing.get(case):
-            step = min(self._candidates(case, logbook), key=lambda step: step.time, default=None)
-            until = lifecycle.reopens(standing.decision, logbook.voided, clock)
+    def _due_steps(self, case: Case, logbook: Logbook, clock: datetime) -> Iterator[Step]:
+        """A decision's next steps in order of time. The caller applies each before it asks for the next."""
+        while entry := self._open.get(case):
+            step = min(self._recorded_steps(case, logbook), key=lambda step: step.time, default=None)
+            until = lifecycle.reopens(entry.decision, logbook.voided, clock)
             if until and until <= clock and (step is None or until < step.time):
-                step = Step(max(until, standing.decision.time), "expire")
+                step = Step(max(until, entry.decision.time), "expire")
             if step is None:
                 return
             yield step
 
-    def _candidates(self, case: Case, logbook: Logbook) -> Iterator[Step]:
-        standing = self._standing[case]
-        decision = standing.decision
+    def _recorded_steps(self, case: Case, logbook: Logbook) -> Iterator[Step]:
+        """The steps in the logbook that a decision has not taken. A record may have arrived before its decision."""
+        entry = self._open[case]
+        decision = entry.decision
         for review in logbook.reviews.get(decision.id, ()):
             if all(step.key != review.key for step in decision.history) and not self.objection(review):
                 yield lifecycle.review_step(review)
-        state = decision, standing.since, logbook, len(logbook.maintenance)
-        if self._unmended.get(case) != state:
-            work_done = logbook.work_after(standing.since)
-            used = {closure.step.key for closure in self._closures.get(case.subject, {}).get(case.rule, ())}
-            # A fix that the decision cites does not stand in the way of its own closing it.
-            records = {work.key for work in work_done}
-            reported = replace(decision, evidence=tuple(c for c in decision.evidence if c.key not in records))
-            steps = (lifecycle.maintenance_step(reported, work) for work in work_done if work.key not in used)
-            if first := next(filter(None, steps), None):
-                yield first
+        state = decision, entry.since, logbook, len(logbook.maintenance)
+        if self._unrepaired_in.get(case) != state:
+            if step := self._maintenance_step(case, logbook):
+                yield step
             else:
-                self._unmended[case] = state
+                self._unrepaired_in[case] = state
 
-    def _answers(self, case: Case, logbook: Logbook) -> list[Closure]:
-        """The closures of a case by a review or a repair that has not been voided since."""
-        closures = self._closures.get(case.subject, {}).get(case.rule, ())
-        return [c for c in closures if c.step.key and c.step.key not in logbook.voided and not c.overturned]
-
-    def _is_fresh(self, case: Case, proposal: Proposal, lead: Finding, logbook: Logbook) -> bool:
-        """Whether there is more to a proposal than what somebody has already dealt with."""
-        last = max(self._answers(case, logbook), key=lambda closure: closure.cut, default=None)
-        if last is None:
-            return True
-        rests = (
-            last.step.event in ("dismiss", "inspect") and last.level == lead.level and not proposal.latched
+    def _maintenance_step(self, case: Case, logbook: Logbook) -> Step | None:
+        """The first maintenance that closes a decision, and has not closed an earlier one of the same case."""
+        entry = self._open[case]
+        work_done = logbook.work_after(entry.since)
+        used = {closure.step.key for closure in self.closures.of(case)}
+        # Evidence of the same time as a repair blocks it. A repair that the decision cites must not block itself.
+        records = {work.key for work in work_done}
+        decision = replace(
+            entry.decision, evidence=tuple(c for c in entry.decision.evidence if c.key not in records)
         )
-        return lead.latest is not None and lead.latest > (last.cut + REOPEN_DELAY if rests else last.cut)
+        steps = (lifecycle.maintenance_step(decision, work) for work in work_done if work.key not in used)
+        return next(filter(None, steps), None)
 
-    def _open(self, case: Case, basis: Basis, time: datetime) -> None:
-        episode = len(self._closures.get(case.subject, {}).get(case.rule, ()))
-        self._standing[case] = OpenDecision(
-            draft(self._asset, episode, basis, time), latched=False, since=time
-        )
-        self._rest_on(case, basis)
-        self._touched.append(self._standing[case])
+    # Changing a decision
 
-    def _refresh(self, case: Case, basis: Basis, time: datetime) -> None:
-        standing = self._standing[case]
-        change = RANK[basis.proposal.severity] - RANK[standing.decision.severity]
-        if self._drafted.get(case) == basis or (standing.latched and change < 0):
-            return
-        before = replace(standing)
-        standing.decision = redraft(standing.decision, basis)
-        self._rest_on(case, basis)
-        if standing != before:
-            self._touched.append(standing)
-        if change > 0:
-            self._take(case, Step(time, "worsen"))
-
-    def _rest_on(self, case: Case, basis: Basis) -> None:
-        standing, lead = self._standing[case], basis.matched[0]
-        self._drafted[case] = basis
-        standing.latched |= basis.proposal.latched
-        standing.since = lead.since or standing.since
-        standing.part_of = lead.part_of
-        standing.joined = tuple(finding.subject for finding in basis.joined)
-
-    def _take(self, case: Case, step: Step, *, inherited: bool = False) -> None:
-        standing = self._standing[case]
-        decision = standing.decision = lifecycle.advance(standing.decision, step)
-        self._touched.append(standing)
+    def _advance(self, case: Case, step: Step, *, inherited: bool = False) -> None:
+        entry = self._open[case]
+        decision = entry.decision = lifecycle.advance(entry.decision, step)
+        self._unpublished.append(entry)
         if decision.state != "closed":
             return
-        del self._standing[case]
-        self._drafted.pop(case, None)
-        self._unmended.pop(case, None)
+        del self._open[case]
+        self._drafted_from.pop(case, None)
+        self._unrepaired_in.pop(case, None)
+        self._record_closure(case, entry, step, inherited=inherited)
+        for child in [other for other, each in self._open.items() if each.decision.under == decision.id]:
+            # A reviewer has seen all that the parent cites. A repair covers only what it names.
+            if step.event == "close" or (step.event == "repair" and child.subject == case.subject):
+                self._advance(child, step)
+
+    def _record_closure(self, case: Case, entry: OpenDecision, step: Step, *, inherited: bool) -> None:
         # Closing a user's decision must not hide its readings from the built-in rules.
-        alone = len(standing.matched) == 1 and not is_user_rule(case.rule)
-        closure = Closure(step, decision.findings[0].level, alone, inherited)
-        self._closures.setdefault(case.subject, {}).setdefault(case.rule, []).append(closure)
-        for lesser in [c for c, s in self._standing.items() if s.decision.under == decision.id]:
-            # A reviewer has seen all that the decision cites. A repair vouches only for what it names.
-            if step.event == "close" or (step.event == "repair" and lesser.subject == case.subject):
-                self._take(lesser, step)
+        resolves_readings = len(entry.matched) == 1 and not is_user_rule(case.rule)
+        levels = {finding.subject: finding.level for finding in entry.decision.findings}
+        for subject in dict.fromkeys((case.subject, *entry.merged)):
+            level = levels.get(subject, entry.decision.findings[0].level)
+            closure = Closure(step, level, resolves_readings, inherited, is_copy=subject != case.subject)
+            self.closures.add(Case(case.rule, subject), closure)
 
-    def _nest(self) -> None:
-        """A decision starts quiet if the one above it accounts for it, is as new or is graver.
+    def _assign_parents(self) -> None:
+        """Put decisions under their parents, and settle which of them are suppressed.
 
-        It stays so until it outgrows that one.
+        A new child is suppressed if its parent explains it, is new too, or is more severe. It stays suppressed
+        until it loses its parent or becomes the more severe of the two.
         """
         parents = find_parents(self.decisions)
-        new = {standing.decision.id for standing in self._standing.values() if standing.noted is None}
-        joined = {subject for standing in self._standing.values() for subject in standing.joined}
-        for case, standing in self._standing.items():
-            decision = standing.decision
+        new = {entry.decision.id for entry in self._open.values() if entry.last_change is None}
+        joined = {subject for entry in self._open.values() for subject in entry.joined}
+        for case, entry in self._open.items():
+            decision = entry.decision
             parent = parents.get(decision.id)
             if parent is None or RANK[decision.severity] > RANK[parent.severity]:
-                standing.quiet = False
+                entry.suppressed = False
             elif decision.id in new:
-                lesser = RANK[decision.severity] < RANK[parent.severity]
-                standing.quiet = case.subject in joined or parent.id in new or lesser
+                less_severe = RANK[decision.severity] < RANK[parent.severity]
+                entry.suppressed = case.subject in joined or parent.id in new or less_severe
             if decision.under != (under := parent.id if parent else None):
-                standing.decision = replace(decision, under=under)
-                self._touched.append(standing)
+                entry.decision = replace(decision, under=under)
+                self._unpublished.append(entry)
 
-    def _announce(self, time: datetime) -> None:
-        """Put the decisions that were touched into the outcome."""
-        effects = self._effects
-        for standing in {id(standing): standing for standing in self._touched}.values():
-            notice = Notice.of(standing.decision)
-            changed = notice.differs(standing.noted, time)
-            tell = not standing.quiet and notice.differs(standing.told, time)
-            if changed or tell:
-                standing.decision, standing.noted = replace(standing.decision, time=time), notice
-            if changed or tell or standing.charted_under != standing.decision.under:
-                standing.charted_under = standing.decision.under
-                effects.changes.append(standing.decision)
-                effects.must_checkpoint.add(self._asset)
-            if tell:
-                standing.told = notice
-                effects.announcements.append(standing.decision)
-            effects.revised[standing.decision.id] = standing.decision
-            effects.state_changed.add(self._asset)
-        self._touched.clear()
+    def _publish(self, time: datetime) -> None:
+        for entry in {id(entry): entry for entry in self._unpublished}.values():
+            entry.publish(time, self._asset, self._effects)
+        self._unpublished.clear()
 
 
-def _is_for_another(work: Maintenance | None, decision: Decision) -> bool:
-    """Of faults that are told as one, a repair ends only its own. A cause's ends its consequences too."""
+def _drop_duplicate_ids(open_decisions: dict[Case, OpenDecision]) -> None:
+    """A journal may hold one id twice, from a rule that fired on two kinds of finding. The more severe one stays."""
+    ids = set()
+    for case, entry in sorted(open_decisions.items(), key=lambda pair: -RANK[pair[1].decision.severity]):
+        if entry.decision.id in ids:
+            del open_decisions[case]
+        ids.add(entry.decision.id)
+
+
+def _is_for_another_fault(work: Maintenance | None, decision: Decision) -> bool:
+    """Whether a repair names another item or code. The repair of a declared cause covers its consequences too."""
     subject = decision.findings[0].subject
     return bool(work and subject.kind != "cause" and False in lifecycle.agreement(work, subject, decision))
 
 
-def _lapse(
-    standing: OpenDecision, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
+def _step_without_proposal(
+    entry: OpenDecision, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
 ) -> Step | None:
-    """How a decision ends that the rules no longer propose, if it does. Silence ends nothing."""
-    decision = standing.decision
+    """The step that closes a decision which the rules no longer propose, if any. Missing data closes nothing."""
+    decision = entry.decision
     if decision.critical:
         return None
     if any(citation.key in logbook.voided for citation in decision.evidence):
         return Step(time, "withdraw", note="a reading that it rested on was voided")
-    now: Sequence[Finding | None] = [findings.get(subject) for subject in standing.matched]
-    if now[0] and now[0].level == WITHDRAWN:
-        return Step(time, "withdraw", note=now[0].text)
-    known = [finding for finding in now if finding and finding.level != UNKNOWN]
-    if standing.latched or (len(known) < len(now) and all(finding.abnormal for finding in known)):
+    current: Sequence[Finding | None] = [findings.get(subject) for subject in entry.matched]
+    if current[0] and current[0].level == WITHDRAWN:
+        return Step(time, "withdraw", note=current[0].text)
+    known = [finding for finding in current if finding and finding.level != UNKNOWN]
+    if entry.latched or (len(known) < len(current) and all(finding.abnormal for finding in known)):
         return None
     return Step(time, "clear", note="; ".join(finding.text for finding in known))

@@ -1,4 +1,4 @@
-"""The life of a decision: one table of named transitions, and what may set them off."""
+"""The life of a decision: one table of named transitions, and the records that cause them."""
 
 from collections.abc import Container
 from datetime import datetime
@@ -10,26 +10,26 @@ from hangard.model.findings import Citation, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Review
 from hangard.model.text.codes import covers, plain
 
-_STANDING: frozenset[State] = frozenset({"open", "acknowledged", "deferred"})
+_NOT_CLOSED: frozenset[State] = frozenset({"open", "acknowledged", "deferred"})
 
 TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
     # event: (from, to)
-    "acknowledge": (_STANDING, "acknowledged"),  # somebody has seen it
-    "confirm": (_STANDING, "acknowledged"),  # an analyst agrees with it
-    "defer": (_STANDING, "deferred"),
+    "acknowledge": (_NOT_CLOSED, "acknowledged"),  # somebody has seen it
+    "confirm": (_NOT_CLOSED, "acknowledged"),  # an analyst agrees with it
+    "defer": (_NOT_CLOSED, "deferred"),
     "expire": (frozenset({"deferred"}), "open"),  # the deferral ran out
-    "worsen": (_STANDING, "open"),  # it became more severe, and asks for attention again
-    "dismiss": (_STANDING, "closed"),  # an analyst finds it mistaken
-    "close": (_STANDING, "closed"),  # it has been dealt with
-    "repair": (_STANDING, "closed"),
-    "inspect": (_STANDING, "closed"),  # the examination that it asked for found nothing
-    "clear": (_STANDING, "closed"),  # later readings no longer call for it
-    "withdraw": (_STANDING, "closed"),  # a reading that it rested on was voided
+    "worsen": (_NOT_CLOSED, "open"),  # it became more severe, and asks for attention again
+    "dismiss": (_NOT_CLOSED, "closed"),  # an analyst finds it mistaken
+    "close": (_NOT_CLOSED, "closed"),  # it has been dealt with
+    "repair": (_NOT_CLOSED, "closed"),
+    "inspect": (_NOT_CLOSED, "closed"),  # the examination that it asked for found nothing
+    "clear": (_NOT_CLOSED, "closed"),  # later readings no longer call for it
+    "withdraw": (_NOT_CLOSED, "closed"),  # a reading that it rested on was voided
 }
 
 
 def advance(decision: Decision, step: Step) -> Decision:
-    """The decision after a step. A review that a later step has overtaken goes on record, and no more."""
+    """The decision after a step. A review that is dated before a later step is recorded, and changes nothing."""
     sources, target = TRANSITIONS[step.event]
     history = (*decision.history, step)
     overtaken = step.by and target != "closed" and any(s.time > step.time for s in decision.history[1:])
@@ -47,7 +47,7 @@ def reopens(decision: Decision, voided: Container[str], now: datetime) -> dateti
     return now if all(step.key in voided for step in deferrals) else decision.deferred_until
 
 
-def ends(step: Step) -> bool:
+def closes(step: Step) -> bool:
     return TRANSITIONS[step.event][1] == "closed"
 
 
@@ -63,13 +63,13 @@ def objection(decision: Decision, review: Review) -> str | None:
         return "a critical decision cannot be deferred"
     if review.verdict == "defer" and review.until and review.until <= review.time:
         return "a deferral must end after it begins"
-    if decision.critical and ends(review_step(review)) and not (review.note or "").strip():
+    if decision.critical and closes(review_step(review)) and not (review.note or "").strip():
         return "ending a critical decision needs a note"
     return None
 
 
 def maintenance_step(decision: Decision, work: Maintenance) -> Step | None:
-    """The step by which a maintenance record ends a decision, if it does."""
+    """The step by which a maintenance record closes a decision, or None if it does not."""
     event: Event
     if work.renews or work.action == "repaired":
         event = "repair"
@@ -77,7 +77,7 @@ def maintenance_step(decision: Decision, work: Maintenance) -> Step | None:
         event = "inspect"
     else:
         return None
-    if not _addresses(work, decision) or any(_disputes(citation, work) for citation in decision.evidence):
+    if not _addresses(work, decision) or any(_may_follow(citation, work) for citation in decision.evidence):
         return None
     return work_step(work, event)
 
@@ -88,21 +88,24 @@ def work_step(work: Maintenance, event: Event) -> Step:
     )
 
 
-def _disputes(citation: Citation, work: Maintenance) -> bool:
-    """Whether a reading may not precede the work, though it is known by then: a tie, or one dated ahead."""
+def _may_follow(citation: Citation, work: Maintenance) -> bool:
+    """Whether a cited reading may have come after the work: it bears the same time, or is dated ahead."""
     return citation.effective_time <= work.time <= citation.time
 
 
 def agreement(
     work: Maintenance, subject: Subject, about: Decision | Finding | Fault
 ) -> tuple[bool | None, bool | None]:
-    """Whether it names the same item, and the same code. None where either names none."""
+    """Whether the work names the same item, and whether it names the same code. None where either side names none."""
     code = _agree(work.code and plain(work.code), about.code and plain(about.code))
     return _agree(work.item, about.item), _in_group(work, subject) or code
 
 
 def _addresses(work: Maintenance, decision: Decision) -> bool:
-    """It must name the item, code or id and contradict none. A grounding asks for more."""
+    """Whether the work names the decision's item, code or id, and contradicts none of them.
+
+    For a critical decision it must also be signed, and must name the code or the id, or replace the item.
+    """
     item, code = agreement(work, decision.findings[0].subject, decision)
     identity = _agree(work.decision, decision.id)
     if False in (item, code, identity):
@@ -113,7 +116,7 @@ def _addresses(work: Maintenance, decision: Decision) -> bool:
 
 
 def _in_group(work: Maintenance, subject: Subject) -> bool:
-    """Whether it names any code of the chapter or section whose reports repeat."""
+    """Whether the work names a code in the ATA chapter or section of a repetitive fault."""
     kind, _, name = subject
     return (
         kind == "repetition" and name.endswith("*") and name[:-1].isdigit() and covers(name, work.code or "")

@@ -1,1 +1,1 @@
-"""The logbooks, and what follows from them alone: meters, fitted units, deferrals and outages."""
+"""An asset's logbook, and what follows from logbooks alone: meters, fitted units, deferrals and monthly counts."""

@@ -1,4 +1,4 @@
-"""When a deferral under the minimum equipment list runs out, and what ends it."""
+"""Deferrals under the minimum equipment list (MEL): when one runs out, and which repair ends it."""
 
 from datetime import UTC, datetime, time, tzinfo
 from typing import NamedTuple
@@ -8,12 +8,14 @@ from hangard.model.readings import Fault, Maintenance
 from hangard.model.text.codes import plain
 from hangard.model.text.times import DAY
 
-CALENDAR_DAYS = {"B": 3, "C": 10, "D": 120}
+CALENDAR_DAYS = {"B": 3, "C": 10, "D": 120}  # allowed by each MEL category. Category A states its own end.
 
 
 class Deferral(NamedTuple):
-    record: Maintenance  # the one whose end holds
-    report: Fault | None  # by which the fault was discovered
+    """One deferred fault."""
+
+    record: Maintenance  # the record that sets the end
+    report: Fault | None  # the report of the fault's discovery
     start: datetime
     end: datetime
     extension: Maintenance | None = None  # the latest record that asked for more time
@@ -24,12 +26,12 @@ class Deferral(NamedTuple):
 
 
 def standing_deferral(
-    code: str, item: str, logbook: Logbook, zone: tzinfo, answered: datetime
+    code: str, item: str, logbook: Logbook, zone: tzinfo, resolved_through: datetime
 ) -> Deferral | None:
-    """The deferral of a plain code that neither a repair has ended nor anything else, up to `answered`."""
+    """The deferral of a plain code that no repair has ended. Records up to `resolved_through` are left out."""
     deferral = None
     for record in logbook.deferrals.get(code, ()):
-        if (record.item or "") != item or record.time <= answered:
+        if (record.item or "") != item or record.time <= resolved_through:
             continue
         repair = _repair(deferral, logbook) if deferral else None
         if deferral and not (repair and repair.time <= record.time):
@@ -40,12 +42,16 @@ def standing_deferral(
 
 
 def opened_by(record: Maintenance, logbook: Logbook, zone: tzinfo) -> Deferral:
+    """The deferral that a record starts."""
     report = _discovery(record, logbook)
     return Deferral(record, report, record.time, _end(record, (report or record).time, zone))
 
 
 def _end(record: Maintenance, discovered: datetime, zone: tzinfo) -> datetime:
-    """The day of discovery does not count, and the last day counts in full. A stated end can only shorten that."""
+    """When a deferral runs out. The day of discovery does not count, and the last day counts in full.
+
+    An end that the record states can only bring that forward.
+    """
     ends = [record.until] if record.until else []
     if allowed := CALENDAR_DAYS.get(record.category or ""):
         day_after = discovered.astimezone(zone).date() + (allowed + 1) * DAY
@@ -54,7 +60,7 @@ def _end(record: Maintenance, discovered: datetime, zone: tzinfo) -> datetime:
 
 
 def _amended(deferral: Deferral, record: Maintenance, zone: tzinfo) -> Deferral:
-    """Another record of the same fault can bring the end forward, and never put it off."""
+    """The deferral after another record of the same fault, which can bring the end forward but never put it off."""
     discovered = deferral.report.time if deferral.report else deferral.start
     if (end := _end(record, discovered, zone)) < deferral.end:
         return deferral._replace(record=record, end=end)
@@ -68,24 +74,26 @@ def _discovery(record: Maintenance, logbook: Logbook) -> Fault | None:
     if report is None or report.cleared_by in ("reset", "itself"):
         return None
     repairs = (w for w in logbook.work_after(report.time) if w.time <= record.time)
-    return None if any(_mends(work, report.code, record.item or report.item) for work in repairs) else report
+    return (
+        None if any(_repairs(work, report.code, record.item or report.item) for work in repairs) else report
+    )
 
 
 def _repair(deferral: Deferral, logbook: Logbook) -> Maintenance | None:
-    """Once the deferral has run out, only what ends a grounding will do."""
+    """The repair that ends a deferral. After the deferral has run out, only one that could end a grounding counts."""
     return next(
         (
             work
             for work in logbook.work_after(deferral.start)
-            if _mends(work, deferral.record.code or "", deferral.item)
+            if _repairs(work, deferral.record.code or "", deferral.item)
             and (work.time < deferral.end or (work.by and (work.code or work.renews)))
         ),
         None,
     )
 
 
-def _mends(work: Maintenance, code: str, item: str | None) -> bool:
-    """A repair that names the code or the item, and contradicts neither."""
+def _repairs(work: Maintenance, code: str, item: str | None) -> bool:
+    """Whether the work is a repair that names the code or the item, and contradicts neither."""
     if not work.mends or not _agree(work.item, item):
         return False
     return plain(work.code) == plain(code) if work.code else bool(work.item and item)

@@ -1,4 +1,4 @@
-"""The stretch of use that a task is in: from which record it counts, and how long it may last."""
+"""The current interval of a recurring task: from which record it counts, and how long it may last."""
 
 from collections.abc import Sequence
 from itertools import takewhile
@@ -15,22 +15,26 @@ from hangard.model.text.times import DAY
 
 
 class Interval(NamedTuple):
+    """The use that is allowed before a task is due, counted from one record."""
+
     span: Span | None  # None once a schedule is complete
     start: Maintenance | None  # None if nothing is on record
-    before: Used
-    name: str = "its interval"
-    doubt: str | None = None
+    before: Used  # the use that the unit already had at `start`
+    name: str = "its interval"  # for the text of a finding
+    doubt: str | None = None  # what is missing from the records, in words
 
 
 def interval(task: Task, name: str, item: str, context: AssetContext) -> Interval:
-    """Fitting another unit starts an item's tasks afresh."""
-    fittings = _fittings(item, context)
-    done = [w for w in context.logbook.by_task.get(name.casefold(), ()) if _owner(w, name, context) == item]
+    """The interval that a task is in. Fitting another unit starts an item's tasks afresh."""
+    installations = _installations(item, context)
+    done = [
+        w for w in context.logbook.by_task.get(name.casefold(), ()) if _item_of_task(w, name, context) == item
+    ]
     if not (task.at or task.replace):
-        last = max([*done[-1:], *fittings[-1:]], key=chronology, default=None)
+        last = max([*done[-1:], *installations[-1:]], key=chronology, default=None)
         return Interval(task, last, {}, doubt=None if last else "it is not on record as done")
     units = [task.at.unit] if task.at else list(task.limits)
-    fitted, before = _stated_age(fittings, units, item, context)
+    fitted, before = _stated_age(installations, units, item, context)
     if task.at:
         since = [work for work in done if fitted and work.time >= fitted.time]
         found = _next_age(task, task.at, fitted, before.get(task.at.unit, 0), since, context)
@@ -50,8 +54,9 @@ def _next_age(
     done: Sequence[Maintenance],
     context: AssetContext,
 ) -> Interval:
-    """Work answers all the ages that have passed, or else the next one if half of the wait for it is over.
+    """The interval of a task that is due at a list of ages.
 
+    Work counts for all the ages that have passed, or else for the next one if half of the wait for it is over.
     Early work brings the later ages forward, so that no gap is longer than planned.
     """
     ages, last, last_age = at.ages, fitted, before
@@ -81,21 +86,22 @@ def _use(unit: AgeUnit, fitted: Maintenance, work: Maintenance, context: AssetCo
 
 
 def _stated_age(
-    fittings: Sequence[Maintenance], units: Sequence[AgeUnit], item: str, context: AssetContext
+    installations: Sequence[Maintenance], units: Sequence[AgeUnit], item: str, context: AssetContext
 ) -> tuple[Maintenance | None, Used]:
-    """The first record of the unit's fitting to give its age, or else just the first."""
-    records = [(work, stated(work, context.part(item))) for work in reversed(fittings)]
+    """The unit's first installation that gives its age in all `units`, or else its first, with the age given."""
+    records = [(work, stated(work, context.part(item))) for work in reversed(installations)]
     complete = [record for record in records if record[1].keys() >= set(units)]
     return (complete or records)[0] if records else (None, {})
 
 
-def _owner(work: Maintenance, task: str, context: AssetContext) -> str:
+def _item_of_task(work: Maintenance, task: str, context: AssetContext) -> str:
+    """The item whose task the work was, or the empty name for a task of the asset."""
     return work.item if work.item and task in context.part(work.item).tasks else ""
 
 
-def _fittings(item: str, context: AssetContext) -> list[Maintenance]:
-    """Those of the present unit, the latest first. Taking it off and putting it back does none of its tasks."""
-    fittings = [work for work in reversed(context.logbook.changes.get(item, ())) if work.renews]
-    serial = (fittings[0].serial or "").upper() if fittings else ""
-    again = takewhile(lambda work: serial and (work.serial or "").upper() == serial, fittings[1:])
-    return [*fittings[:1], *again]
+def _installations(item: str, context: AssetContext) -> list[Maintenance]:
+    """The installations of the unit that is fitted, latest first. Refitting the same unit does none of its tasks."""
+    installations = [work for work in reversed(context.logbook.changes.get(item, ())) if work.renews]
+    serial = (installations[0].serial or "").upper() if installations else ""
+    again = takewhile(lambda work: serial and (work.serial or "").upper() == serial, installations[1:])
+    return [*installations[:1], *again]

@@ -1,4 +1,4 @@
-"""An asset's logbook: what was reported and done, in order of time whatever the order of arrival."""
+"""An asset's logbook: all that was reported and done, in order of time whatever the order of arrival."""
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
@@ -19,53 +19,54 @@ Entry = TypeVar("Entry", bound=Reading)
 
 
 def chronology(reading: Reading) -> tuple[datetime, str]:
+    """The sort key for order of time. The reading's key breaks ties, so that arrival order has no effect."""
     return reading.time, reading.key
 
 
 def succession(work: Maintenance) -> tuple[datetime, bool, str]:
-    """Of records that bear one time, a unit comes off before the next goes on."""
+    """The sort key for changes of unit: by time, and at one time a removal before an installation."""
     return work.time, work.renews, work.key
 
 
 def displaces(change: Maintenance, fitted: Maintenance) -> bool:
-    """A removal that names another unit is the late paperwork of the one before."""
-    taken = change.removed_serial or change.serial
-    return change.renews or not taken or taken.upper() == (fitted.serial or taken).upper()
+    """Whether a change takes the fitted unit off. A removal that names another serial number is a late record."""
+    removed = change.removed_serial or change.serial
+    return change.renews or not removed or removed.upper() == (fitted.serial or removed).upper()
 
 
 class RepairTarget(NamedTuple):
-    """What a repair was for, as the decision that it names has it."""
+    """The item and the code that a repair was for."""
 
     item: str | None
     code: str | None
 
 
 class Logbook:
+    """An asset's fault reports, maintenance, reviews and meter readings, indexed. Void entries are left out."""
+
     def __init__(
         self,
         readings: Iterable[Reading] = (),
-        meant: Mapping[str, RepairTarget] | None = None,
+        repair_targets: Mapping[str, RepairTarget] | None = None,
         meters: dict[str, Meter] | None = None,
     ) -> None:
         entries = list(readings)
-        self._meant = {} if meant is None else meant  # by the repair's key
+        self._repair_targets = {} if repair_targets is None else repair_targets  # by the repair's key
         self.voided = {entry.reading for entry in entries if isinstance(entry, Void)}
         self.faults: dict[str, list[Fault]] = defaultdict(list)  # by plain code
-        self.reports: list[Fault] = []  # the same, all together
-        self.by_unit: dict[str, list[Fault]] = defaultdict(list)  # and by their item and their reporter
+        self.reports: list[Fault] = []  # all fault reports
+        self.by_unit: dict[str, list[Fault]] = defaultdict(list)  # fault reports, by item and by reporter
         self.items_of: dict[str, set[str]] = defaultdict(set)  # on which each plain code was reported
         self.voided_faults: dict[str, list[Fault]] = defaultdict(list)
         self.reviews: dict[str, list[Review]] = defaultdict(list)  # by decision
         self.maintenance: list[Maintenance] = []
         self.installations: dict[str, Maintenance] = {}  # the latest, by item
-        self.changes: dict[str, list[Maintenance]] = {}  # units fitted and removed, by item, in succession
-        self.by_serial: dict[str, list[Maintenance]] = {}  # in upper case
+        self.changes: dict[str, list[Maintenance]] = {}  # units fitted and removed, by item
+        self.by_serial: dict[str, list[Maintenance]] = {}  # by serial number in upper case
         self.unnumbered: dict[str, list[Maintenance]] = {}  # shop findings with no serial, by item
-        self.by_task: dict[str, list[Maintenance]] = {}  # in lower case
+        self.by_task: dict[str, list[Maintenance]] = {}  # by the task's name in lower case
         self.deferrals: dict[str, list[Maintenance]] = {}  # by plain code
-        self._mendings: dict[
-            RepairTarget, list[Maintenance]
-        ] = {}  # by plain code, or else by item, or neither
+        self._repairs: dict[RepairTarget, list[Maintenance]] = {}  # by plain code, or else by item
         self.meters = meters or {"hours": Meter(), "cycles": Meter()}
         self.unsaved_usage = 0  # readings since the meters were last saved
         self.in_service = True
@@ -73,18 +74,21 @@ class Logbook:
             self.add(entry)
 
     def add(self, reading: Reading) -> bool:
-        """Enter a reading, and say whether it is news. A void calls for a new logbook instead."""
+        """Add a reading, and return whether it is new. A void cannot be added: build a new logbook for it."""
         if reading.key in self.voided:
-            return isinstance(reading, Fault) and _enter(self.voided_faults[plain(reading.code)], reading)
+            return isinstance(reading, Fault) and _insert(self.voided_faults[plain(reading.code)], reading)
         match reading:
             case Fault():
-                for page in (self.reports, *(self.by_unit[u] for u in {reading.item, reading.reporter} if u)):
-                    _enter(page, reading)
+                for index in (
+                    self.reports,
+                    *(self.by_unit[u] for u in {reading.item, reading.reporter} if u),
+                ):
+                    _insert(index, reading)
                 if reading.item:
                     self.items_of[plain(reading.code)].add(reading.item)
-                return _enter(self.faults[plain(reading.code)], reading)
+                return _insert(self.faults[plain(reading.code)], reading)
             case Review():
-                return _enter(self.reviews[reading.decision], reading)
+                return _insert(self.reviews[reading.decision], reading)
             case Maintenance():
                 return self._add_maintenance(reading)
             case Usage():
@@ -94,7 +98,7 @@ class Logbook:
         return False
 
     def _add_maintenance(self, record: Maintenance) -> bool:
-        if not _enter(self.maintenance, record):
+        if not _insert(self.maintenance, record):
             return False
         self._index(record)
         if record.renews and record.item:
@@ -119,15 +123,17 @@ class Logbook:
         if record.code and record.action == "deferred":
             insort(self.deferrals.setdefault(plain(record.code), []), record, key=chronology)
         if record.mends:
-            aim = RepairTarget(None, plain(record.code)) if record.code else RepairTarget(record.item, None)
-            insort(self._mendings.setdefault(aim, []), record, key=chronology)
+            target = (
+                RepairTarget(None, plain(record.code)) if record.code else RepairTarget(record.item, None)
+            )
+            insort(self._repairs.setdefault(target, []), record, key=chronology)
 
     def mendings(self, code: str) -> list[Maintenance]:
         """The repairs and replacements that name a code, or no code but an item on which it was reported."""
         items = self.items_of.get(code, set())
-        aims = RepairTarget(None, code), *(RepairTarget(item, None) for item in (None, *items))
-        works = (self.spelt_out(work) for aim in aims for work in self._mendings.get(aim, ()))
-        named = (work for work in works if (plain(work.code) == code if work.code else work.item in items))
+        targets = RepairTarget(None, code), *(RepairTarget(item, None) for item in (None, *items))
+        repairs = (self.spelt_out(work) for target in targets for work in self._repairs.get(target, ()))
+        named = (work for work in repairs if (plain(work.code) == code if work.code else work.item in items))
         return sorted(named, key=chronology)
 
     @property
@@ -136,36 +142,37 @@ class Logbook:
 
     def before(self, time: datetime) -> "Logbook":
         """A view without the fault reports from `time` on."""
-        view = copy(self)
+        earlier_logbook = copy(self)
 
-        def earlier(page: list[Fault]) -> list[Fault]:
-            return page[: bisect_left(page, (time, ""), key=chronology)]
+        def earlier(reports: list[Fault]) -> list[Fault]:
+            return reports[: bisect_left(reports, (time, ""), key=chronology)]
 
-        view.reports = earlier(self.reports)
-        view.faults, view.by_unit = (
-            defaultdict(list, {name: earlier(page) for name, page in index.items()})
+        earlier_logbook.reports = earlier(self.reports)
+        earlier_logbook.faults, earlier_logbook.by_unit = (
+            defaultdict(list, {name: earlier(reports) for name, reports in index.items()})
             for index in (self.faults, self.by_unit)
         )
-        return view
+        return earlier_logbook
 
     def spelt_out(self, work: Maintenance) -> Maintenance:
-        """A repair that names only a decision is for that one's item and code."""
-        meaning = self._meant.get(work.key)
-        return replace(work, item=meaning.item, code=meaning.code) if meaning else work
+        """The record with the item and code of the decision that it names, if it names nothing else."""
+        target = self._repair_targets.get(work.key)
+        return replace(work, item=target.item, code=target.code) if target else work
 
     def is_removed(self, item: str) -> bool:
+        """Whether the item's unit has been taken off, and no other has been fitted."""
         fitted = self.installations.get(item)
         latest = takewhile(lambda change: not change.renews, reversed(self.changes.get(item, ())))
         return any(fitted is None or displaces(removal, fitted) for removal in latest)
 
     @property
     def opened(self) -> datetime | None:
-        """The time of its first work or meter reading."""
+        """The time of the first maintenance record or meter reading."""
         readings = [meter.first_read for meter in self.meters.values() if meter]
         return min([*readings, *(work.time for work in self.maintenance[:1])], default=None)
 
     def repair(self, step: Step) -> Maintenance | None:
-        """The record behind a step, if that is a repair."""
+        """The repair or replacement that caused a decision's step, if one did."""
         place = bisect_left(self.maintenance, (step.time, step.key or ""), key=chronology)
         return next(
             (work for work in self.maintenance[place : place + 1] if work.mends and work.key == step.key),
@@ -176,9 +183,10 @@ class Logbook:
         return self.maintenance[bisect_right(self.maintenance, time, key=lambda record: record.time) :]
 
 
-def _enter(page: list[Entry], reading: Entry) -> bool:
-    place = bisect_right(page, chronology(reading), key=chronology)
-    if place and page[place - 1].key == reading.key:
+def _insert(index: list[Entry], reading: Entry) -> bool:
+    """Insert a reading in order of time, and return whether it is new."""
+    place = bisect_right(index, chronology(reading), key=chronology)
+    if place and index[place - 1].key == reading.key:
         return False
-    page.insert(place, reading)
+    index.insert(place, reading)
     return True

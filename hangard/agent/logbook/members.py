@@ -1,4 +1,4 @@
-"""Which members of a redundant system have failed, from the logbook alone: the order of arrival has no say."""
+"""Which members of a redundant system have failed. It follows from the logbook, whatever the order of arrival."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -12,16 +12,17 @@ from hangard.model.settings.systems import System
 from hangard.model.text.codes import listed, plain
 
 Entry = Fault | Maintenance
-Failed = dict[
-    str, list[Entry]
-]  # by member, in the order of their failing: the entries that nothing has answered
+# The failed members in the order in which they failed, each with the failures that no work has cleared.
+Failed = dict[str, list[Entry]]
 
 
 class Condition(NamedTuple):
+    """The state of a redundant system."""
+
     failed: Failed
-    failures: list[Entry]  # all that there have been
-    breakdown: Failed  # as things last stood with too few members
-    recovered: datetime | None  # when that ended
+    failures: list[Entry]  # every failure, cleared or not
+    breakdown: Failed  # the failed members just before the system last recovered
+    recovered: datetime | None  # when it last recovered
 
 
 def condition(system: System, logbook: Logbook, faults: Faults) -> Condition:
@@ -50,7 +51,7 @@ def is_down(system: System, failed: Failed) -> bool:
 
 
 def answers(work: Maintenance, failure: Entry) -> bool:
-    """It must be later, name the member or the code, and contradict neither."""
+    """Whether work clears a failure. It must be later, name the member or the code, and contradict neither."""
     item = work.item.casefold() == (failure.item or "").casefold() if work.item else None
     code = plain(work.code) == plain(failure.code) if work.code and failure.code else None
     if isinstance(failure, Maintenance) and failure.action == "removed":
@@ -59,26 +60,32 @@ def answers(work: Maintenance, failure: Entry) -> bool:
         return False
     if work.mends:
         return bool((item and (work.renews or code is None)) or code)
-    # A routine inspection may not touch the fault at all, and none undoes what another found.
+    # A routine inspection may not touch the fault at all, and no inspection undoes what another found.
     return bool(work.result == "satisfactory" and code and isinstance(failure, Fault))
 
 
 def bears_on(system: System, entry: Entry, faults: Faults) -> bool:
+    """Whether a logbook entry can fail or restore a member of the system."""
     if isinstance(entry, Fault):
         lasts = entry.cleared_by in (None, "nothing") and not faults.is_nuisance(entry.code)
         return bool(system.member(entry.item)) and lasts and listed(entry.code, system.codes or ("*",))
-    telling = entry.mends or entry.action in ("removed", "inspected")
-    return telling and (entry.item is None or bool(system.member(entry.item)))
+    is_relevant = entry.mends or entry.action in ("removed", "inspected")
+    return is_relevant and (entry.item is None or bool(system.member(entry.item)))
 
 
 def _entries(system: System, logbook: Logbook, faults: Faults) -> Iterator[Entry]:
-    reports = {r.key: r for unit, page in logbook.by_unit.items() if system.member(unit) for r in page}
+    reports = {
+        r.key: r
+        for unit, unit_reports in logbook.by_unit.items()
+        if system.member(unit)
+        for r in unit_reports
+    }
     entries: list[Entry] = [*reports.values(), *map(logbook.spelt_out, logbook.maintenance)]
     return (entry for entry in entries if bears_on(system, entry, faults))
 
 
 def _order(entry: Entry) -> tuple[datetime, bool, str]:
-    """Of records that bear one time, a unit comes off before the next goes on."""
+    """The sort key: by time, and at one time a removal before an installation."""
     return entry.time, isinstance(entry, Maintenance) and entry.renews, entry.key
 
 
@@ -91,5 +98,6 @@ def _fails(entry: Entry, fitted: Maintenance | None) -> bool:
 
 
 def _after(work: Maintenance, failed: Failed) -> Failed:
+    """The failed members that are left after some work."""
     left = {member: [e for e in entries if not answers(work, e)] for member, entries in failed.items()}
     return {member: entries for member, entries in left.items() if entries}

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from hangard.condition.wear.forecast import daily_use
 from hangard.model.text.times import DAY, EPOCH, days
 
-UNMETERED = 7 * DAY  # of a period may lie outside the readings, and its use still counts as known
+UNMETERED = 7 * DAY  # so much of a period may lie outside the readings, and its use still count as known
 
 _RECENT_DAYS = 365
-_DUST = 1e-6  # of an hour or a cycle, left by arithmetic
+_ROUNDING = 1e-6  # in hours or cycles: the error that arithmetic may leave
 
 
 class Meter:
-    """Use as a function of time, in days. A total that falls is a meter that was reset: use never runs back."""
+    """The readings of a meter, as use against time in days. A total that falls is a reset: use never decreases."""
 
     def __init__(self, times: bytes = b"", totals: bytes = b"") -> None:
         self._times = array("d", times)
@@ -31,7 +31,10 @@ class Meter:
         return bool(self._times)
 
     def read(self, time: datetime, total: float | None) -> bool:
-        """Enter a total, and say whether it is news. A live meter is kept to a reading per hour or cycle."""
+        """Add a total, and return whether it tells anything new.
+
+        A meter that reports often is thinned to about one reading for each whole hour or cycle.
+        """
         if total is None:
             return False
         day = days(time)
@@ -39,14 +42,14 @@ class Meter:
         while place and self._times[place - 1] == day and self._totals[place - 1] > total:
             place -= 1  # totals that bear one time rise, whichever came first
         same_count = place > 1 and int(self._totals[place - 2]) == int(self._totals[place - 1]) == int(total)
-        if stands_still := same_count and int(self._times[place - 1]) == int(day):
+        if hardly_moved := same_count and int(self._times[place - 1]) == int(day):
             self._times[place - 1], self._totals[place - 1] = day, total
         else:
             self._times.insert(place, day)
             self._totals.insert(place, total)
-        for stale in ("_used", "log", "daily_use"):
-            vars(self).pop(stale, None)
-        return not stands_still
+        for cached in ("_used", "log", "daily_use"):
+            vars(self).pop(cached, None)
+        return not hardly_moved
 
     def holds(self, time: datetime) -> bool:
         """Whether it has kept a reading of that time."""
@@ -62,17 +65,21 @@ class Meter:
         return _time(self._times[-1])
 
     def sways_from(self, time: datetime) -> datetime | None:
-        """From when a reading at `time` bears on the use, if not from the start. It can expose a slip before it."""
+        """The earliest time whose use a reading at `time` can change, or None for the very start.
+
+        That is two readings back, because a new reading can show the one before it to be an outlier.
+        """
         place = bisect_left(self._times, days(time)) - 2
         return _time(self._times[place]) if place >= 0 else None
 
     def covers(self, start: datetime, end: datetime) -> bool:
+        """Whether the use in a period is known."""
         return bool(self) and self.first_read - UNMETERED <= start and end <= self.last_read + UNMETERED
 
     def reached(self, start: datetime, use: float) -> datetime:
         """The time of the first reading to show so much use since `start`."""
         times, used = self.log
-        place = np.searchsorted(used, np.interp(days(start), times, used) + use - _DUST)
+        place = np.searchsorted(used, np.interp(days(start), times, used) + use - _ROUNDING)
         return _time(times[min(int(place), len(times) - 1)])
 
     def between(self, start: datetime, end: datetime) -> float:
@@ -81,37 +88,42 @@ class Meter:
         return float(after - before)
 
     def at(self, day: ArrayLike) -> NDArray[np.float64]:
-        """The use by then, interpolated between readings and level outside them."""
+        """The use up to each day: interpolated between readings, and constant outside them."""
         return np.asarray(np.interp(np.asarray(day), np.array(self._times), self._used))
 
     @cached_property
     def daily_use(self) -> float | None:
-        return self._busy_day(len(self._times))
+        return self._high_daily_use(len(self._times))
 
     @cached_property
     def log(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each reading's day and use. A reset hides some use: what the meter then shows, if busy days allow it."""
-        times, totals = np.array(self._times), self._mended()
+        """The day of each reading, and the use up to it.
+
+        A reset hides some use. That is taken to be the total after the reset, but no more than busy days would give.
+        """
+        times, totals = np.array(self._times), self._corrected_totals()
         hidden = np.zeros(len(times))
         for reset in (np.flatnonzero(np.diff(totals) < 0) + 1).tolist():
             hidden[reset] = min(
-                totals[reset], (times[reset] - times[reset - 1]) * (self._busy_day(reset) or 0)
+                totals[reset], (times[reset] - times[reset - 1]) * (self._high_daily_use(reset) or 0)
             )
         return times, self._used + hidden.cumsum()
 
-    def _busy_day(self, end: int) -> float | None:
+    def _high_daily_use(self, end: int) -> float | None:
+        """The use on a busy day, in the year up to the reading before `end`."""
         start = max(0, bisect_right(self._times, self._times[end - 1] - _RECENT_DAYS) - 1)
         return daily_use(list(zip(self._times[start:end], self._used[start:end].tolist(), strict=True)))
 
     @cached_property
     def _used(self) -> NDArray[np.float64]:
-        return np.cumsum(np.maximum(np.diff(self._mended(), prepend=0), 0))
+        return np.cumsum(np.maximum(np.diff(self._corrected_totals(), prepend=0), 0))
 
-    def _mended(self) -> NDArray[np.float64]:
+    def _corrected_totals(self) -> NDArray[np.float64]:
+        """The totals, with each single outlier replaced by the total before it."""
         totals = np.array(self._totals)
         before, this, after = totals[:-2], totals[1:-1], totals[2:]
-        slip = (before <= after) & ((this < before) | (this > after))  # its neighbours agree against it
-        totals[1:-1] = np.where(slip, before, this)
+        is_outlier = (before <= after) & ((this < before) | (this > after))  # it lies outside its neighbours
+        totals[1:-1] = np.where(is_outlier, before, this)
         return totals
 
 

@@ -1,4 +1,4 @@
-"""The fleet's service experience by calendar month: hours flown, faults by system and removals by component."""
+"""The fleet's statistics by calendar month: hours flown, faults by system and removals by component."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -21,14 +21,14 @@ from hangard.model.text.months import Month
 from hangard.model.text.times import DAY, days
 from hangard.reliability.rates import HISTORY, Rate, monthly_rates
 
-JUDGED = 36  # months. With the history that their limits need, this bounds the work.
+JUDGED = 36  # how many months get a rate. With the history that their limits need, this bounds the work.
 _SYSTEM = re.compile(r"\d\d?|\D+")
-_SLACK = DAY  # a fault this near the readings of its asset's meter has hours to set against it
+_METER_MARGIN = DAY  # a fault this near the readings of its asset's meter has hours to set against it
 _HALF_A_MONTH = 15 * DAY
 
 
 class Source(NamedTuple):
-    """What has a rate."""
+    """What has a rate: a system, by its fault reports, or a component, by its removals."""
 
     kind: Literal["system", "component"]
     name: str
@@ -42,6 +42,8 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
+    """The monthly events and rates of one system or component."""
+
     source: Source
     quantity: int
     events: list[list[Fault | Maintenance]]  # by month
@@ -49,10 +51,10 @@ class Series:
 
 
 class MonthlyStatistics:
-    """The months up to `last`.
+    """The hours and the events of each month up to `last`.
 
     An event counts only where its asset's meter gives hours to set against it. In a fleet without any
-    meter there are no rates to distort, and all count.
+    meter there are no rates to distort, and all events count.
     """
 
     def __init__(self, fleet: Fleet, logbooks: Mapping[str, Logbook], last: Month) -> None:
@@ -72,7 +74,7 @@ class MonthlyStatistics:
         for logbook in logbooks.values():
             self._read_faults(logbook)
             for removal in unscheduled_removals(fleet, logbook, self.edges[0], self.edges[-1]):
-                if self._enter(Source("component", removal.component), removal.record):
+                if self._count(Source("component", removal.component), removal.record):
                     self.removals.append(removal)
 
     @property
@@ -92,11 +94,12 @@ class MonthlyStatistics:
         return Series(source, quantity, events, rates)
 
     def quantity(self, source: Source) -> int:
+        """How many of a component each asset has."""
         part = self._part(source)
         return part.quantity or max(1, len(literal(part.items)))
 
     def unit_hours(self, source: Source, months: int) -> float:
-        """In the last so many months."""
+        """The hours that all units of a component flew in the last so many months."""
         assets = self._assets(self._part(source).assets)
         return self.quantity(source) * sum(sum(self.hours[name][-months:]) for name in assets)
 
@@ -107,7 +110,7 @@ class MonthlyStatistics:
         return [name for name in self.hours if matches(name, patterns)]
 
     def _fleet_hours(self, patterns: tuple[str, ...]) -> list[float | None]:
-        """None for a month that the meters cover less than half of: a few days make no monthly rate."""
+        """The hours of each month, or None where the meters cover less than half of it: a few days make no rate."""
         if patterns not in self._totals:
             chosen = self._assets(patterns)
             first = min((self._spans[name][0] for name in chosen), default=self.edges[-1])
@@ -132,11 +135,12 @@ class MonthlyStatistics:
             source = Source("system", system_of(code))
             start, end = (bisect_left(reports, (self.edges[i], ""), key=chronology) for i in (0, -1))
             for report in reports[start:end]:
-                self._enter(source, report)
+                self._count(source, report)
 
-    def _enter(self, source: Source, event: Fault | Maintenance) -> bool:
+    def _count(self, source: Source, event: Fault | Maintenance) -> bool:
+        """Count an event in its month, and return whether it had hours to set against it."""
         span = self._spans.get(event.asset)
-        if self._spans and not (span and span[0] - _SLACK <= event.time <= span[1] + _SLACK):
+        if self._spans and not (span and span[0] - _METER_MARGIN <= event.time <= span[1] + _METER_MARGIN):
             self.unmetered.append(event)
             return False
         self._events[source][bisect_right(self.edges, event.time) - 1].append(event)

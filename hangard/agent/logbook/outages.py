@@ -1,4 +1,4 @@
-"""When an asset was out of service."""
+"""The periods in which an asset was out of service."""
 
 from datetime import datetime
 from math import inf
@@ -9,21 +9,23 @@ from hangard.model.readings import Maintenance
 from hangard.model.text.times import days
 from hangard.reliability.uptime import Outage
 
-MOVES = ("out-of-service", "returned")
+MOVES = ("out-of-service", "returned")  # the actions that change whether an asset is in service
 
 
 class OutOfServicePeriod(NamedTuple):
+    """One period out of service. `returned` is None while it lasts."""
+
     record: Maintenance  # that took the asset out
     returned: datetime | None
 
     @property
     def outage(self) -> Outage:
-        """In days."""
+        """Its start and end, in days."""
         return days(self.record.time), days(self.returned) if self.returned else inf
 
 
 def out_of_service_periods(logbook: Logbook, start: datetime) -> list[OutOfServicePeriod]:
-    """Those that had not ended by `start`. A move that changes nothing, such as a second return, is ignored."""
+    """The periods that had not ended by `start`. A record that changes nothing, such as a second return, is ignored."""
     if logbook.in_service and not any(work.action in MOVES for work in logbook.work_after(start)):
         return []
     moves = []

@@ -15,6 +15,8 @@ from hangard.reliability.removals import SHOP_RESULTS
 
 
 class Removal(NamedTuple):
+    """An unscheduled removal."""
+
     record: Maintenance
     component: str
     part_number: str | None  # of the unit that came off
@@ -22,7 +24,10 @@ class Removal(NamedTuple):
 
 
 def unscheduled_removals(fleet: Fleet, logbook: Logbook, start: datetime, end: datetime) -> Iterator[Removal]:
-    """A removal is unscheduled unless its record says otherwise. Filling an empty position removes nothing."""
+    """The removals from `start` until `end`, unless their records say that they were scheduled.
+
+    Filling an empty position removes nothing.
+    """
     positions: dict[str | None, Maintenance] = {}  # the last change at each
     for work in sorted(logbook.work_after(start - MICROSECOND), key=succession):
         if work.time >= end or not (work.renews or work.action == "removed"):
@@ -31,7 +36,7 @@ def unscheduled_removals(fleet: Fleet, logbook: Logbook, start: datetime, end: d
         if not (before and before.renews) or displaces(work, before):
             positions[work.item] = work
         elif before.action == "replaced":
-            continue  # the late paperwork of a removal that has been counted
+            continue  # a late record of a removal that has been counted
         else:
             before = None
         empty = before and before.action == "removed" and work.renews
@@ -47,7 +52,7 @@ def unscheduled_removals(fleet: Fleet, logbook: Logbook, start: datetime, end: d
 
 
 def component_of(fleet: Fleet, work: Maintenance, part_number: str | None) -> str | None:
-    """The fleet file's part, by its number or its position. Or else the number, or the position."""
+    """The name that a removal is counted under: the part with that number or position, or else the number or item."""
     by_number = (
         name
         for name, part in fleet.parts.items()
@@ -59,9 +64,9 @@ def component_of(fleet: Fleet, work: Maintenance, part_number: str | None) -> st
 
 
 def shop_results(fleet: Fleet, removals: list[Removal], work: Iterable[Maintenance]) -> dict[str, str]:
-    """By the key of the removal.
+    """What the shop found for each removal, by the removal's key.
 
-    A finding is about its serial number's latest removal. Failing that, it is about the earliest one of its
+    A shop finding is about its serial number's latest removal. Failing that, it is about the earliest removal of its
     position or component that has no finding yet and could be that unit.
     """
     results = {r.record.key: str(r.record.result) for r in removals if r.record.result in SHOP_RESULTS}
