@@ -17,7 +17,8 @@ from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
 from hangard.agent.monitors.registry import AnyMonitor
-from hangard.model.decisions import Decision, status, worst_first
+from hangard.agent.queries.assets import AssetState
+from hangard.model.decisions import Decision, status
 from hangard.model.findings import Finding, Subject
 from hangard.model.fleet_inputs import AnyFleetInput, PastFixes
 from hangard.model.kinds import kind_named
@@ -42,10 +43,10 @@ from hangard.rules.engine.facts import FactKey
 
 MAX_TIME = EPOCH.replace(year=9999)
 _SENSOR_READINGS = (Measurement, Vibration)
-_STATE_PAGE = ""  # the name under which AssetState is saved. Each monitor has a page of its own.
+_STATE_PAGE = ""  # the name under which SavedAsset is saved. Each monitor has a page of its own.
 
 
-class AssetState(Struct):
+class SavedAsset(Struct):
     """All that is saved of an asset besides its monitors and its meters."""
 
     seq: int = 0  # of the last journal entry that was applied
@@ -75,7 +76,7 @@ class Asset:
     ) -> None:
         pages = shared.journal.load_state(name)
         self.name = name
-        self._state = msgspec.msgpack.decode(pages[_STATE_PAGE], type=AssetState) if pages else AssetState()
+        self._state = msgspec.msgpack.decode(pages[_STATE_PAGE], type=SavedAsset) if pages else SavedAsset()
         self._engine = engine
         self._report = report
         self._effects = shared.effects
@@ -94,6 +95,10 @@ class Asset:
     @property
     def decisions(self) -> list[Decision]:
         return self._ledger.decisions
+
+    @property
+    def announced_decisions(self) -> list[Decision]:
+        return self._ledger.announced
 
     @property
     def findings(self) -> Collection[Finding]:
@@ -220,16 +225,7 @@ class Asset:
             self._evaluate(time)
 
     def state(self) -> dict[str, object]:
-        forecasts = (f for f in self.findings if kind_named(f.subject.kind).is_forecast)
-        return {
-            "asset": self.name,
-            "status": self.status,
-            "decisions": worst_first(self._ledger.announced),
-            "forecasts": [
-                {"item": f.item, "parameter": f.parameter, "summary": f.text, "due": f.due, **f.figures}
-                for f in sorted(forecasts, key=lambda finding: finding.subject)
-            ],
-        }
+        return msgspec.structs.asdict(AssetState.of(self))
 
     def unsaved(self) -> dict[str, bytes]:
         """The pages of its state that have changed since the last call, encoded."""

@@ -9,8 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from hangard.agent.agent import Agent
 from hangard.agent.daemon.handle import Health
+from hangard.agent.queries.assets import AssetState, AssetSummary, summaries
 from hangard.agent.queries.due import DueItem, falling_due
 from hangard.connectors.store.journal import Journal
 from hangard.console import metrics, openapi, service
@@ -20,7 +20,6 @@ from hangard.model.decisions import Decision, Severity, State
 from hangard.model.decoding.decode import LARGEST_MESSAGE, parse_json
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import (
-    FLEET,
     Fault,
     Maintenance,
     Measurement,
@@ -74,19 +73,6 @@ class Judgement(Struct, forbid_unknown_fields=True):
     until: str | float | None = None
 
 
-class AssetSummary(Struct):
-    asset: str
-    status: Status
-    decisions: int
-
-
-class AssetState(Struct):
-    asset: str
-    status: Status
-    decisions: list[Decision]
-    forecasts: list[dict[str, Any]]
-
-
 class Rejection(Struct):
     time: datetime
     place: str
@@ -130,22 +116,15 @@ def post_review(request: Request, body: bytes) -> Response:
 
 def list_assets(request: Request, query: AssetQuery) -> Response:
     """The assets by name, each with its status and its number of open decisions."""
-
-    def summaries(agent: Agent) -> list[AssetSummary]:
-        return [
-            AssetSummary(n, a.status, len(a.decisions)) for n, a in sorted(agent.assets.items()) if n != FLEET
-        ]
-
-    return paged(
-        request, query, [a for a in handle_of(request).query(summaries) if query.status in (None, a.status)]
-    )
+    assets = handle_of(request).query(summaries)
+    return paged(request, query, [asset for asset in assets if query.status in (None, asset.status)])
 
 
 def get_asset(request: Request) -> Response:
     """An asset's status, open decisions and forecasts."""
     name = request.path_params["asset"]
     if state := handle_of(request).query(
-        lambda agent: (asset := agent.assets.get(agent.aliases.find(name))) and asset.state()
+        lambda agent: (asset := agent.assets.get(agent.aliases.find(name))) and AssetState.of(asset)
     ):
         return json_response(state)
     raise HTTPException(404, f"no asset is called {quoted(name)}")

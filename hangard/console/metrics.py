@@ -11,8 +11,9 @@ from prometheus_client.registry import Collector
 
 from hangard.agent.agent import Agent
 from hangard.agent.daemon.handle import DaemonHandle, StalledError
+from hangard.agent.queries.assets import summaries
 from hangard.model.decisions import Severity
-from hangard.model.readings import FLEET, Status
+from hangard.model.readings import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
 _QUERY_TIMEOUT = 1.0  # seconds, well within a scrape's timeout
@@ -58,7 +59,7 @@ def _census(agent: Agent) -> list[Metric]:
     severities = Counter[str](dict.fromkeys(get_args(Severity), 0))
     severities.update(decision.severity for asset in agent.assets.values() for decision in asset.decisions)
     statuses = Counter[str](dict.fromkeys(get_args(Status), 0))
-    statuses.update(asset.status for name, asset in agent.assets.items() if name != FLEET)
+    statuses.update(summary.status for summary in summaries(agent))
     return [
         _labelled("open_decisions", "Decisions that are not closed.", "severity", severities),
         _labelled("assets", "Assets by their status.", "status", statuses),

@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from hangard.agent.agent import Agent
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, Series, last_metered
 from hangard.agent.logbook.outages import MOVES, out_of_service_periods
+from hangard.agent.queries.assets import AssetSummary
 from hangard.agent.queries.due import DueItem, falling_due
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError
-from hangard.model.readings import FLEET, Reading, Status
+from hangard.model.readings import FLEET, Reading
 from hangard.model.text.months import Month
 from hangard.model.text.times import DAY, HOUR, days
 from hangard.reliability.rates import Alert, Rate
@@ -64,10 +66,9 @@ class Service(Struct, frozen=True, kw_only=True):
     hours_to_repair_12: float | None
 
 
-class AssetRecord(Struct, frozen=True):
-    asset: str
-    status: Status
-    decisions: int
+class AssetRecord(AssetSummary, frozen=True):
+    """An asset's summary, with its use and availability."""
+
     service: Service
 
 
@@ -121,7 +122,7 @@ def gather(agent: Agent, month: Month | None = None, now: datetime | None = None
         min_serviceable=fleet.reliability.min_serviceable,
         fleet=_service(list(assets), experience, uptimes),
         assets=[
-            AssetRecord(name, asset.status, len(asset.decisions), _service([name], experience, uptimes))
+            AssetRecord(*astuple(AssetSummary.of(asset)), _service([name], experience, uptimes))
             for name, asset in assets.items()
         ],
         systems=[trends[source] for source in worst if source.kind == "system"],

@@ -11,7 +11,7 @@ from typing import get_args
 
 from msgspec import inspect as types
 
-from hangard.agent.asset import AssetState
+from hangard.agent.asset import SavedAsset
 from hangard.agent.context import SavedMeters
 from hangard.agent.daemon.pipeline import Counters
 from hangard.agent.daemon.retention.job import Progress
@@ -40,7 +40,7 @@ TAGGED = {
 }
 # The records that are stored whole, and those that occur in many others. Each is spelt out once.
 RECORDS = {
-    "asset": AssetState,
+    "asset": SavedAsset,
     "citation": Citation,
     "counters": Counters,
     "decision": Decision,

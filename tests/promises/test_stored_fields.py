@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from msgspec import json, msgpack
 
-from hangard.agent.asset import AssetState, saved_monitors
+from hangard.agent.asset import SavedAsset, saved_monitors
 from hangard.agent.context import SavedMeters
 from hangard.connectors.store.journal import Journal
 from tests.promises.stored_agents import AGENTS, SAMPLES, TODAYS_SAMPLE, unpack
@@ -42,7 +42,7 @@ FORMAT_1 = {
     "wearmonitor": "trail jump extremes examiner calm leap late",
 }
 SETS = ("down", "behind", "awaited", "sources")  # fields that are stored in no fixed order
-OTHER_PAGES = {"": AssetState, "meters": SavedMeters}
+OTHER_PAGES = {"": SavedAsset, "meters": SavedMeters}
 
 
 def rows(journal_file, query):

@@ -8,17 +8,15 @@ from starlette.responses import RedirectResponse, Response
 
 from hangard.agent.agent import Agent
 from hangard.agent.daemon.handle import StalledError
-from hangard.agent.queries.due import DueItem, falling_due
+from hangard.agent.queries.assets import AssetDetail
 from hangard.connectors.store.journal import Journal
 from hangard.console import service
 from hangard.console.views.forms import Fields, Form, filled
 from hangard.console.views.layout import address, answering, nested, paged, render
-from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted
 from hangard.model.findings import Finding
 from hangard.model.fleet import Fleet
-from hangard.model.kinds import kind_named
-from hangard.model.readings import Category, Maintenance, Reading, Result, Status, Void, Work
+from hangard.model.readings import Category, Maintenance, Reading, Result, Void, Work
 
 KINDS = ("fault", "measurement", "maintenance", "void")
 _LAST_SENSED = 10  # of each item; its sensors may have sent millions
@@ -34,17 +32,6 @@ _PRESET = (
 )  # fields that a link may fill in
 
 
-class AssetView(NamedTuple):
-    """What is copied out of the daemon."""
-
-    status: Status
-    decisions: list[Decision]
-    findings: list[Finding]
-    due: list[DueItem]
-    fitted: dict[str, Maintenance]
-    removed: set[str]
-
-
 class Item(NamedTuple):
     name: str
     fitted: Maintenance | None
@@ -56,7 +43,7 @@ class Item(NamedTuple):
 def page(request: Request, form: Form | None = None) -> Response:
     handle, query = answering(request), request.query_params
     name = handle.query(lambda agent: agent.aliases.find(query.get("name", "")))
-    glance = handle.query(lambda agent: _glance(agent, name))
+    detail = handle.query(lambda agent: _detail(agent, name))
     with Journal.open(handle.data) as journal:
         names = sorted({*journal.queries.item_names(name), *handle.fleet.declared_items(name)})
         sensed = {
@@ -77,12 +64,12 @@ def page(request: Request, form: Form | None = None) -> Response:
         "asset.html",
         422 if form.error else 200,
         name=name,
-        status=glance.status,
-        decisions=paged(request, nested(worst_first(glance.decisions)), "open"),
+        status=detail.summary.status,
+        decisions=paged(request, nested(detail.decisions), "open"),
         closed=paged(request, sorted(closed, key=lambda d: d.time, reverse=True), "closed", _CLOSED),
-        items=[_item(item, glance, sensed[item], voided) for item in names if item or sensed[item]],
-        due=glance.due,
-        undated=[f for f in glance.findings if kind_named(f.subject.kind).is_forecast and not f.due],
+        items=[_item(item, detail, sensed[item], voided) for item in names if item or sensed[item]],
+        due=detail.due,
+        undated=[f for f in detail.forecasts if not f.due],
         history=paged(request, sorted(records, key=lambda r: (r.time, r.key), reverse=True), size=15),
         voided=voided,
         entered=entered if entered and entered.asset == name else None,
@@ -97,7 +84,7 @@ def enter(request: Request, fields: Fields) -> Response:
     handle, name, kind = answering(request), request.query_params.get("name", ""), fields.get("kind", "")
     if kind not in KINDS:
         raise InputError(f"no form enters {quoted(kind)}")
-    handle.query(lambda agent: _glance(agent, name))  # a form makes no new asset
+    handle.query(lambda agent: _detail(agent, name))  # a form makes no new asset
     try:
         reading = service.enter(
             handle, request.state.user, name, kind, filled(fields, but="kind"), textual=True
@@ -107,28 +94,17 @@ def enter(request: Request, fields: Fields) -> Response:
     return RedirectResponse(address("/asset", name=name, entered=reading.key), 303)
 
 
-def _glance(agent: Agent, name: str) -> AssetView:
+def _detail(agent: Agent, name: str) -> AssetDetail:
     if (asset := agent.assets.get(name)) is None:
         raise HTTPException(404, f"No asset is named {quoted(name)}.")
-    logbook = asset.logbook
-    return AssetView(
-        asset.status,
-        asset.decisions,
-        sorted(asset.findings, key=lambda finding: finding.subject),
-        falling_due([asset]),
-        dict(logbook.installations),
-        set(filter(logbook.is_removed, logbook.changes)),
-    )
+    return AssetDetail.of(asset)
 
 
-def _item(name: str, glance: AssetView, sensed: list[Reading], voided: set[str]) -> Item:
-    own = (
-        f for f in glance.findings if f.subject.item == name and not kind_named(f.subject.kind).is_forecast
-    )
-    told = [finding for finding in own if finding.abnormal or kind_named(finding.subject.kind).always_shown]
-    fitted = glance.fitted.get(name)
+def _item(name: str, detail: AssetDetail, sensed: list[Reading], voided: set[str]) -> Item:
+    findings = [finding for finding in detail.conditions if finding.subject.item == name]
+    fitted = detail.installations.get(name)
     current = (r for r in sensed if r.key not in voided and not (fitted and r.time <= fitted.time))
-    return Item(name, fitted, name in glance.removed, told, next(current, None))
+    return Item(name, fitted, name in detail.removed, findings, next(current, None))
 
 
 def _parameters(fleet: Fleet, asset: str, items: list[str]) -> list[str]:

@@ -2,59 +2,49 @@
 
 from collections import Counter
 from datetime import datetime
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from starlette.requests import Request
 from starlette.responses import Response
 
-from hangard.agent.agent import Agent
+from hangard.agent.queries.assets import summaries
 from hangard.agent.queries.due import falling_due
 from hangard.agent.queries.packages import work_packages
 from hangard.connectors.store.journal import Journal
 from hangard.console import service
 from hangard.console.service import handle_of
 from hangard.console.views.layout import answering, nested, paged, render
-from hangard.model.readings import FLEET, Status
+from hangard.model.readings import Status
 from hangard.model.text.times import DAY
 
 STATUSES: tuple[Status, ...] = get_args(Status)  # the worst first
 _HORIZONS = {"7": 7 * DAY, "30": 30 * DAY, "90": 90 * DAY}
-_ROLL_CALL = 30
-
-
-class Standing(NamedTuple):
-    name: str
-    status: Status
-    decisions: int
+_ASSETS_PER_PAGE = 30
 
 
 def fleet(request: Request) -> Response:
     handle, query = answering(request), request.query_params
-    assets = sorted(handle.query(_standings), key=lambda asset: (STATUSES.index(asset.status), asset.name))
+    assets = sorted(handle.query(summaries), key=lambda summary: STATUSES.index(summary.status))
     counts = Counter(asset.status for asset in assets)
     decisions = service.decisions(
         handle, severity=query.get("severity"), state=query.get("state"), text=query.get("text")
     )
     if status := query.get("status"):
         assets = [asset for asset in assets if asset.status == status]
-        names = {asset.name for asset in assets}
+        names = {summary.asset for summary in assets}
         decisions = [decision for decision in decisions if decision.asset in names]
     if words := query.get("text", "").casefold().split():
         found = {decision.asset for decision in decisions}
-        assets = [a for a in assets if a.name in found or all(word in a.name.casefold() for word in words)]
+        assets = [a for a in assets if a.asset in found or all(word in a.asset.casefold() for word in words)]
     return render(
         request,
         "fleet.html",
         counts={status: counts[status] for status in STATUSES},
-        assets=paged(request, assets, "assets", _ROLL_CALL),
+        assets=paged(request, assets, "assets", _ASSETS_PER_PAGE),
         decisions=paged(request, nested(decisions)),
         filtered=any(query.get(name) for name in ("status", "severity", "state", "text")),
         can_ground=bool(handle.fleet.faults.critical),
     )
-
-
-def _standings(agent: Agent) -> list[Standing]:
-    return [Standing(name, a.status, len(a.decisions)) for name, a in agent.assets.items() if name != FLEET]
 
 
 def due(request: Request) -> Response:
