@@ -1,4 +1,4 @@
-"""A damaged journal is named, left as it is, and can be restored as the message says."""
+"""A damaged journal is called damaged, is left as it is, and can be restored as the message says."""
 
 import shutil
 import sqlite3
@@ -62,6 +62,12 @@ def tear_an_old_page(path):
     overwrite(path, path.read_bytes().index(body) // PAGE * PAGE + PAGE // 2, bytes(PAGE // 2))
 
 
+def replace_in_a_reading(path, old, new):
+    """The 300th reading stays well-formed MessagePack."""
+    (body,) = execute(path, "SELECT body FROM readings WHERE seq = 300")
+    execute(path, f"UPDATE readings SET body = x'{body.replace(old, new, 1).hex()}' WHERE seq = 300")
+
+
 def leave_only_a_log(path):
     path.rename(f"{path}-wal")
 
@@ -80,10 +86,13 @@ MET_AT_START = {
     "memory": lambda path: execute(path, "UPDATE memory SET body = x'c1'"),
     "note": lambda path: execute(path, "UPDATE notes SET value = '{' WHERE name = 'tally'"),
 }
-OLD = {
+IN_OLD_RECORDS = {
     "torn page": tear_an_old_page,
     "body": lambda path: execute(path, "UPDATE readings SET body = x'c1' WHERE seq = 300"),
-    "letter": lambda path: execute(path, "UPDATE outbox SET body = x'ff'"),
+    "a letter of a tag": lambda path: replace_in_a_reading(path, b"measurement", b"measuremant"),
+    "a tag that is no word": lambda path: replace_in_a_reading(path, b"measurement", b"mea\0\0\0\0\0ent"),
+    "name of a field": lambda path: replace_in_a_reading(path, b"asset", b"assez"),
+    "outbox message": lambda path: execute(path, "UPDATE outbox SET body = x'ff'"),
 }
 
 
@@ -92,9 +101,9 @@ def start(data):
         pass
 
 
-@pytest.mark.parametrize("harm", MET_AT_START)
-def test_the_daemon_refuses_to_start_and_changes_nothing(path, harm):
-    MET_AT_START[harm](path)
+@pytest.mark.parametrize("damage", MET_AT_START)
+def test_the_daemon_refuses_to_start_and_changes_nothing(path, damage):
+    MET_AT_START[damage](path)
     before = {file: file.read_bytes() for file in path.parent.iterdir()}
     for _ in range(2):
         with pytest.raises(DamagedError, match=r"journal.sqlite is damaged .* copy the latest backup"):
@@ -102,9 +111,9 @@ def test_the_daemon_refuses_to_start_and_changes_nothing(path, harm):
     assert {file: file.read_bytes() for file in before} == before
 
 
-@pytest.mark.parametrize("harm", OLD)
-def test_a_start_does_not_read_old_readings_but_a_backup_does(path, tmp_path, harm):
-    OLD[harm](path)
+@pytest.mark.parametrize("damage", IN_OLD_RECORDS)
+def test_a_start_does_not_read_old_readings_but_a_backup_does(path, tmp_path, damage):
+    IN_OLD_RECORDS[damage](path)
     start(path.parent)
     with pytest.raises(DamagedError):
         back_up(path.parent, tmp_path / "copy")
@@ -112,20 +121,22 @@ def test_a_start_does_not_read_old_readings_but_a_backup_does(path, tmp_path, ha
 
 
 def test_commands_that_meet_damage_say_how_to_restore(path):
-    OLD["body"](path)
+    IN_OLD_RECORDS["body"](path)
     assert "copy the latest backup" in hangard("export", "--data", path.parent, code=2).stderr
     report = hangard("doctor", "--data", path.parent, "--broker-port", free_port(), "--json", code=1).stdout
     assert "a record does not decode" in report
     assert "copy the latest backup" in report
 
 
-def test_damage_met_at_work_ends_the_daemon_until_a_restore_and_loses_no_message(path, tmp_path, mosquitto):
+def test_damage_met_while_running_ends_the_daemon_until_a_restore_and_loses_no_message(
+    path, tmp_path, mosquitto
+):
     with Daemon(tmp_path, mosquitto, "--influx", f"http://{HOST}:{free_port()}/fleet") as daemon:
         daemon.start().stop()
         back_up(daemon.data, tmp_path / "backup")
-        OLD["body"](path)
+        IN_OLD_RECORDS["body"](path)
         before = path.read_bytes()
-        daemon.start().publish("A/measurement", oil(299, value=2))  # charting looks up others of its time
+        daemon.start().publish("A/measurement", oil(299, value=2))  # its InfluxDB point needs reading 300
         assert daemon.process.wait(30) == 2
         assert "copy the latest backup" in daemon.log
         assert "Traceback" not in daemon.log

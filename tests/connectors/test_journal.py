@@ -53,7 +53,7 @@ def test_a_transaction_that_fails_leaves_nothing_not_even_of_one_within_it(journ
         with journal.transaction():
             with journal.transaction():
                 journal.append([fault("a")])
-            journal.enqueue("mqtt", "topic", b"letter")
+            journal.enqueue("mqtt", "topic", b"message")
             raise KeyError
 
     with pytest.raises(KeyError):
@@ -61,7 +61,7 @@ def test_a_transaction_that_fails_leaves_nothing_not_even_of_one_within_it(journ
     assert (journal.last_seq, journal.outbox_depth()) == (0, 0)
 
 
-def test_a_look_back_sees_nothing_that_arrived_later(journal):
+def test_a_query_of_the_past_ignores_what_arrived_later(journal):
     arrivals = [flow("a", 3), fault("b", 2), flow("c", 1), flow("d", 2, "fan"), flow("e", 2), fault("f", 1)]
     entries = journal.append(arrivals)
     assert keys(journal.sensed("van-7", "pump", None, through=6)) == "cea"
@@ -86,8 +86,8 @@ def test_each_sink_has_its_own_queue_and_no_number_is_used_twice(journal):
     assert journal.pending("mqtt", after=first.seq) == [last]
     journal.delivered("mqtt", through=last.seq)
     journal.enqueue("mqtt", "", b"4")
-    assert [letter.body for letter in journal.pending("mqtt", after=last.seq)] == [b"4"]
-    assert [letter.body for letter in journal.pending("influx")] == [b"2"]
+    assert [message.body for message in journal.pending("mqtt", after=last.seq)] == [b"4"]
+    assert [message.body for message in journal.pending("influx")] == [b"2"]
 
 
 def test_only_the_latest_rejects_are_kept(journal):

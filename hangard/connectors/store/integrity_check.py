@@ -1,35 +1,39 @@
-"""Reads a whole journal in search of damage. That takes as long as it is large, so a usual start does not."""
+"""The check that reads a whole journal in search of damage.
+
+It takes time in proportion to the journal's size, so the daemon runs it only after it has met damage.
+"""
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 
 from hangard.connectors.store import database
-from hangard.connectors.store.corruption import DamagedError, GarbledError, checked, is_damage, leave
+from hangard.connectors.store.corruption import DamagedError, GarbledError, checked, refusing_unreadable
 from hangard.connectors.store.journal import Journal
 
-_MARK = f"{database.FILE}-damaged"  # so named that it is moved aside with the journal's other files
+_DAMAGE_MARK = f"{database.FILE}-damaged"  # so named that it is moved aside with the journal's other files
 
 
 def check_integrity(connection: sqlite3.Connection, path: Path) -> int:
-    """How many readings it holds, if it is sound. Otherwise it is closed, and `path` is called damaged."""
-    try:
-        with Journal(connection).frozen():
-            return _read_through(connection)
-    except (sqlite3.Error, msgspec.DecodeError) as error:
-        if not is_damage(error):
-            raise
-        leave(connection, path)
-        raise DamagedError(path, error) from None
+    """Read everything, and return the number of readings. A journal in an older format stays in that format.
+
+    If the journal is unreadable, close the connection and raise an InputError that names `path`.
+    """
+    with (
+        refusing_unreadable(connection, path),
+        database.in_current_format(connection, path) as current,
+        Journal(current).frozen(),
+    ):
+        return _read_everything(current)
 
 
-def _read_through(connection: sqlite3.Connection) -> int:
-    (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
-    if verdict != "ok":
-        raise GarbledError(str(verdict).splitlines()[-1])
+def _read_everything(connection: sqlite3.Connection) -> int:
+    (result,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+    if result != "ok":
+        raise GarbledError(str(result).splitlines()[-1])
     for (page,) in connection.execute("SELECT CAST(body AS BLOB) FROM memory"):
         msgspec.msgpack.decode(page, type=msgspec.Raw)
     for (note,) in connection.execute("SELECT CAST(value AS BLOB) FROM notes"):
@@ -43,15 +47,14 @@ def _read_through(connection: sqlite3.Connection) -> int:
 
 @contextmanager
 def quarantine(folder: Path) -> Iterator[None]:
-    """Once a daemon has met damage, none starts here until an audit passes.
+    """Mark the data folder if the block meets damage, and enter a marked folder only if the check passes.
 
-    A supervisor would otherwise restart it for ever, each time to write on until it meets the same flaw.
+    A supervisor would otherwise restart the daemon for ever, each time to write more until it meets the same damage.
     """
-    mark = folder / _MARK
+    mark = folder / _DAMAGE_MARK
     try:
         if mark.exists() and (folder / database.FILE).exists():
-            connection = database.connect(folder, create=False)
-            with Journal(connection):
+            with closing(database.connect(folder, create=False)) as connection:
                 check_integrity(connection, folder / database.FILE)
         with suppress(OSError):
             mark.unlink()

@@ -3,8 +3,8 @@
 import sqlite3
 from collections.abc import Iterator
 
-from hangard.connectors.store.database import IN_LOGBOOK
 from hangard.connectors.store.rows import decode_decision, select_readings
+from hangard.connectors.store.schema import IN_LOGBOOK
 from hangard.model.decisions import Decision
 from hangard.model.readings import Reading
 
