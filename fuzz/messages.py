@@ -53,7 +53,7 @@ def check(data: bytes) -> None:
 
 
 def check_reading(reading: Reading) -> None:
-    """It comes back from the journal, from an export and from a topic, and fits in a line for InfluxDB."""
+    """A reading comes back from the journal, an export and a topic, and fits in a line for InfluxDB."""
     assert msgspec.msgpack.decode(msgspec.msgpack.encode(reading), type=AnyReading) == reading
     assert list(Decoder(FLEET).document(msgspec.json.encode(reading), "export", {})) == [reading]
     address, well_addressed = topic_address(f"hangard/in/{topic_level(reading.asset)}/fault")

@@ -1,3 +1,3 @@
-"""The outside world: MQTT, InfluxDB, the SQLite journal and files. No judgement lives here."""
+"""Input and output: MQTT, InfluxDB, the SQLite journal and files. Nothing here evaluates readings."""
 
 __all__: list[str] = []

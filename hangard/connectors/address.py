@@ -1,4 +1,4 @@
-"""Server URLs. They may hold a password, so no message here repeats one."""
+"""Parsing of server URLs. A URL may hold a password, so no error message here repeats one."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,6 +9,8 @@ from hangard.model.errors import InputError
 
 @dataclass(frozen=True)
 class Address:
+    """The parts of a server's URL."""
+
     scheme: str
     host: str
     port: int | None
@@ -43,6 +45,6 @@ class Address:
 
 
 def origin(scheme: str, host: str, port: int | None) -> str:
-    """The start of a URL, fit to be shown."""
+    """The scheme, host and port as a URL. It has no password, so it may be shown."""
     bracketed = f"[{host}]" if ":" in host else host
     return f"{scheme}://{bracketed}:{port}" if port else f"{scheme}://{bracketed}"

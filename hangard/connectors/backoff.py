@@ -1,15 +1,15 @@
-"""A server that is away: said once, and retried with back-off."""
+"""Retrying an unavailable server with growing delays, and logging each outage once."""
 
 import logging
 
 log = logging.getLogger("hangard")
 
-FIRST_DELAY = 0.25
-LONGEST_DELAY = 5.0
+FIRST_DELAY = 0.25  # seconds
+LONGEST_DELAY = 5.0  # seconds
 
 
 class Backoff:
-    """The state of one server. `reason` is why it failed last, or None while it works."""
+    """The retry state of one server. `reason` is why its last attempt failed, or None while it works."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -17,7 +17,7 @@ class Backoff:
         self._delay = FIRST_DELAY
 
     def failed(self, reason: str) -> float:
-        """Note a failed attempt, and return the seconds to wait before the next."""
+        """Record a failed attempt, and return the seconds to wait before the next."""
         if self.reason is None:
             log.warning("%s is unavailable: %s. Retrying until it is back.", self.name, reason)
             self._delay = FIRST_DELAY
@@ -27,14 +27,14 @@ class Backoff:
         return self._delay
 
     def over(self) -> None:
-        """Note a success."""
+        """Record a success, which ends any outage."""
         if self.reason is not None:
             log.info("%s is back.", self.name)
             self.reason = None
 
 
 def cause(error: BaseException) -> str:
-    """What lies at the bottom of a network error, in words that can follow a colon."""
+    """The root cause of a network error, in words that can follow a colon."""
     while inner := error.__cause__ or next((a for a in error.args if isinstance(a, Exception)), None):
         error = inner
     if problem := getattr(error, "verify_message", None):

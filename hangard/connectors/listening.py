@@ -1,4 +1,7 @@
-"""Where hangard's own servers listen. They take addresses and no names, so that loopback is certain."""
+"""The addresses on which hangard's own servers listen.
+
+They take IP addresses and no host names, so that it is certain whether one is loopback.
+"""
 
 import socket
 from ipaddress import IPv4Address, IPv6Address, ip_address
@@ -12,6 +15,7 @@ LOOPBACK = "127.0.0.1"
 
 
 def interface(host: str, option: str) -> Interface:
+    """Parse the IP address that the user gave for a command-line `option`."""
     try:
         return ip_address(LOOPBACK if host == "localhost" else host.removeprefix("[").removesuffix("]"))
     except ValueError:
@@ -21,14 +25,14 @@ def interface(host: str, option: str) -> Interface:
 
 
 def reachable(host: Interface) -> str:
-    """The address at which this machine itself finds a listener."""
+    """The address at which this machine itself can connect to a server that listens on `host`."""
     if host.is_unspecified:
         return "::1" if host.version == 6 else LOOPBACK
     return str(host)
 
 
 def listener(host: Interface, port: int) -> socket.socket:
-    """Port 0 takes a free one."""
+    """A socket that listens on the address. Port 0 picks a free port."""
     try:
         return socket.create_server(
             (str(host), port), family=socket.AF_INET6 if host.version == 6 else socket.AF_INET

@@ -1,4 +1,7 @@
-"""E-mail, chat and webhooks, through apprise. A URL is a secret, so no word of apprise's is passed on."""
+"""Sending notifications by e-mail, chat or webhook, through apprise.
+
+A URL is a secret and apprise's messages may quote it, so none of those messages is logged or passed on.
+"""
 
 import logging
 import os
@@ -15,36 +18,41 @@ if TYPE_CHECKING:
 
 Tone = Literal["failure", "warning", "info", "success"]  # chat services give each its colour
 
-_LONGEST_BODY = 3000
-_LONGEST_URL = 10_000
+_LONGEST_BODY = 3000  # characters
+_LONGEST_URL = 10_000  # characters
 
 
 class Notification(NamedTuple):
+    """One message for people to read."""
+
     title: str
     body: str
     tone: Tone
 
 
 class Target:
-    """One apprise URL."""
+    """A destination of notifications, given by one apprise URL."""
 
     def __init__(self, url: str) -> None:
         self._url = url
-        _, service = self._connect()
+        _, service = self._new_sender()
         self.recipients = len(service)
-        # The rest of the service's limit is for the title and for escapes.
+        # The characters that a body may have. The rest of the service's limit is for the title and for escapes.
         self.room: int = min(_LONGEST_BODY, int(0.75 * service.body_maxlen))
 
     def send(self, notification: Notification) -> str | None:
-        """Why it was not delivered, if it was not. This may take long, and may run in several threads."""
+        """Send a notification. Return None if it was delivered, or else the reason why not.
+
+        This may take long, and may run in several threads at once.
+        """
         try:
             title, body, tone = notification
-            result = self._connect()[0].notify(body, title, tone, body_format="text")
+            result = self._new_sender()[0].notify(body, title, tone, body_format="text")
             return None if result else _cause(" ".join(entry.message for entry in result.logs()))
         except Exception as error:  # noqa: BLE001
             return f"apprise failed with {type(error).__name__}"
 
-    def _connect(self) -> tuple["Apprise", "NotifyBase"]:
+    def _new_sender(self) -> tuple["Apprise", "NotifyBase"]:
         logging.getLogger("apprise").propagate = False
         from apprise import Apprise, AppriseAsset, NotifyBase
 
@@ -64,12 +72,13 @@ class Target:
 
 
 def targets(fleet: Fleet, fleet_file: Path | None) -> dict[str, Target]:
-    """By the name of their route. A URL that is missing or malformed raises InputError."""
+    """The target of each notification route, by the route's name. A missing or malformed URL raises InputError."""
     with within(fleet_file or "the fleet file"):
         return {name: target(name, route, fleet_file) for name, route in fleet.notify.items()}
 
 
 def target(name: str, route: Route, fleet_file: Path | None) -> Target:
+    """A route's target, whose URL is in the environment variable or the file that the route names."""
     path = (fleet_file.parent if fleet_file else Path()) / (route.url_file or "")
     try:
         return Target(_from_environment(route.url_env) if route.url_env else _from_file(path))
@@ -93,6 +102,7 @@ def _from_file(path: Path) -> str:
 
 
 def _cause(logged: str) -> str:
+    """The reason for a failure, taken from apprise's log but in words of our own."""
     if status := re.search(r"error=([1-5]\d\d)\b", logged):
         return f"it answers with HTTP status {status[1]}"
     return "the connection or the login failed" if "connection" in logged.lower() else "it took no message"

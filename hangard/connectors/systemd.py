@@ -1,4 +1,4 @@
-"""Readiness and the watchdog, for a service of `Type=notify`. Anywhere else this does nothing."""
+"""Notifications to systemd: readiness and the watchdog, for a service of `Type=notify`."""
 
 import os
 import socket
@@ -7,18 +7,21 @@ from time import monotonic
 
 
 class Supervisor:
+    """The systemd that started this process. If there is none, the methods do nothing."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._next_sign = 0.0
+        self._next_ping = 0.0
 
     def tell(self, state: str) -> None:
+        """Send a state such as `READY=1`."""
         if self._address:
-            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
-                link.sendto(state.encode(), socket.MSG_DONTWAIT, self._address)
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.sendto(state.encode(), socket.MSG_DONTWAIT, self._address)
 
     def reassure(self) -> None:
-        """Give the watchdog a sign of life, once a second."""
-        if monotonic() >= self._next_sign:
-            self._next_sign = monotonic() + 1
+        """Tell the watchdog that the process is working, at most once a second."""
+        if monotonic() >= self._next_ping:
+            self._next_ping = monotonic() + 1
             self.tell("WATCHDOG=1")

@@ -11,7 +11,7 @@ from tests.servers import HOST, Mosquitto, program
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
-    """A folder with a CA, the server and client certificates that it signed, and a stranger's own."""
+    """A folder with a CA, the server and client certificates that it signed, and a self-signed one."""
     folder = tmp_path_factory.mktemp("keys")
     signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE"
     for name, options in {
@@ -35,16 +35,16 @@ def secured(folder, keys, name="server", extra=""):
 
 
 def refusal(broker):
-    with closing(MqttClient(broker, "agent", ["in/#"])) as link:
-        reason = drive(link, lambda: link.backoff.reason)
-        assert link.connections == 0
+    with closing(MqttClient(broker, "agent", ["in/#"])) as client:
+        reason = drive(client, lambda: client.backoff.reason)
+        assert client.connections == 0
     return reason
 
 
 def passes(broker, payloads=(b"reading",)):
-    with closing(online(broker, ["in/#"])) as link:
+    with closing(online(broker, ["in/#"])) as client:
         send(broker, payloads)
-        return [message.payload for message in receive(link, len(payloads))] == list(payloads)
+        return [message.payload for message in receive(client, len(payloads))] == list(payloads)
 
 
 @pytest.mark.parametrize(

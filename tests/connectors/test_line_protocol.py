@@ -30,15 +30,15 @@ def test_what_has_no_value_is_left_out():
 
 
 @pytest.mark.parametrize(
-    ("time", "twin", "nanoseconds"),
+    ("time", "offset", "nanoseconds"),
     [
         (TIME, 7, NANOSECONDS + 7),
         (TIME.astimezone(timezone(timedelta(hours=-5))), 0, NANOSECONDS),
         (datetime(1969, 12, 31, 23, 59, 59, 999999, UTC), 0, -1000),
     ],
 )
-def test_time_is_exact(time, twin, nanoseconds):
-    assert line(Point("m", time, {}, {"v": 1}), twin) == f"m v=1i {nanoseconds}"
+def test_time_is_exact(time, offset, nanoseconds):
+    assert line(Point("m", time, {}, {"v": 1}), offset) == f"m v=1i {nanoseconds}"
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_awkward_text_is_escaped(text, as_tag, as_field):
     assert line(Point("m", TIME, {"t": text}, {"f": text})) == f'm,t={tag} f="{field}" {NANOSECONDS}'
 
 
-def spelt_out(text):
+def escaped(text):
     return "".join(repr(letter)[1:-1] if letter < " " else letter for letter in text)
 
 
@@ -78,16 +78,16 @@ def test_any_point_comes_back_from_influxdb(influxdb):
 
     @settings(max_examples=100, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow])
     @given(names, names, texts, values, st.integers(0, 999))
-    def round_trip(name, tag, text, value, twin):
+    def round_trip(name, tag, text, value, offset):
         measurement = f"m {next(numbers)},"
         point = Point(measurement, TIME, {f"t{name}": tag}, {"text": text, f"{name}f": value, "last": 1})
-        assert writer.write([line(point, twin)]) == []
+        assert writer.write([line(point, offset)]) == []
         (row,) = influxdb.query("fleet", f'SELECT * FROM "{measurement}"')
         row = {unquote(key): found for key, found in row.items()}
         assert unquote(row.pop(f"t{name}")) == tag
         found = row.pop(f"{name}f")
-        assert type(value)(found) == (spelt_out(value) if isinstance(value, str) else value)
-        assert row == {"time": NANOSECONDS + twin, "text": spelt_out(text), "last": 1}
+        assert type(value)(found) == (escaped(value) if isinstance(value, str) else value)
+        assert row == {"time": NANOSECONDS + offset, "text": escaped(text), "last": 1}
 
     round_trip()
     writer.close()

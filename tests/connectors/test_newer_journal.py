@@ -9,7 +9,7 @@ import msgspec
 import pytest
 
 from hangard.agent.daemon import loop
-from hangard.agent.monitors import AnyMonitor
+from hangard.agent.monitors.registry import AnyMonitor
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.store.backup import back_up
 from hangard.connectors.store.corruption import DamagedError, GarbledError, NewerJournalError, UnknownTagError

@@ -1,7 +1,7 @@
-r"""Points as InfluxDB's line protocol, in the part of it that versions 1, 2 and 3 read alike.
+r"""Encoding of points in InfluxDB's line protocol, using only what versions 1, 2 and 3 read alike.
 
-Text comes back as it was written, but for what the protocol cannot carry:
-- In a field, a control character such as a line break is spelt out: `\n`, `\x00`.
+Text is read back as it was written, except for what the protocol cannot carry:
+- In a field, a control character such as a line break becomes an escape: `\n`, `\x00`.
 - In a name or a tag, it is percent-encoded, as is a backslash that stands last or before one of `\ ,="`.
 """
 
@@ -24,7 +24,7 @@ NAME_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 def line(point: Point, twin: int = 0) -> str | None:
     """The point's line, or None if it has no field with a value.
 
-    Points of one series and time overwrite each other. `twin` nanoseconds, below 1,000, set them apart.
+    Points of one series and time overwrite each other. To keep both, give one an offset of 1 to 999 ns.
     """
     fields = field_set(point.fields)
     return (
@@ -35,15 +35,18 @@ def line(point: Point, twin: int = 0) -> str | None:
 
 
 def field_set(fields: Mapping[str, float | str | None]) -> str:
+    """The fields' part of a line. Fields without a value, or with one that is not finite, are left out."""
     return ",".join([f"{_key(key)}={text}" for key, value in fields.items() if (text := _value(value))])
 
 
 def stamp(time: datetime, twin: int) -> int:
+    """A line's timestamp, in nanoseconds since 1970, with the offset added."""
     return microseconds(time) * 1000 + twin
 
 
 @lru_cache(maxsize=1 << 15)
 def series(measurement: str, *tags: tuple[str, str | None]) -> str:
+    """The start of a line: the measurement, and the tags that have a value, sorted."""
     pairs = (f",{_key(key)}={_name(value)}" for key, value in sorted(tags) if value)
     return _name(measurement, MEASUREMENT_ESCAPES) + "".join(pairs)
 
@@ -61,11 +64,11 @@ def _value(value: float | str | None) -> str | None:
     if isinstance(value, float):
         return str(value) if isfinite(value) else None
     if isinstance(value, str):
-        return '"' + _spelt_out(value).replace("\\", r"\\").replace('"', r"\"") + '"'
+        return '"' + _escape_unwritable(value).replace("\\", r"\\").replace('"', r"\"") + '"'
     if isinstance(value, bool):
         return "true" if value else "false"
     return None if value is None else f"{value}i"
 
 
-def _spelt_out(text: str) -> str:
+def _escape_unwritable(text: str) -> str:
     return UNWRITABLE.sub(lambda match: ascii(match[0])[1:-1], text)

@@ -1,4 +1,4 @@
-"""Writing lines to InfluxDB 1, 2 or 3. Each line ends up stored, refused with a reason, or still to do."""
+"""Writing lines to InfluxDB 1, 2 or 3. Each line is stored, refused with a reason, or left to be sent again."""
 
 import json
 import re
@@ -14,8 +14,8 @@ from hangard.connectors.address import Address, origin
 from hangard.connectors.backoff import cause
 from hangard.model.errors import InputError
 
-TIMEOUT = 10.0
-LONGEST_REASON = 500
+TIMEOUT = 10.0  # seconds
+LONGEST_REASON = 500  # characters
 
 # Status 400 also answers a missing organisation or a bad database name, which is no fault of the lines.
 ABOUT_THE_SETTINGS = re.compile(r"orgID|(database|namespace|db) name", re.IGNORECASE)
@@ -24,12 +24,12 @@ TOO_OLD = re.compile(r"partial write: points beyond retention policy dropped=(\d
 
 
 class UnavailableError(Exception):
-    """InfluxDB takes nothing for now. Write the same lines again later: a repeat changes nothing."""
+    """InfluxDB accepts no writes for now. Write the same lines again later: a repeat changes nothing."""
 
 
 @dataclass(frozen=True)
 class Influx:
-    """Where the points go. On InfluxDB 1 and 3, the bucket is a database."""
+    """The address of InfluxDB, with the bucket and the login. On InfluxDB 1 and 3, the bucket is a database."""
 
     url: str
     bucket: str
@@ -68,9 +68,11 @@ class Influx:
 
 @dataclass(frozen=True)
 class Reply:
+    """What matters of an HTTP response from InfluxDB."""
+
     status: int
     version: str = ""
-    error: str | None = None  # InfluxDB's own words; a proxy in front of it has none
+    error: str | None = None  # InfluxDB's error message; a reply from a proxy in front of it has none
 
     @property
     def ok(self) -> bool:
@@ -82,13 +84,14 @@ class Reply:
 
     @property
     def blames_lines(self) -> bool:
+        """Whether the request failed because of its lines, and not because of the server or the settings."""
         if self.status == HTTPStatus.BAD_REQUEST and self.error:
             return bool(ABOUT_THE_LINES.search(self.error) or not ABOUT_THE_SETTINGS.search(self.error))
         return self.status in (HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
 class Writer:
-    """Writes synchronously, since influxdb-client's batching discards what it cannot deliver."""
+    """A client that writes to InfluxDB synchronously. influxdb-client's batching discards what it cannot deliver."""
 
     def __init__(self, influx: Influx) -> None:
         self.influx = influx
@@ -97,10 +100,10 @@ class Writer:
     def write(self, lines: Sequence[str]) -> list[tuple[str, str]]:
         """Store the lines, and return those that InfluxDB refuses, each with its reason.
 
-        A line may be sent more than once, so it must bear its time.
+        A line may be sent more than once, so it must have a timestamp.
         """
         try:
-            return self._sift(lines) if lines else []
+            return self._write_or_split(lines) if lines else []
         except UnavailableError:
             self._version_1 = None  # it may come back upgraded
             raise
@@ -109,10 +112,10 @@ class Writer:
         if client := vars(self).pop("_client", None):
             client.close()
 
-    def _sift(self, lines: Sequence[str]) -> list[tuple[str, str]]:
-        """Halve a refused batch until the culprits stand alone.
+    def _write_or_split(self, lines: Sequence[str]) -> list[tuple[str, str]]:
+        """Write a batch. If it is refused, write each half in the same way, until the bad lines are found.
 
-        Versions differ in what they keep of such a batch, and none names every bad line.
+        Versions differ in what they keep of a refused batch, and none names every bad line.
         """
         reply = self._post(lines)
         if reply.ok:
@@ -123,13 +126,13 @@ class Writer:
         if len(lines) == 1 or (too_old and int(too_old[1]) == len(lines)):
             return [(line, reply.reason) for line in lines]
         half = len(lines) // 2
-        return self._sift(lines[:half]) + self._sift(lines[half:])
+        return self._write_or_split(lines[:half]) + self._write_or_split(lines[half:])
 
     def _post(self, lines: Sequence[str]) -> Reply:
         influx, body = self.influx, "\n".join(lines).encode(errors="replace")
         if self._version_1 is None:
             self._version_1 = self._request("GET", "/ping", {}).version.lstrip("v").startswith("1.")
-        # Later versions take a user and password only at the door that they keep for version 1.
+        # Later versions take a user and password only at their endpoint for clients of version 1.
         if not self._version_1 and (influx.token or not influx.user):
             org = {"org": influx.org} if influx.org else {}
             return self._request(
@@ -184,7 +187,7 @@ class Writer:
 
 
 def _error_in(body: object) -> str | None:
-    """The complaint in a reply's body, wherever its version puts it."""
+    """The error message in a reply's body. Each version of InfluxDB puts it somewhere else."""
     match body:
         case str():
             try:

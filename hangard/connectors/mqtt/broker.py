@@ -1,4 +1,4 @@
-"""Where an MQTT broker is, and how to get in."""
+"""The settings for connecting to an MQTT broker."""
 
 import socket
 import ssl
@@ -8,11 +8,13 @@ from pathlib import Path
 from hangard.connectors.address import Address, origin
 from hangard.model.errors import InputError
 
-CONNECT_TIMEOUT = 10.0
+CONNECT_TIMEOUT = 10.0  # seconds
 
 
 @dataclass(frozen=True)
 class Broker:
+    """An MQTT broker's address, with the login and the certificates for it."""
+
     host: str
     port: int = 1883
     tls: bool = False
@@ -33,7 +35,7 @@ class Broker:
         certificate: Path | str | None = None,
         key: Path | str | None = None,
     ) -> "Broker":
-        """Read mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT]. What the URL says wins over the arguments."""
+        """Read mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT]. A user or password in the URL overrides the argument."""
         address = Address.parse(url, "broker", ("mqtt", "mqtts"))
         if address.path:
             raise InputError("the broker URL takes no path: expected mqtt://HOST:PORT")

@@ -1,7 +1,7 @@
-"""A link to an MQTT broker that outlasts its connections, at QoS 1 both ways.
+"""An MQTT client that reconnects by itself, and sends and receives at QoS 1.
 
-The caller drives it by calling `poll`, and acknowledges messages only once they are safe. Nothing here
-raises because the broker is away.
+The caller keeps it working by calling `poll`, and acknowledges messages only once they are stored. Nothing here
+raises because the broker is unavailable.
 """
 
 import socket
@@ -17,41 +17,53 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from hangard.connectors.backoff import Backoff, cause
 from hangard.connectors.mqtt.broker import Broker
-from hangard.connectors.mqtt.socket_buffer import FOREIGN, Message, Wire, WiredClient, abandon, dial_aside
+from hangard.connectors.mqtt.socket_buffer import (
+    NOT_MQTT,
+    BufferedPahoClient,
+    Message,
+    SocketBuffer,
+    close_when_connected,
+    connect_in_background,
+)
 from hangard.connectors.mqtt.subscriptions import Subscriptions
 
 __all__ = ["Broker", "Message", "MqttClient", "Publication"]
 
-KEEP_ALIVE = 30  # seconds of silence after which either side gives the other up
-CLOSING_TIME = 1.0
-WINDOW = 1000  # publications on the wire at once
-MOST_MESSAGES = 10_000  # read but not yet handed over
-MOST_BYTES = 32 << 20
+KEEP_ALIVE = 30  # seconds of silence after which either side drops the connection
+CLOSE_TIMEOUT = 1.0  # seconds
+MOST_IN_FLIGHT = 1000  # publications that are sent but not yet acknowledged by the broker
+MOST_MESSAGES = 10_000  # messages that are read but not yet returned by `poll`
+MOST_BYTES = 32 << 20  # of those messages' payloads
 
 PINGREQ = b"\xc0\x00"
 PUBACK = struct.Struct("!BBH")
 
 
 class Publication(Struct, frozen=True):
+    """An MQTT message to send."""
+
     topic: str
     payload: bytes
     retain: bool = False
 
 
 class PendingPublish(Struct):
-    """A publication on its way."""
+    """A publication that is not yet counted as delivered, with the receipt number that the caller gave it."""
 
     publication: Publication
     receipt: int | None
-    arrived: bool = False
+    acknowledged: bool = False
 
 
 class MqttClient:
-    """One client of a broker, for one thread.
+    """A client of one broker, for use by one thread.
 
-    `online` holds once the subscriptions are answered, and `connections` counts how often that came about.
-    `delivered` is the highest receipt that the broker has acknowledged along with all before it.
-    Both may wait behind a backlog of messages, so never make taking those depend on either.
+    `online` is true once the broker has answered the subscriptions, and `connections` counts how often the client
+    has come online. `delivered` is the highest receipt number up to which the broker has acknowledged every
+    publication.
+
+    The broker's answers may be queued behind incoming messages. So keep taking messages while you wait for `online`
+    or `delivered` to change.
     """
 
     def __init__(
@@ -73,16 +85,16 @@ class MqttClient:
         self._will = will
         self._persistent = persistent
 
-        self._client: WiredClient | None = None
-        self._dialling: Future[socket.socket] | None = None
-        self._connection = 0
-        self._dial_at = 0.0
+        self._paho: BufferedPahoClient | None = None
+        self._connecting: Future[socket.socket] | None = None
+        self._connection_number = 0
+        self._next_attempt_at = 0.0
         self._ping_at = 0.0
         self._unanswered_since: float | None = None
 
         self._inbox: deque[Message] = deque()
         self._inbox_bytes = 0
-        self._owed: set[int] = set()  # packet ids that we have yet to acknowledge
+        self._unacknowledged: set[int] = set()  # packet ids that we have yet to acknowledge
         self._unsent: deque[PendingPublish] = deque()
         self._sent: dict[int, PendingPublish] = {}  # by packet id, oldest first
 
@@ -92,71 +104,81 @@ class MqttClient:
         return len(self._sent) + len(self._unsent)
 
     def follow(self, filters: Sequence[str]) -> None:
-        """Subscribe to these as well, in place of the last such. If one is refused, the link carries on."""
-        self.subscriptions.want(filters)
-        if self._client and self._client.is_connected():
-            self.subscriptions.renew(self._client)
+        """Subscribe to these filters in place of those of the last call. The constructor's filters stay.
+
+        If the broker refuses one of these, the client carries on without it.
+        """
+        self.subscriptions.set_optional(filters)
+        if self._paho and self._paho.is_connected():
+            self.subscriptions.update(self._paho)
 
     def poll(self, timeout: float, limit: int = 2000) -> list[Message]:
-        """Keep the link going, and return up to `limit` messages: those that have arrived, or else the first.
+        """Connect, send and receive, and return up to `limit` messages. Wait up to `timeout` seconds for the first.
 
-        The wait also ends when the link comes online or its last publication is delivered.
+        The wait also ends when the client comes online or its last publication is delivered.
         """
         deadline = time.monotonic() + timeout
         connections, was_sending = self.connections, self.in_flight > 0
         while True:
             self._exchange(limit or MOST_MESSAGES)
-            news = self.connections > connections or (was_sending and not self.in_flight)
+            state_changed = self.connections > connections or (was_sending and not self.in_flight)
             left = deadline - time.monotonic()
-            if (limit and self._inbox) or news or left <= 0:
+            if (limit and self._inbox) or state_changed or left <= 0:
                 return self._take(limit)
             self._wait(left)
 
     def acknowledge(self, messages: Iterable[Message]) -> None:
-        """Release messages, in the order of their arrival. Those of a lost connection will come again."""
-        if self._client:
-            packets = [m.packet for m in messages if m.packet and m.connection == self._connection]
-            self._owed.difference_update(packets)
-            self._client.wire.send(b"".join([PUBACK.pack(0x40, 2, packet) for packet in packets]))
+        """Acknowledge messages, in the order of their arrival. Those of a lost connection will come again."""
+        if self._paho:
+            packets = [m.packet for m in messages if m.packet and m.connection == self._connection_number]
+            self._unacknowledged.difference_update(packets)
+            self._paho.buffer.send(b"".join([PUBACK.pack(0x40, 2, packet) for packet in packets]))
             self._flush()
 
     def publish(self, publication: Publication, receipt: int | None = None) -> None:
-        """Send now if possible, and again after each reconnect until the broker has it. Receipts rise."""
+        """Send now if possible, and again after each reconnect until the broker acknowledges.
+
+        `receipt` is the number by which `delivered` reports this publication. Each must be higher than the last.
+        """
         self._unsent.append(PendingPublish(publication, receipt))
         self._flush()
 
-    def close(self, farewell: Publication | None = None) -> None:
-        """Deliver what takes only a moment, and leave. If the farewell cannot be sent, the will speaks."""
-        deadline = time.monotonic() + CLOSING_TIME
-        if farewell:
-            self.publish(farewell)
-        while self._client and self.in_flight and time.monotonic() < deadline:
-            self.poll(deadline - time.monotonic())  # what arrives now stays the broker's, unacknowledged
-        if self._client and not self._unsent:
-            self._client.disconnect()
-            self._client.wire.linger(CLOSING_TIME)
-        if self._dialling:
-            self._dialling.add_done_callback(abandon)
-        self._hang_up()
-        self._dial_at = float("inf")
+    def close(self, last_message: Publication | None = None) -> None:
+        """Deliver what takes only a moment, and disconnect.
+
+        If `last_message` or another publication cannot be sent, the broker publishes the will instead.
+        """
+        deadline = time.monotonic() + CLOSE_TIMEOUT
+        if last_message:
+            self.publish(last_message)
+        while self._paho and self.in_flight and time.monotonic() < deadline:
+            self.poll(deadline - time.monotonic())  # messages are not acknowledged, so the broker keeps them
+        if self._paho and not self._unsent:
+            self._paho.disconnect()
+            self._paho.buffer.wait_until_broker_closes(CLOSE_TIMEOUT)
+        if self._connecting:
+            self._connecting.add_done_callback(close_when_connected)
+        self._drop_connection()
+        self._next_attempt_at = float("inf")
 
     # Connecting
 
     def _connect(self) -> None:
-        if self._dialling is None and time.monotonic() >= self._dial_at:
-            self._dialling = dial_aside(self.broker)
-        if self._dialling and self._dialling.done():
-            call, self._dialling = self._dialling, None
-            self._client = self._log_in(Wire(call.result()))
-            self._connection += 1
+        """Start an attempt to connect if one is due, and log in once an attempt has opened its socket."""
+        if self._connecting is None and time.monotonic() >= self._next_attempt_at:
+            self._connecting = connect_in_background(self.broker)
+        if self._connecting and self._connecting.done():
+            attempt, self._connecting = self._connecting, None
+            self._paho = self._log_in(SocketBuffer(attempt.result()))
+            self._connection_number += 1
             self._unanswered_since = time.monotonic()
             self._ping_at = time.monotonic() + KEEP_ALIVE / 3
 
-    def _log_in(self, wire: Wire) -> WiredClient:
-        client = WiredClient(wire, self._client_id, persistent=self._persistent)
+    def _log_in(self, buffer: SocketBuffer) -> BufferedPahoClient:
+        client = BufferedPahoClient(buffer, self._client_id, persistent=self._persistent)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_unsubscribe = self.subscriptions.on_dropped
+        client.on_unsubscribe = self.subscriptions.on_unsubscribe
         client.on_publish = self._on_publish
         if self.broker.user:
             client.username_pw_set(self.broker.user, self.broker.password)
@@ -171,17 +193,17 @@ class MqttClient:
         self.backoff.over()
 
     def _fail(self, error: OSError) -> None:
-        self._hang_up()
-        self._dial_at = time.monotonic() + self.backoff.failed(cause(error))
+        self._drop_connection()
+        self._next_attempt_at = time.monotonic() + self.backoff.failed(cause(error))
 
-    def _hang_up(self) -> None:
-        if self._client:
-            self._client.wire.hang_up()
-        self._client = self._dialling = None
+    def _drop_connection(self) -> None:
+        if self._paho:
+            self._paho.buffer.close_socket()
+        self._paho = self._connecting = None
         self.online = False
         self._unsent.extendleft(reversed(self._sent.values()))
         self._sent.clear()
-        self._owed.clear()
+        self._unacknowledged.clear()
         # The broker sends again all that was not acknowledged, except at QoS 0.
         self._inbox = deque(message for message in self._inbox if not message.packet)
         self._inbox_bytes = sum(len(message.payload) for message in self._inbox)
@@ -189,63 +211,66 @@ class MqttClient:
     # Moving packets
 
     def _exchange(self, wanted: int) -> None:
+        """Connect if need be, read until `wanted` messages wait or the socket is empty, and write."""
         try:
-            if not self._client:
+            if not self._paho:
                 self._connect()
-            if self._client:
-                self._read(self._client, wanted)
-                self._keep_alive(self._client.wire)
+            if self._paho:
+                self._read(self._paho, wanted)
+                self._keep_alive(self._paho.buffer)
         except OSError as error:
             self._fail(error)
         self._flush()
 
-    def _read(self, client: WiredClient, wanted: int) -> None:
-        wire = client.wire
-        while len(self._inbox) < wanted and not self._full and wire.fill():
+    def _read(self, client: BufferedPahoClient, wanted: int) -> None:
+        buffer = client.buffer
+        while len(self._inbox) < wanted and not self._full and buffer.fill():
             self._unanswered_since = None
-            messages = wire.sift(self._connection)
+            messages = buffer.take_messages(self._connection_number)
             self._inbox += messages
             self._inbox_bytes += sum([len(message.payload) for message in messages])
-            self._owed.update([message.packet for message in messages if message.packet])
-            while wire.unread:
+            self._unacknowledged.update([message.packet for message in messages if message.packet])
+            while buffer.unread:
                 if client.loop_read():
-                    raise ConnectionError(FOREIGN)
+                    raise ConnectionError(NOT_MQTT)
             client.loop_write()  # paho holds back what its callbacks send
 
-    def _keep_alive(self, wire: Wire) -> None:
-        """Unlike paho's own, this does not blame the broker for a silence that back-pressure causes.
+    def _keep_alive(self, buffer: SocketBuffer) -> None:
+        """Send a ping when one is due, and raise TimeoutError if the broker has been silent for too long.
 
-        We may be too full to read its answer, and rumqttd gives none while its window is unacknowledged.
+        Unlike paho's own keep-alive, this ignores a silence that back-pressure causes: our inbox may be too full to
+        read the answer, and rumqttd gives none while it waits for acknowledgements.
         """
         now = time.monotonic()
         if now >= self._ping_at:
-            wire.send(PINGREQ)
+            buffer.send(PINGREQ)
             self._ping_at = now + KEEP_ALIVE / 3
             self._unanswered_since = self._unanswered_since or now
-        if self._full or self._owed:
+        if self._full or self._unacknowledged:
             self._unanswered_since = None
         elif self._unanswered_since and now - self._unanswered_since > KEEP_ALIVE:
             raise TimeoutError(f"no answer for {KEEP_ALIVE} s")
 
     def _flush(self) -> None:
-        if not (client := self._client):
+        if not (client := self._paho):
             return
-        while self._unsent and len(self._sent) < WINDOW and client.is_connected():
-            parcel = self._unsent.popleft()
-            what = parcel.publication
-            self._sent[client.publish(what.topic, what.payload, qos=1, retain=what.retain).mid] = parcel
+        while self._unsent and len(self._sent) < MOST_IN_FLIGHT and client.is_connected():
+            pending = self._unsent.popleft()
+            message = pending.publication
+            packet = client.publish(message.topic, message.payload, qos=1, retain=message.retain).mid
+            self._sent[packet] = pending
         try:
-            client.wire.flush()
+            client.buffer.flush()
         except OSError as error:
             self._fail(error)
 
     def _wait(self, timeout: float) -> None:
-        if self._client:
-            self._client.wire.wait(min(timeout, self._ping_at - time.monotonic()), listening=not self._full)
-        elif self._dialling:
-            wait([self._dialling], timeout)
+        if self._paho:
+            self._paho.buffer.wait(min(timeout, self._ping_at - time.monotonic()), reading=not self._full)
+        elif self._connecting:
+            wait([self._connecting], timeout)
         else:
-            time.sleep(max(0, min(timeout, self._dial_at - time.monotonic())))
+            time.sleep(max(0, min(timeout, self._next_attempt_at - time.monotonic())))
 
     @property
     def _full(self) -> bool:
@@ -261,7 +286,7 @@ class MqttClient:
     def _on_connect(self, client: Any, _data: Any, _flags: Any, answer: ReasonCode, _properties: Any) -> None:
         if answer.is_failure:
             raise ConnectionError(f"it refused the login ({str(answer).lower()})")
-        self.subscriptions.begin(client)
+        self.subscriptions.subscribe_all(client)
         if self.subscriptions.answered:
             self._come_online()
 
@@ -271,7 +296,7 @@ class MqttClient:
             self._come_online()
 
     def _on_publish(self, _client: Any, _data: Any, packet: int, _answer: Any, _properties: Any) -> None:
-        self._sent[packet].arrived = True
-        while self._sent and self._sent[oldest := next(iter(self._sent))].arrived:
+        self._sent[packet].acknowledged = True
+        while self._sent and self._sent[oldest := next(iter(self._sent))].acknowledged:
             if (receipt := self._sent.pop(oldest).receipt) is not None:
                 self.delivered = receipt

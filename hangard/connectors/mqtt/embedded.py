@@ -1,6 +1,6 @@
-"""A broker for those who have none: iotcore's rumqttd, in a child process.
+"""The embedded MQTT broker, for users who have no other: iotcore's rumqttd, in a child process.
 
-It keeps its queues in memory, so they end with it.
+It keeps its queues in memory, so they are lost when it stops.
 """
 
 import json
@@ -21,10 +21,11 @@ from hangard.model.errors import InputError
 
 log = logging.getLogger("hangard")
 
-STARTING_TIME = 20.0
+START_TIMEOUT = 20.0  # seconds
 CHILD = Path(__file__).with_name("embedded_child.py")
 
-# Each subscribed filter keeps its latest segments, delivered or not: they bound both backlog and memory.
+# rumqttd keeps the latest segments of messages for each subscribed filter, delivered or not. So the size and the
+# number of segments limit both the backlog and the memory.
 CONFIG = """
 id = 0
 
@@ -48,7 +49,10 @@ dynamic_filters = true
 
 
 class EmbeddedBroker:
-    """Runs for the length of a `with` block. Port 0 picks a free one, which `broker` then tells."""
+    """The broker's process, which runs for the length of a `with` block.
+
+    `broker` says how to connect to it. Port 0 picks a free port.
+    """
 
     def __init__(
         self,
@@ -67,7 +71,7 @@ class EmbeddedBroker:
             listening.reachable(self._host), port, user=user or None, password=password or None
         )
         self._process: subprocess.Popen[bytes] | None = None
-        self._revive_at = 0.0
+        self._restart_at = 0.0
 
     def __enter__(self) -> Self:
         self._start()
@@ -75,26 +79,26 @@ class EmbeddedBroker:
 
     def __exit__(self, *_: object) -> None:
         if self._process:
-            _end(self._process)
+            _kill(self._process)
             self._process = None
 
     def revive(self) -> None:
         """Start the broker again if it has died. If that fails, a later call tries again."""
-        if not self._process or self._process.poll() is None or time.monotonic() < self._revive_at:
+        if not self._process or self._process.poll() is None or time.monotonic() < self._restart_at:
             return
-        _end(self._process)
+        _kill(self._process)
         try:
             self._start()
         except (InputError, OSError) as error:
-            if not self._revive_at:
+            if not self._restart_at:
                 log.warning("The embedded broker died and cannot start again: %s", error)
-            self._revive_at = time.monotonic() + LONGEST_DELAY
+            self._restart_at = time.monotonic() + LONGEST_DELAY
         else:
             log.warning("The embedded broker died and was started again. What it had queued is lost.")
-            self._revive_at = 0.0
+            self._restart_at = 0.0
 
     def _start(self) -> None:
-        broker = replace(self.broker, port=_free(self._host, self.broker))
+        broker = replace(self.broker, port=_free_port(self._host, self.broker))
         with tempfile.TemporaryDirectory(prefix="hangard-") as folder:
             config = Path(folder, "broker.toml")
             config.write_text(_config(self._host, broker), encoding="utf-8")  # the folder is private
@@ -103,12 +107,12 @@ class EmbeddedBroker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C is for the daemon, which needs the broker to say goodbye
+                start_new_session=True,  # Ctrl-C is for the daemon, which needs the broker for its last status
             )
             try:
-                _await_listener(process, broker)
+                _wait_until_listening(process, broker)
             except BaseException:
-                _end(process)
+                _kill(process)
                 raise
         self._process, self.broker = process, broker
 
@@ -123,7 +127,8 @@ def _config(host: listening.Interface, broker: Broker) -> str:
     return config
 
 
-def _free(host: listening.Interface, broker: Broker) -> int:
+def _free_port(host: listening.Interface, broker: Broker) -> int:
+    """The port to listen on: the one asked for if it is free, or any free one for port 0."""
     try:
         with listening.listener(host, broker.port) as probe:
             return int(probe.getsockname()[1])
@@ -134,8 +139,8 @@ def _free(host: listening.Interface, broker: Broker) -> int:
         ) from None
 
 
-def _await_listener(process: subprocess.Popen[bytes], broker: Broker) -> None:
-    deadline = time.monotonic() + STARTING_TIME
+def _wait_until_listening(process: subprocess.Popen[bytes], broker: Broker) -> None:
+    deadline = time.monotonic() + START_TIMEOUT
     while process.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), broker.dial():
             return
@@ -143,6 +148,6 @@ def _await_listener(process: subprocess.Popen[bytes], broker: Broker) -> None:
     raise InputError("the embedded broker did not start; name another with --broker mqtt://HOST:PORT")
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _kill(process: subprocess.Popen[bytes]) -> None:
     with process:  # closes the pipe and reaps the child
         process.kill()

@@ -9,15 +9,15 @@ from iotcore import IotCoreBroker
 
 
 def exit_with_parent() -> None:
-    """The parent holds the other end of standard input, which therefore closes however the parent ends."""
+    """Exit when standard input closes. The parent holds its other end, so it closes however the parent ends."""
     sys.stdin.buffer.read()
     os._exit(0)
 
 
 def exit_with_router(errors: int) -> None:
-    """rumqttd keeps listening after its router has panicked, and then serves nobody. Better to be revived.
+    """Exit when the broker's error output shows that its router has panicked, so that the parent restarts it.
 
-    A topic whose first character is not ASCII is enough to cause that.
+    rumqttd would keep listening and serve nobody. A topic whose first character is not ASCII causes such a panic.
     """
     for line in os.fdopen(errors, "rb"):
         if line.startswith(b"thread 'router"):

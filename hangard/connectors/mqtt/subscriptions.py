@@ -1,4 +1,4 @@
-"""What a link subscribes to, and what the broker's session may still hold from before."""
+"""The topic filters that an MQTT client subscribes to, and former ones that its session may still hold."""
 
 import logging
 from collections.abc import Sequence
@@ -11,56 +11,68 @@ log = logging.getLogger("hangard")
 
 
 class Subscriptions:
-    """Without its `essential` filters a link is of no use. The others may change, and may be refused."""
+    """The state of one client's subscriptions.
+
+    If the broker refuses an `essential` filter, the connection fails. The optional filters may change while the
+    client runs, and a refusal of one is only reported.
+    """
 
     def __init__(self, essential: Sequence[str]) -> None:
-        self.held: set[str] = set()  # the others, and former ones until the broker says that they are dropped
+        # The optional filters, and former ones until the broker confirms that they are unsubscribed.
+        self.held: set[str] = set()
         self.refused: set[str] = set()
         self._essential = list(essential)
-        self._wanted: list[str] = []
-        self._asked: dict[int | None, list[str]] = {}  # by packet id
-        self._dropping: dict[int | None, str] = {}
+        self._optional: list[str] = []
+        self._subscribing: dict[int | None, list[str]] = {}  # by packet id
+        self._unsubscribing: dict[int | None, str] = {}
 
     @property
     def answered(self) -> bool:
-        return not self._asked
+        """Whether the broker has answered every request to subscribe."""
+        return not self._subscribing
 
     @property
     def refusal(self) -> str | None:
         return f"it refused the subscription to {', '.join(sorted(self.refused))}" if self.refused else None
 
-    def want(self, filters: Sequence[str]) -> None:
-        self._wanted = list(filters)
+    def set_optional(self, filters: Sequence[str]) -> None:
+        self._optional = list(filters)
         self.held.update(filters)
         self.refused.intersection_update(filters)
-        self._dropping.clear()  # what is wanted again stays held, whatever answer is on its way
+        self._unsubscribing.clear()  # a filter that is wanted again stays held, whatever answer is on its way
 
-    def begin(self, client: Client) -> None:
-        self._asked.clear()
-        self._dropping.clear()
-        self._ask(client, self._essential)
-        self.renew(client)
+    def subscribe_all(self, client: Client) -> None:
+        """Subscribe to every filter, on a new connection."""
+        self._subscribing.clear()
+        self._unsubscribing.clear()
+        self._subscribe(client, self._essential)
+        self.update(client)
 
-    def renew(self, client: Client) -> None:
-        """The new come before the old go, so that a topic which fits both has no gap."""
-        for wanted in self._wanted:  # one a packet, since some brokers refuse a packet as a whole
-            self._ask(client, [wanted])
-        for former in sorted(self.held.difference(self._wanted)):
-            self._dropping[client.unsubscribe(former)[1]] = former
+    def update(self, client: Client) -> None:
+        """Subscribe to the optional filters, then unsubscribe from former ones.
+
+        In this order, a topic that matches both an old and a new filter has no gap.
+        """
+        for optional in self._optional:  # one a packet, since some brokers refuse a packet as a whole
+            self._subscribe(client, [optional])
+        for former in sorted(self.held.difference(self._optional)):
+            self._unsubscribing[client.unsubscribe(former)[1]] = former
 
     def on_answer(self, packet: int, answers: list[ReasonCode]) -> None:
-        for asked, answer in zip(self._asked.pop(packet, ()), answers, strict=False):
+        for topic_filter, answer in zip(self._subscribing.pop(packet, ()), answers, strict=False):
             if not answer.is_failure:
-                self.refused.discard(asked)
-            elif asked in self._essential:
-                raise ConnectionError(f"it refused the subscription to {asked}")
-            elif asked in self._wanted and asked not in self.refused:
-                self.refused.add(asked)
-                log.error("The broker refused the subscription to %s, so nothing on it is read.", asked)
+                self.refused.discard(topic_filter)
+            elif topic_filter in self._essential:
+                raise ConnectionError(f"it refused the subscription to {topic_filter}")
+            elif topic_filter in self._optional and topic_filter not in self.refused:
+                self.refused.add(topic_filter)
+                log.error(
+                    "The broker refused the subscription to %s, so nothing on it is read.", topic_filter
+                )
 
-    def on_dropped(self, _client: Any, _data: Any, packet: int, _answers: Any, _properties: Any) -> None:
-        self.held.discard(self._dropping.pop(packet, ""))
+    def on_unsubscribe(self, _client: Any, _data: Any, packet: int, _answers: Any, _properties: Any) -> None:
+        self.held.discard(self._unsubscribing.pop(packet, ""))
 
-    def _ask(self, client: Client, filters: list[str]) -> None:
+    def _subscribe(self, client: Client, filters: list[str]) -> None:
         if filters:
-            self._asked[client.subscribe([(each, 1) for each in filters])[1]] = filters
+            self._subscribing[client.subscribe([(each, 1) for each in filters])[1]] = filters

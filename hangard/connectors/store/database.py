@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from time import monotonic, sleep
 
-from hangard.connectors.store import corruption, schema
+from hangard.connectors.store import corruption
 from hangard.connectors.store.migrations import MIGRATIONS, format_of, migrate
 from hangard.model.errors import InputError
 
@@ -17,7 +17,6 @@ log = logging.getLogger("hangard")
 
 FORMAT = max(MIGRATIONS)  # the format that this hangard writes
 FILE = "journal.sqlite"
-IN_LOGBOOK = schema.IN_LOGBOOK
 
 # No list of migrations will grow so long, but four random bytes in the header nearly always exceed this.
 _HIGHEST_POSSIBLE_FORMAT = 1_000_000

@@ -95,7 +95,8 @@ class RetentionStore:
 
         Each page begins with the few entries before it, as the caller's thinning of the previous page left them.
         """
-        rows = f"INDEXED BY timeline WHERE asset = ? AND item = ? AND +seq <= ? AND {_MAY_BE_THINNED} AND {_NOT_FULL_WAVEFORM}"
+        kinds = f"{_MAY_BE_THINNED} AND {_NOT_FULL_WAVEFORM}"
+        rows = f"INDEXED BY timeline WHERE asset = ? AND item = ? AND +seq <= ? AND {kinds}"
         before = f"{rows} AND (time, seq) <= (?, ?) ORDER BY time DESC, seq DESC LIMIT {_ROWS_BEFORE_PAGE}"
         onward = f"{rows} AND (time, seq) > (?, ?) AND time <= ? ORDER BY time, seq LIMIT {_ROWS_PER_PAGE}"
         position = microseconds(start), 0

@@ -1,10 +1,11 @@
 import random
 import socket
+import time
 
 import pytest
 
 from benchmarks.publisher import packet, text
-from hangard.connectors.mqtt.socket_buffer import Message, Wire
+from hangard.connectors.mqtt.socket_buffer import Message, SocketBuffer
 
 PINGRESP = b"\xd0\x00"
 
@@ -27,10 +28,20 @@ def test_messages_come_out_whole_wherever_the_stream_is_cut(seed):
     )
     ours, theirs = socket.socketpair()
     with ours, theirs:
-        wire, received = Wire(ours), []
+        buffer, received = SocketBuffer(ours), []
         while stream:
             stream = stream[theirs.send(stream[: chance.choice([1, 2, 3, 200, 9000])]) :]
-            wire.fill()
-            received += wire.sift(7)
+            buffer.fill()
+            received += buffer.take_messages(7)
     assert received == sent
-    assert wire.unread == PINGRESP * len(sent)
+    assert buffer.unread == PINGRESP * len(sent)
+
+
+@pytest.mark.parametrize(("reading", "lasts"), [(True, False), (False, True)])
+def test_a_closed_connection_ends_a_wait_only_for_a_reader(reading, lasts):
+    ours, theirs = socket.socketpair()
+    theirs.close()
+    with ours:
+        start = time.monotonic()
+        SocketBuffer(ours).wait(1, reading=reading)
+        assert (time.monotonic() - start >= 1) == lasts

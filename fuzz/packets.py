@@ -1,4 +1,4 @@
-"""Fuzz the MQTT packet reader: python -m fuzz.wire -max_total_time=600
+"""Fuzz the MQTT packet reader: python -m fuzz.packets -max_total_time=600
 
 However the network cuts a stream, the same packets must come out as a plain byte-by-byte reader finds.
 """
@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import atheris
 
 with atheris.instrument_imports(include=["hangard.connectors.mqtt.socket_buffer"]):
-    from hangard.connectors.mqtt.socket_buffer import Message, Wire
+    from hangard.connectors.mqtt.socket_buffer import Message, SocketBuffer
 
 SEEDS = [  # the first byte says how much arrives at a time
     b"\x03\x30\x07\x00\x03a/b12",
@@ -66,13 +66,13 @@ def expected(data):
     return messages, others
 
 
-def sifted(data, step):
+def buffered(data, step):
     stream = Stream(data)
     stream.step = step
-    wire, messages = Wire(stream), []
-    while wire.fill():
-        messages += wire.sift(1)
-    return messages, bytes(wire.unread)
+    buffer, messages = SocketBuffer(stream), []
+    while buffer.fill():
+        messages += buffer.take_messages(1)
+    return messages, bytes(buffer.unread)
 
 
 def outcome(read, *arguments):
@@ -84,7 +84,7 @@ def outcome(read, *arguments):
 
 def try_one(data):
     if data:
-        assert outcome(sifted, data[1:], data[0] + 1) == outcome(expected, data[1:])
+        assert outcome(buffered, data[1:], data[0] + 1) == outcome(expected, data[1:])
 
 
 if __name__ == "__main__":
