@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict
 
 from hangard.agent.agent import Agent
 from hangard.agent.logbook.logbook import Logbook
@@ -122,7 +122,7 @@ def gather(agent: Agent, month: Month | None = None, now: datetime | None = None
         min_serviceable=fleet.reliability.min_serviceable,
         fleet=_service(list(assets), experience, uptimes),
         assets=[
-            AssetRecord(*astuple(AssetSummary.of(asset)), _service([name], experience, uptimes))
+            AssetRecord(**asdict(AssetSummary.of(asset)), service=_service([name], experience, uptimes))
             for name, asset in assets.items()
         ],
         systems=[trends[source] for source in worst if source.kind == "system"],
