@@ -19,7 +19,7 @@ def init(
         with path.open("xb") as file:
             file.write(_STARTER.read_bytes())
     except FileExistsError:
-        raise InputError(f"{path}: it exists already, and is left as it is; name another file") from None
+        raise InputError(f"{path}: name another file, since this one exists already") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     say(f"Wrote {path}. List your critical codes in it, and then:")

@@ -34,7 +34,9 @@ def report(
     month: Annotated[
         str | None,
         Option(
-            metavar="YYYY-MM", help="Report on this month. By default, the last complete one with records."
+            metavar="YYYY-MM",
+            help="Report on this month. By default, the last complete one with records. "
+            "A month that is still running is shown to date, and not evaluated.",
         ),
     ] = None,
     output: Annotated[
@@ -55,7 +57,9 @@ def report(
     if files:
         content = _from_files(files, fleet_file, asset, until, chosen, hints)
     elif fleet_file or asset or until:
-        raise InputError("-c, --asset and --until go with files of readings; the journal has its own")
+        raise InputError(
+            "leave out -c, --asset and --until: they go with files of readings, not with the journal"
+        )
     else:
         content = _from_journal(data, chosen)
     if output or not json:

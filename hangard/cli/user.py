@@ -43,7 +43,7 @@ def user(
 
 def _ask_password() -> str:
     if not sys.stdin.isatty():
-        raise InputError("there is no terminal to ask for the password: set HANGARD_USER_PASSWORD")
+        raise InputError("set HANGARD_USER_PASSWORD: there is no terminal to ask for the password")
     if (password := getpass("Password: ")) != getpass("Once more: "):
         raise InputError("the two passwords differ")
     return password

@@ -1,3 +1,3 @@
-"""The vocabulary: readings, findings, decisions and the fleet file. Plain data, no I/O."""
+"""The data types that every layer shares: readings, findings, decisions and settings. There is no I/O here."""
 
 __all__: list[str] = []

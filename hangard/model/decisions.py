@@ -1,4 +1,7 @@
-"""A decision says what to do, by when and why."""
+"""Decisions, the proposals that they come from, and the status that they give an asset.
+
+The docstrings of Decision and its parts would appear in the OpenAPI document, so further notes are comments.
+"""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -32,8 +35,8 @@ class Proposal(Struct, frozen=True, kw_only=True):
     action: Action
     severity: Severity
     advice: str  # may name the first finding's {item}, {code} and {parameter}
-    subjects: tuple[Subject, ...]  # of the findings; the decision is about the first
-    latched: bool = False  # it stands until a person or a repair ends it
+    subjects: tuple[Subject, ...]  # one for each matched finding; the decision is about the first
+    latched: bool = False  # the decision stays open until a review or a repair closes it
 
 
 class Step(Struct, frozen=True, omit_defaults=True):
@@ -56,6 +59,7 @@ class FindingRecord(Struct, frozen=True):
     readings: tuple[str, ...]  # keys into the decision's evidence
 
 
+# What to do about an asset, by when and why, with the findings and readings behind it.
 class Decision(Struct, frozen=True, kw_only=True):
     id: str
     asset: str
@@ -66,7 +70,7 @@ class Decision(Struct, frozen=True, kw_only=True):
     action: Action
     severity: Severity
     state: State
-    time: datetime
+    time: datetime  # of the latest change
     due: Due | None
     summary: str
     advice: str
@@ -75,7 +79,7 @@ class Decision(Struct, frozen=True, kw_only=True):
     evidence: tuple[Citation, ...]
     history: tuple[Step, ...]
     deferred_until: datetime | None = None
-    under: str | None = None  # the id of the decision that takes this one in
+    under: str | None = None  # the id of the parent decision, which explains this one
 
     @property
     def critical(self) -> bool:
@@ -83,17 +87,22 @@ class Decision(Struct, frozen=True, kw_only=True):
 
 
 def decision_id(asset: str, rule: str, subject: Subject, episode: int) -> str:
-    """The same inputs give the same id, on any machine. An episode is the number of closures before it."""
+    """A decision's id, which is the same for the same inputs on any machine.
+
+    `episode` is the number of earlier closures of a decision by this rule on this subject.
+    """
     identity = msgspec.json.encode([folded(asset), subject.item, subject.name, rule, episode])
     return blake2b(identity, digest_size=8).hexdigest()
 
 
 def worst_first(decisions: Iterable[Decision]) -> list[Decision]:
+    """Sort by severity, highest first, and then by asset and time of opening."""
     return sorted(decisions, key=lambda d: (-RANK[d.severity], d.asset, d.history[0].time, d.id))
 
 
-def status(standing: Iterable[Decision], *, in_service: bool, silent: bool) -> Status:
-    severities = {decision.severity for decision in standing}
+def status(open_decisions: Iterable[Decision], *, in_service: bool, silent: bool) -> Status:
+    """An asset's status, given its decisions that are not closed."""
+    severities = {decision.severity for decision in open_decisions}
     if "critical" in severities:
         return "grounded"
     if not in_service:

@@ -1,10 +1,10 @@
-"""What retention leaves in the place of readings. Monitors take these as they took the readings."""
+"""The summaries with which retention replaces old readings. Monitors take them like the original readings."""
 
 from hangard.model.readings import Measurement, Vibration
 
 
 class MeanMeasurement(Measurement, kw_only=True, tag="mean"):
-    """Of several measurements: of their times, their ages and each of their values."""
+    """The mean of `count` measurements: of their times, their ages and each of their values."""
 
     count: int
 
@@ -14,11 +14,11 @@ class MeanMeasurement(Measurement, kw_only=True, tag="mean"):
 
 
 class WaveformSummary(Vibration, kw_only=True, tag="remnant"):
-    """A waveform without its samples, and what was found in them."""
+    """A waveform without its samples, but with the results of analysing them."""
 
     features: dict[str, float] = {}
-    symptoms: dict[str, tuple[int, str]] = {}  # each with its grade and its words
-    trouble: str | None = None
+    symptoms: dict[str, tuple[int, str]] = {}  # the grade and the description of each
+    trouble: str | None = None  # what was wrong with the signal, such as "clipped"
     tonal: bool = False
 
     @property

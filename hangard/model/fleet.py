@@ -77,7 +77,10 @@ class Part(AreaTables, frozen=True, kw_only=True, dict=True):
     assets: Annotated[tuple[Name, ...], Meta(description="Patterns of the assets that have the part.")] = (
         "*",
     )
-    age: Annotated[AgeUnit | None, Meta(description="The unit of an item's age; by default, days.")] = None
+    age: Annotated[
+        AgeUnit | None,
+        Meta(description="The unit of an item's age; by default days, or for a life limit its only unit."),
+    ] = None
     daily_use: Annotated[
         Positive | None,
         Meta(

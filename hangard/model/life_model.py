@@ -1,4 +1,4 @@
-"""A trained model of remaining life, as the data that its file holds."""
+"""A trained model of remaining life: the data in its file, and the checks on loading that file."""
 
 from collections.abc import Iterator
 from math import comb
@@ -16,18 +16,18 @@ FORMAT, VERSION = "hangard remaining life", 1
 DEGREE = 3  # of the polynomial in the operating conditions
 WINDOWS = (1 / 24, 1 / 10, 1 / 4)  # time constants of the trends, in typical lives
 COVERED = (0.3, 0.8)  # the shares of a full history that divide the rows of a calibration
-ASPECTS = 1 + 3 * len(WINDOWS)  # of a signal: its baseline, and for each window its level, drift and slope
-CIRCUMSTANCES = 3  # inputs besides those: the age, the age when first seen, and the share of a full history
+ASPECTS = 1 + 3 * len(WINDOWS)  # inputs per signal: its baseline, and each window's level, drift and slope
+AGE_INPUTS = 3  # further inputs: the age, the age when first seen, and the share of a full history
 
 Array: TypeAlias = np.ndarray
 
 
 class Regimes(Struct, frozen=True):
-    """What the sensors of a healthy item read, in each regime and at each operating condition."""
+    """What a healthy item's sensors read in each operating regime. The comments give each array's axes."""
 
     centres: Array  # regime × sensor
     scales: Array  # sensor: its scatter within a regime
-    conditions: tuple[int, ...]  # the sensors that tell the operating condition within a regime
+    conditions: tuple[int, ...]  # the positions of the sensors that give the operating condition
     responses: Array  # regime × polynomial term × sensor
     spreads: Array  # regime × sensor: the unit of a departure
 
@@ -43,13 +43,15 @@ class Network(Struct, frozen=True):
 
 
 class LifeModel(Struct, frozen=True, kw_only=True):
+    """Everything needed to predict remaining life. Lives and ages are in the training table's unit of age."""
+
     format: str = FORMAT
     version: int = VERSION
     sensors: tuple[Name, ...]
-    needed: tuple[int, ...]  # the sensors that vary and were seldom silent
-    cap: Positive
-    life: Positive  # the median
-    longest: Positive
+    needed: tuple[int, ...]  # the positions of the sensors that vary and were seldom missing
+    cap: Positive  # the longest remaining life that is predicted
+    life: Positive  # the median life in the training data
+    longest: Positive  # the longest life in the training data
     start: Amount  # the usual age at the first row
     density: Positive  # the usual number of values per unit of age
     regimes: Regimes
@@ -66,12 +68,14 @@ class LifeModel(Struct, frozen=True, kw_only=True):
 
 
 class _Header(Struct):
+    """The fields that are read first, to recognise a file of another kind or a newer version."""
+
     format: str = ""
     version: int = 0
 
 
 def decode_model(content: bytes) -> LifeModel:
-    """The model in a file's content. One that is foreign, newer or damaged raises InputError."""
+    """Decode a model file. Raise InputError if it is not a model, is too new or is damaged."""
     try:
         header = msgspec.json.decode(content, type=_Header)
     except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
@@ -85,15 +89,16 @@ def decode_model(content: bytes) -> LifeModel:
         )
     try:
         model = msgspec.json.decode(content, type=LifeModel, dec_hook=_array)
-        flaw = next((name for name, sound in _checks(model) if not sound), None)
+        bad_field = next((name for name, consistent in _checks(model) if not consistent), None)
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"the model is damaged: {error}") from None
-    if flaw:
-        raise InputError(f"the model is damaged: '{flaw}' does not fit the rest")
+    if bad_field:
+        raise InputError(f"the model is damaged: '{bad_field}' does not fit the rest")
     return model
 
 
 def _array(_: type, given: Any) -> Array:
+    """Decode a JSON array for msgspec, as a non-empty array of finite numbers."""
     array = np.array(given)
     if (
         array.dtype.kind not in "fi"
@@ -106,6 +111,7 @@ def _array(_: type, given: Any) -> Array:
 
 
 def _checks(model: LifeModel) -> Iterator[tuple[str, object]]:
+    """Yield the name of each field with whether it is consistent with the other fields."""
     regimes, sensors = model.regimes, len(model.sensors)
     count, terms = len(regimes.centres), comb(len(regimes.conditions) + DEGREE, DEGREE)
     yield "version", model.version == VERSION
@@ -121,6 +127,6 @@ def _checks(model: LifeModel) -> Iterator[tuple[str, object]]:
     yield "networks", model.networks
     for network in model.networks:
         yield "indices", network.indices.shape[:-1] == (sensors,)
-        inputs = ASPECTS * network.indices.shape[-1] + CIRCUMSTANCES
+        inputs = ASPECTS * network.indices.shape[-1] + AGE_INPUTS
         yield "weights", network.weights.shape == (inputs, len(network.biases))
         yield "outputs", network.outputs.shape == network.biases.shape == network.weights.shape[1:]

@@ -1,4 +1,4 @@
-"""A row of a time series, as dashboards see it."""
+"""The form in which values are written to a time-series database."""
 
 from datetime import datetime
 
@@ -6,6 +6,8 @@ from msgspec import Struct
 
 
 class Point(Struct, frozen=True):
+    """One row of a time series, as InfluxDB stores it."""
+
     measurement: str
     time: datetime
     tags: dict[str, str | None]

@@ -1,16 +1,19 @@
-"""A reading is something that was observed or done, at a time, on an asset."""
+"""The kinds of reading. A reading is something that was observed or done on an asset, at a time.
+
+The kinds that senders use have comments in place of docstrings, which would appear in the OpenAPI document.
+"""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Annotated, Any, ClassVar, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from hangard.model.fleet_inputs import AnyFleetInput
 from hangard.model.text.times import DAY
 
-FLEET = "fleet"  # the asset that stands for the whole fleet
-RESYNC = "roll call"  # the id of a tick that asks an agent to tell the others all anew
+FLEET = "fleet"  # the name of the asset that represents the whole fleet
+RESYNC = "roll call"  # the id of a tick that asks an agent to send everything to the others again
 
 LARGEST = 1e100  # far above any measurement, and still safe to square and sum
 LONGEST_NAME = 200
@@ -42,15 +45,17 @@ Result = Literal[
 
 
 class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kind"):
+    """The fields that every kind of reading has."""
+
     asset: Name
     time: datetime
     item: Name | None = None
     id: Name | None = None
     extra: dict[str, Any] | None = None  # whatever else the sender gave
-    received: datetime | None = None
+    received: datetime | None = None  # the time of arrival, for a live reading
     key: str = ""  # equal for repeats, and for nothing else
 
-    leeway: ClassVar[timedelta] = DAY  # how far ahead of the clock it may be dated and still count at once
+    max_ahead: ClassVar[timedelta] = DAY  # how far after its arrival it may be dated, and still count at once
 
     @property
     def kind(self) -> str:
@@ -58,14 +63,16 @@ class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kin
 
     @property
     def effective_time(self) -> datetime:
-        """Its time, or its arrival if that was earlier: nothing happens after it was reported."""
+        """The reading's time, or its arrival if that was earlier: nothing happens after it was reported."""
         return self.received if self.received and self.received < self.time else self.time
 
     @property
     def early(self) -> bool:
-        return self.received is not None and self.time > self.received + self.leeway
+        """Whether the reading is dated too far after its arrival to count at once."""
+        return self.received is not None and self.time > self.received + self.max_ahead
 
 
+# A fault report, from built-in test equipment (BITE), the crew or maintenance.
 class Fault(Reading, kw_only=True, tag="fault"):
     code: Name
     source: Literal["bite", "crew", "maintenance"] | None = None
@@ -74,9 +81,10 @@ class Fault(Reading, kw_only=True, tag="fault"):
     reporter: Name | None = None
     cleared_by: Literal["reset", "itself", "nothing"] | None = None
     significant: bool = False
-    flaw: Text | None = None  # what was wrong with a critical report that was taken all the same
+    flaw: Text | None = None  # what was wrong with a critical report that was accepted anyway
 
 
+# The values of one or more parameters of an item.
 class Measurement(Reading, kw_only=True, tag="measurement"):
     parameter: Name | None = None
     value: Number | None = None
@@ -92,35 +100,40 @@ class Measurement(Reading, kw_only=True, tag="measurement"):
 
     @property
     def units(self) -> dict[str, str]:
+        """The stated units, by parameter."""
         return (
             dict.fromkeys(self.measured, self.unit) if isinstance(self.unit, str) else {**(self.unit or {})}
         )
 
     @property
     def measured(self) -> Mapping[str, float]:
+        """All values by parameter, whether they came in `values` or as `parameter` and `value`."""
         if self.parameter is None or self.value is None:
             return self.values or {}
         return {**(self.values or {}), self.parameter: self.value}
 
     def value_of(self, parameter: str) -> float | None:
-        """Parameters match whatever their case."""
+        """The value of a parameter, whatever the case of its name."""
         if parameter == self.parameter:
             return self.value
         wanted = parameter.casefold()
         return next((value for name, value in self.measured.items() if name.casefold() == wanted), None)
 
     def among(self, parameters: Iterable[str]) -> list[str]:
+        """Those of `parameters` for which the reading has a value."""
         return [parameter for parameter in parameters if self.value_of(parameter) is not None]
 
 
+# A recorded waveform.
 class Vibration(Reading, kw_only=True, tag="vibration"):
-    rate: Positive
+    rate: Positive  # samples a second
     samples: bytes  # little-endian float32
     channel: Name | None = None
     unit: Name | None = None
     rpm: Amount | None = None
 
 
+# The asset's total operating hours, its total cycles, or both.
 class Usage(Reading, kw_only=True, tag="usage"):
     hours: Amount | None = None
     cycles: Amount | None = None
@@ -130,6 +143,7 @@ class Usage(Reading, kw_only=True, tag="usage"):
             raise ValueError("usage needs 'hours' or 'cycles'")
 
 
+# A record of work on the asset or one of its items.
 class Maintenance(Reading, kw_only=True, tag="maintenance"):
     action: Work
     by: Name | None = None
@@ -150,7 +164,7 @@ class Maintenance(Reading, kw_only=True, tag="maintenance"):
     category: Category | None = None
     until: datetime | None = None  # the end of a deferral, where that is stated
 
-    leeway = timedelta(0)
+    max_ahead = timedelta(0)
 
     def __post_init__(self) -> None:
         if self.action == "done" and not self.task:
@@ -166,14 +180,16 @@ class Maintenance(Reading, kw_only=True, tag="maintenance"):
 
     @property
     def mends(self) -> bool:
+        """Whether the work repairs the item or replaces its unit."""
         return self.renews or self.action == "repaired"
 
     @property
     def renews(self) -> bool:
-        """Whether another unit now stands in the item's place."""
+        """Whether the work puts another unit in the item's place."""
         return self.action in ("replaced", "installed")
 
 
+# A person's verdict on a decision.
 class Review(Reading, kw_only=True, tag="review"):
     decision: Name
     verdict: Verdict
@@ -181,46 +197,51 @@ class Review(Reading, kw_only=True, tag="review"):
     note: Text | None = None
     until: datetime | None = None
 
-    leeway = timedelta(0)
+    max_ahead = timedelta(0)
 
     def __post_init__(self) -> None:
         if self.verdict == "defer" and self.until is None:
             raise ValueError("'defer' needs 'until'")
 
 
+# A person's withdrawal of a mistaken reading.
 class Void(Reading, kw_only=True, tag="void"):
-    reading: Name
+    reading: Name  # the key of the reading to withdraw
     by: Name
     note: Text | None = None
 
 
 class Tick(Reading, kw_only=True, tag="tick"):
-    """The daemon's clock passing one of the asset's deadlines."""
+    """A record that the daemon's clock has passed one of the asset's deadlines."""
 
 
 class ConnectionChange(Reading, kw_only=True, tag="hearing"):
-    """The daemon losing or regaining its broker. It is `deaf` too while it does not run."""
+    """A record that the daemon lost or regained its broker. A daemon that is not running counts as offline."""
 
-    deaf: bool
+    deaf: bool = field(name="deaf")
 
 
 Logged = Fault | Usage | Maintenance | Review | Void  # what a logbook holds
 
 
 class LogbookMessage(Reading, kw_only=True, tag="dispatch"):
-    """From an asset to a fleet stage that runs elsewhere. With no entry and no status, it introduces the asset."""
+    """A logbook entry or a status, sent from an asset to a fleet stage that runs elsewhere.
+
+    A message with neither only announces that the asset exists.
+    """
 
     entry: Logged | None = None
-    meaning: tuple[str | None, str | None] | None = None  # the item and code of a repair that names neither
+    # The item and code that a repair is for, if the repair itself names neither.
+    meaning: tuple[str | None, str | None] | None = field(default=None, name="meaning")
     status: Status | None = None
 
 
 class FleetInputMessage(Reading, kw_only=True, tag="briefing"):
-    """The answer: a brief for one of the asset's monitors, at the time of the stage's clock."""
+    """A fleet input for one of an asset's monitors, dated by the clock of the fleet stage that sent it."""
 
     subject: tuple[str, str, str]
-    brief: AnyFleetInput
-    cause: Logged | None = None
+    brief: AnyFleetInput = field(name="brief")
+    cause: Logged | None = None  # the logbook entry that changed the input
 
 
 AnyReading = (
@@ -236,12 +257,8 @@ AnyReading = (
     | LogbookMessage
     | FleetInputMessage
 )
-OWN_KINDS = (
-    Tick,
-    ConnectionChange,
-    LogbookMessage,
-    FleetInputMessage,
-)  # the daemon makes these, and senders cannot
+# The daemon makes these kinds, and senders cannot.
+OWN_KINDS = (Tick, ConnectionChange, LogbookMessage, FleetInputMessage)
 
 
 def is_resync(reading: Reading) -> bool:
@@ -253,9 +270,9 @@ def is_between_agents(reading: Reading) -> bool:
 
 
 class Reject(Struct, frozen=True):
-    """Input that was refused, and why."""
+    """A piece of input that was refused, with the reason."""
 
     place: str  # a topic, or a file and line
     reason: str
     content: str = ""
-    recorded: bool = False  # it is on record as a reading all the same, and is counted as one
+    recorded: bool = False  # the input was also stored as a reading, and is counted as one

@@ -1,4 +1,4 @@
-"""A scenario tests rules: these readings at these times, then expect these decisions."""
+"""Scenarios, which test rules by giving readings at set times and expecting certain decisions."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,7 +14,7 @@ from hangard.model.text.codes import plain
 
 
 class Expectation(Settings, frozen=True, kw_only=True):
-    """A decision that should stand. What is left out may be anything."""
+    """A decision that should be open. A field that is left out may have any value."""
 
     rule: Name
     asset: Name | None = None
@@ -24,15 +24,18 @@ class Expectation(Settings, frozen=True, kw_only=True):
     action: Action | None = None
     severity: Severity | None = None
     state: State | None = None
-    summary: str | None = None  # a part of it
-    advice: str | None = None  # a part of it
+    summary: str | None = None  # text that the summary must contain
+    advice: str | None = None  # text that the advice must contain
 
     @property
     def given(self) -> dict[str, str]:
+        """The fields that are not left out."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def fits(self, decision: Decision) -> bool:
-        return all(_agrees(name, value, getattr(decision, name) or "") for name, value in self.given.items())
+        return all(
+            _field_matches(name, value, getattr(decision, name) or "") for name, value in self.given.items()
+        )
 
 
 class ScenarioStep(NamedTuple):
@@ -46,6 +49,8 @@ class ScenarioStep(NamedTuple):
 
 
 class Scenario(NamedTuple):
+    """A named series of steps, with the fleet settings under which they run."""
+
     name: str
     fleet: Fleet
     start: datetime
@@ -53,7 +58,10 @@ class Scenario(NamedTuple):
 
 
 def fulfilled(expected: Sequence[Expectation], decisions: Sequence[Decision]) -> bool:
-    """Whether the two pair off one to one. A loose expectation gives way to an exact one."""
+    """Whether the expectations and the decisions can be paired one to one.
+
+    This is bipartite matching: an expectation that fits several decisions moves on if another needs its decision.
+    """
     partners: dict[str, Expectation] = {}
 
     def pair(expectation: Expectation, tried: set[str]) -> bool:
@@ -68,7 +76,7 @@ def fulfilled(expected: Sequence[Expectation], decisions: Sequence[Decision]) ->
     return len(expected) == len(decisions) and all(pair(expectation, set()) for expectation in expected)
 
 
-def _agrees(name: str, wanted: str, found: str) -> bool:
+def _field_matches(name: str, wanted: str, found: str) -> bool:
     if name in ("summary", "advice"):
         return wanted in found
     return plain(wanted) == plain(found) if name == "code" else wanted == found

@@ -1,4 +1,7 @@
-"""MQTT topic filters, and patterns: filters whose wildcard levels may have names, as `plant/{asset}/+`."""
+"""MQTT topic filters and topic patterns.
+
+A pattern is a filter whose wildcard levels may have names, as in `plant/{asset}/+`.
+"""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +10,7 @@ from itertools import zip_longest
 from hangard.model.errors import InputError, quoted
 
 INBOX = "hangard/in/#"
-OWN = (
+_OWN_FILTERS = (
     INBOX,
     "hangard/decisions/#",
     "hangard/state/#",
@@ -16,12 +19,12 @@ OWN = (
     "hangard/agents/#",
 )
 
-_NAMED = re.compile(r"\{([\w-]+)\}")
+_NAMED_LEVEL = re.compile(r"\{([\w-]+)\}")
 
 
 def filter_of(pattern: str) -> str:
-    """What to subscribe to. A broker hangs up on a malformed filter, so none is let through."""
-    levels = ["+" if _NAMED.fullmatch(level) else level for level in pattern.split("/")]
+    """The filter to subscribe to for a pattern. A malformed one is refused, since a broker would disconnect."""
+    levels = ["+" if _NAMED_LEVEL.fullmatch(level) else level for level in pattern.split("/")]
     if not 0 < len(pattern) <= 1000 or not pattern.isprintable() or pattern != pattern.strip():
         raise InputError(
             f"{quoted(pattern)} must be 1 to 1,000 printable characters, with no space at an end"
@@ -35,11 +38,12 @@ def filter_of(pattern: str) -> str:
 
 
 def names_in(pattern: str) -> list[str]:
-    return _NAMED.findall(pattern)
+    """The names of a pattern's named levels."""
+    return _NAMED_LEVEL.findall(pattern)
 
 
 def levels_of(topic: str, pattern: str) -> dict[str, str] | None:
-    """The named levels of a topic, if it fits the pattern."""
+    """The values of the named levels in a topic, or None if the topic does not fit the pattern."""
     named = {}
     for wanted, level in zip_longest(pattern.split("/"), topic.split("/")):
         if wanted == "#":
@@ -53,8 +57,8 @@ def levels_of(topic: str, pattern: str) -> dict[str, str] | None:
     return named
 
 
-def span(first: str, second: str) -> str | None:
-    """The narrowest filter that covers two, if some topic fits both."""
+def merge_overlapping(first: str, second: str) -> str | None:
+    """The narrowest filter that covers both filters, or None if no topic fits both."""
     levels: list[str] = []
     for one, other in zip_longest(first.split("/"), second.split("/")):
         if "#" in (one, other):
@@ -66,17 +70,17 @@ def span(first: str, second: str) -> str | None:
 
 
 def disjoint(filters: Iterable[str]) -> list[str]:
-    """Filters that cover these, of which no topic fits two: a broker may send a copy for each that it fits."""
+    """Merge overlapping filters until no topic fits two, since a broker may send one copy for each that fits."""
     kept: list[str] = []
     for wanted in filters:
         wider = wanted
-        while other := next((other for other in kept if span(other, wider)), None):
+        while other := next((other for other in kept if merge_overlapping(other, wider)), None):
             kept.remove(other)
-            wider = span(other, wider) or wider
+            wider = merge_overlapping(other, wider) or wider
         kept.append(wider)
     return kept
 
 
 def own_overlap(wanted: str) -> str | None:
-    """Which of hangard's own topics a filter would also bring."""
-    return next((own for own in OWN if span(own, wanted)), None)
+    """The first of hangard's own topic filters that overlaps `wanted`, if any."""
+    return next((own for own in _OWN_FILTERS if merge_overlapping(own, wanted)), None)

@@ -1,4 +1,4 @@
-"""The commands around the daemon."""
+"""The commands that work on a daemon's journal, and the errors of all commands."""
 
 import json
 import socket
@@ -13,7 +13,7 @@ THRICE = [fault("36-11", f"2024-03-0{day}T08:00:00Z", id=f"report-{day}") for da
 ENGINE = fault("72-50", "2024-03-04T08:00:00Z", text="[red]chips\x1b[2J")
 
 
-def tell_story(daemon):
+def send_faults(daemon):
     """Returns the ids of a repetitive fault on EC-MAA, and of the grounding of EC-MAB."""
     daemon.publish("EC-MAA/fault", *THRICE)
     daemon.settle(accepted=3)  # or the critical fault may overtake them
@@ -24,15 +24,15 @@ def tell_story(daemon):
 
 @pytest.fixture(scope="module")
 def stopped(tmp_path_factory):
-    """A daemon that has told the story and ended, for tests that change nothing."""
+    """A daemon that has received those faults and stopped, for tests that change nothing."""
     folder = tmp_path_factory.mktemp("stopped")
     with Mosquitto(folder) as broker, Daemon(folder, broker, fleet='faults.critical = ["72"]') as daemon:
-        tell_story(daemon.start())
+        send_faults(daemon.start())
         daemon.stop()
     return daemon
 
 
-def test_decisions_lists_what_subscribers_were_told_worst_first(stopped):
+def test_decisions_lists_the_published_decisions_worst_first(stopped):
     repetition, grounding = stopped.decisions
     assert stopped.ask("decisions") == [grounding, repetition]
     assert stopped.ask("decisions", "--asset", "EC-MAA") == [repetition]
@@ -46,7 +46,7 @@ def test_why_leads_from_the_readings_through_the_rule_to_the_action(stopped):
     assert sorted(chain, key=text.index) == chain
 
 
-def test_a_senders_text_cannot_drive_the_terminal(stopped):
+def test_a_senders_text_cannot_control_the_terminal(stopped):
     assert r"[red]chips\x1b[2J" in hangard("why", stopped.decisions[1]["id"], "--data", stopped.data).stdout
 
 
@@ -59,7 +59,7 @@ def test_the_quick_commands_import_no_heavy_library(stopped):
         assert not imported & {"scipy", "sklearn", "influxdb_client", "numpy", "experta"}
 
 
-def test_a_reader_that_leaves_early_causes_no_complaint(stopped):
+def test_a_closed_pipe_causes_no_error_message(stopped):
     for command in ("export", "decisions"):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with subprocess.Popen(
@@ -70,7 +70,7 @@ def test_a_reader_that_leaves_early_causes_no_complaint(stopped):
 
 
 def test_a_review_reaches_subscribers_whether_or_not_the_daemon_is_running(daemon):
-    repetition, grounding = tell_story(daemon)
+    repetition, grounding = send_faults(daemon)
     (confirmed,) = daemon.ask("review", repetition, "confirm", "--by", "ann")
     assert confirmed["state"] == "acknowledged"
     assert daemon.ask("why", repetition) == [confirmed]
@@ -133,7 +133,7 @@ def test_a_mistake_exits_with_2_and_names_its_cause(command, cause, tmp_path, mo
     assert not result.stdout
 
 
-def test_replay_keeps_its_complaints_off_standard_output(tmp_path):
+def test_replay_keeps_its_error_messages_off_standard_output(tmp_path):
     lines = [json.dumps({"kind": "fault", **report}) for report in THRICE]
     (log := tmp_path / "log.jsonl").write_text("\n".join([lines[0], "{broken", *lines[1:]]))
     result = hangard("replay", log, "--asset", "EC-MAA", "--json")

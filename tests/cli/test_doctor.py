@@ -18,7 +18,7 @@ from tests.servers import HOST, InfluxDB, free_port, open_folder
 
 @pytest.fixture
 def doctor(tmp_path, monkeypatch):
-    """Gives the last result on each subject, having seen that the exit code and the remedies fit."""
+    """Run `doctor`, check its exit code and remedies, and return the last result on each subject."""
     for name in [name for name in os.environ if name.startswith("HANGARD_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr("hangard.connectors.probes._RETAINED_WAIT", 0.2)
@@ -48,7 +48,7 @@ def test_before_the_first_start_it_finds_no_trouble_and_creates_nothing(doctor, 
     assert influxdb.query("", "SHOW DATABASES") == []
 
 
-def test_it_leaves_a_running_daemon_alone_and_relays_its_complaints(doctor, daemon, mosquitto):
+def test_it_leaves_a_running_daemon_alone_and_shows_the_problems_in_its_status(doctor, daemon, mosquitto):
     options = ("--broker", mosquitto.url, "-c", daemon.fleet_file)
     assert "daemon    online" in hangard("doctor", "--data", daemon.data, *options).stdout
     daemon.publish("EC-MAA/usage", {"hours": 1})

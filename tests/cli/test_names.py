@@ -46,7 +46,7 @@ def test_any_names_come_back_from_mqtt_and_influxdb_and_no_two_assets_share_a_to
         assert {json.loads(line)["asset"] for line in printed[2].splitlines()} == items.keys()
 
 
-def test_spellings_meet_from_mqtt_the_console_and_an_import(tmp_path, mosquitto):
+def test_spellings_from_mqtt_the_console_and_an_import_are_one_asset(tmp_path, mosquitto):
     log = tmp_path / "log.csv"
     log.write_text("asset,time,code\nvan-7,2026-03-01,11\nVAN-7 ,2026-03-02,12\nec-maa,2026-03-01,13\n")
     with Daemon(tmp_path, mosquitto, fleet=CRITICAL).start() as daemon:

@@ -45,7 +45,7 @@ def test_a_bad_row_is_named(tmp_path, row, cause):
     assert cause in message
 
 
-def test_the_example_is_told_and_drawn(tmp_path):
+def test_the_example_is_printed_and_plotted(tmp_path):
     told = hangard("rates", Path(__file__).parents[2] / "examples/rates.csv", "--plot", tmp_path / "r.svg")
     assert "no hours" in told.stdout
     assert "red alert" in (tmp_path / "r.svg").read_text()

@@ -117,7 +117,7 @@ def test_a_missing_fleet_file(tmp_path):
         load_fleet(tmp_path / "lost.toml")
 
 
-def test_the_lasers():
+def test_the_public_laser_data_loads_as_a_history():
     lives = read_lives(shared("data/wear/laser.csv"))
     assert len(lives) == 15
     assert (lives["101"].ages[:2], lives["101"].values[:2]) == ((0, 250), (0, 0.4741))

@@ -91,7 +91,7 @@ class TestReadings:
         (reject,) = Decoder(FLEET).message(topic, b'{"hours": 1}', NOW)
         assert "hangard/in/<asset>/<kind>" in reject.reason
 
-    def test_senders_cannot_tick(self):
+    def test_a_sender_cannot_send_a_tick(self):
         assert "unknown kind 'tick'" in reason("tick", {"time": TIME, "key": "0" * 24})
 
 
@@ -114,7 +114,7 @@ class TestTime:
         assert reject.reason == "'time' is missing"
 
     @pytest.mark.parametrize(("hours", "early"), [(-100_000, False), (24, False), (25, True)])
-    def test_only_over_a_day_ahead_is_early(self, hours, early):
+    def test_a_reading_is_early_only_if_dated_over_a_day_ahead(self, hours, early):
         time = NOW + timedelta(hours=hours)
         assert accepted("usage", {"hours": 1, "time": time.isoformat()}).early is early
 
@@ -187,7 +187,7 @@ class TestRepeats:
         assert len(self.keys(code | mark, mark | code)) == 1
 
     @pytest.mark.parametrize("code", [{"code": "1"}, {"code": "7230", "source": "?"}])
-    def test_with_neither_every_arrival_counts(self, code):
+    def test_without_a_time_or_an_id_every_arrival_counts(self, code):
         assert len({outcome.key for outcome in send("fault", [code] * 3) if isinstance(outcome, Fault)}) == 3
 
     def test_spelling_and_order_do_not_matter(self):
@@ -229,13 +229,13 @@ class TestCriticalFaults:
             pytest.param(b'{"code": "72-30"}'.ljust(LARGEST_MESSAGE + 1), id="oversized"),
         ],
     )
-    def test_one_is_taken_whatever_else_is_wrong(self, payload):
+    def test_a_critical_fault_is_kept_whatever_else_is_wrong(self, payload):
         reject, fault = send("fault", payload)
         assert reject.recorded
         assert (fault.asset, fault.code, fault.time, fault.flaw) == ("EC-MAA", "72-30", NOW, reject.reason)
 
     @pytest.mark.parametrize("kind", ["faults", "FAULT", "fault/engine"])
-    def test_one_is_taken_from_a_mistaken_topic(self, kind):
+    def test_a_critical_fault_is_kept_from_a_malformed_topic(self, kind):
         _, fault = send(kind, {"code": "32-13-01"})
         assert (fault.asset, fault.code) == ("EC-MAA", "32-13-01")
 
@@ -249,7 +249,7 @@ class TestCriticalFaults:
         _, *faults = from_file(content)
         assert [(f.asset, f.code, f.time) for f in faults] == [("b", "7230", UNDATED), ("c", "3213", UNDATED)]
 
-    def test_nothing_else_is_taken(self):
+    def test_nothing_but_critical_faults_is_kept(self):
         assert reason("fault", {"code": "3611", "source": "nobody"})
         assert reason("fault", b'{"code": "3611"')
         assert reason("maintenance", {"code": "7230", "action": "mended"})

@@ -61,7 +61,7 @@ def test_the_rejects_of_one_message_are_abridged_and_its_readings_are_not():
     assert reasons[-1].startswith("4,901 more")
 
 
-def test_a_message_of_junk_is_given_up_on_but_for_its_critical_faults():
+def test_decoding_stops_after_too_many_rejects_but_keeps_critical_faults():
     reasons, readings = decode("fault", "[", "{},", 99_999, CRITICAL)
     assert (len(reasons), readings) == (102, 1)
     assert reasons[-1].endswith("its last 90,000 are not read")

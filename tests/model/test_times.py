@@ -46,7 +46,7 @@ def test_the_zone_applies_only_to_a_time_with_none(given, hour):
 @pytest.mark.parametrize(
     "given", ["yesterday", "01/03/2026", "2026-02-30", "", "²", None, True, [], float("nan"), 1e999, 10**40]
 )
-def test_what_is_no_time_is_refused(given):
+def test_a_value_that_is_not_a_time_is_refused(given):
     with pytest.raises(InputError, match="neither ISO 8601 nor a Unix time"):
         parse_time(given)
 

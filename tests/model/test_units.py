@@ -97,7 +97,7 @@ def test_each_parameter_may_have_its_own_unit_and_an_export_is_not_converted_aga
         ({"value": 1, "unit": {"dept": "in"}}, "has no value"),
     ],
 )
-def test_a_measurement_that_cannot_be_had_in_the_declared_unit_is_refused(fields, cause):
+def test_a_measurement_that_cannot_be_converted_to_the_declared_unit_is_refused(fields, cause):
     assert cause in measure(parameter="depth", **fields).reason
 
 

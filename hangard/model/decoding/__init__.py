@@ -1,1 +1,1 @@
-"""From what a sender gave to readings, or to the reasons against them."""
+"""Decoding of messages and records into readings, or into rejects that say what was wrong."""

@@ -1,4 +1,7 @@
-"""Nearly all messages are measurements with nothing to tidy or refuse. Those are read in half the time."""
+"""The fast path for messages that hold only valid measurements with nothing to tidy.
+
+Nearly all messages are of this kind, and this path decodes them in half the time.
+"""
 
 from collections.abc import Callable
 from datetime import datetime, tzinfo
@@ -10,15 +13,19 @@ from hangard.model.keys import key_of
 from hangard.model.readings import MOST_PARAMETERS, Amount, Measurement, Name, Number
 from hangard.model.text.times import parse_time
 
-LARGEST_ROUTINE = 2**20  # bytes, too few for more readings than a message may have
+LARGEST_PLAIN_MESSAGE = 2**20  # bytes; too few to exceed the limit on readings in a message
 
 
-class Sender(msgspec.Struct, frozen=True, gc=False):
+class AssetName(msgspec.Struct, frozen=True, gc=False):
+    """An asset's name, with its folded form for the reading's key."""
+
     name: str
     folded: str
 
 
-class _Sent(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class _PlainMeasurement(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The only fields that a measurement may have on the fast path."""
+
     time: str | int | float | None = None
     item: Name | None = None
     id: Name | None = None
@@ -28,11 +35,16 @@ class _Sent(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     age: Amount | None = None
 
 
-_decode = msgspec.json.Decoder(_Sent | list[_Sent]).decode
+_decode = msgspec.json.Decoder(_PlainMeasurement | list[_PlainMeasurement]).decode
 
 
-def routine(payload: bytes, asset: Sender, zone: tzinfo, arrive: Callable[[], datetime]) -> list[Measurement]:
-    """What `Decoder.document` would give, or nothing if the message needs its care."""
+def decode_plain_measurements(
+    payload: bytes, asset: AssetName, zone: tzinfo, arrive: Callable[[], datetime]
+) -> list[Measurement]:
+    """The same readings as `Decoder.document` would give, or an empty list if the message needs that slower path.
+
+    `arrive` gives each reading its time of arrival.
+    """
     try:
         sent = _decode(payload)
         if isinstance(sent, list):
@@ -42,7 +54,7 @@ def routine(payload: bytes, asset: Sender, zone: tzinfo, arrive: Callable[[], da
         return []
 
 
-def _measurement(sent: _Sent, asset: Sender, zone: tzinfo, received: datetime) -> Measurement:
+def _measurement(sent: _PlainMeasurement, asset: AssetName, zone: tzinfo, received: datetime) -> Measurement:
     for name in (sent.item, sent.id, sent.parameter):
         if name and name != name.strip():
             raise ValueError(name)

@@ -1,4 +1,4 @@
-"""Measurements in the units that the fleet file declares for them."""
+"""Conversion of measurements to the units that the fleet file declares."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -11,8 +11,8 @@ from hangard.model.readings import LARGEST, Measurement, Reading
 from hangard.model.text.units import converted
 
 
-def as_declared(reading: Measurement, part: Part) -> Measurement:
-    """A value with no unit is taken to be in the declared one, and one with none declared stays as it is."""
+def in_declared_units(reading: Measurement, part: Part) -> Measurement:
+    """Convert a measurement's values. A value is left as it is if it has no unit, or if none is declared."""
     values, units = dict(reading.measured), reading.units
     for name, unit in units.items():
         if (wanted := part.units.get(name.casefold(), unit)) != unit:
@@ -34,10 +34,13 @@ def as_declared(reading: Measurement, part: Part) -> Measurement:
 
 
 def restated(readings: Iterable[Reading], part: Callable[[str], Part]) -> Iterator[Reading]:
-    """Stored readings, whose part may have declared its units since. Those that cannot be had in them are left out."""
+    """Convert stored readings, since their part may have declared its units after they were stored.
+
+    A reading that cannot be converted is left out.
+    """
     for reading in readings:
         if isinstance(reading, Measurement) and reading.unit:
             with suppress(InputError):
-                yield as_declared(reading, part(reading.item or ""))
+                yield in_declared_units(reading, part(reading.item or ""))
         else:
             yield reading

@@ -1,4 +1,4 @@
-"""From what a sender gave to readings. Whatever is refused is refused alone, with its reason."""
+"""Decoding of hangard's own JSON format into readings. A bad record is rejected without affecting the others."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,11 +9,11 @@ from typing import Any
 import msgspec
 
 from hangard.model.aliases import AliasResolver
-from hangard.model.decoding import fields as tidying
-from hangard.model.decoding.batch import LARGEST_ROUTINE, Sender, routine
-from hangard.model.decoding.declared import as_declared
-from hangard.model.decoding.fields import KINDS, MOST_SAMPLES, SENT_KINDS, TOO_DEEP, check_count, shown
-from hangard.model.decoding.salvage import UNDATED, remains, salvage
+from hangard.model.decoding import fields as record_fields
+from hangard.model.decoding.batch import LARGEST_PLAIN_MESSAGE, AssetName, decode_plain_measurements
+from hangard.model.decoding.declared import in_declared_units
+from hangard.model.decoding.fields import KINDS, MOST_SAMPLES, SENT_KINDS, TOO_DEEP, check_count, excerpt
+from hangard.model.decoding.salvage import UNDATED, records_in_broken_json, salvage
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.keys import NOT_UNICODE, stamp_key
@@ -24,24 +24,25 @@ from hangard.model.text.times import EPOCH, MICROSECOND, parse_time
 
 __all__ = ["LARGEST_MESSAGE", "MOST_SAMPLES", "UNDATED", "Decoder", "Outcome", "parse_json", "topic_address"]
 
-LARGEST_MESSAGE = 16 * 2**20
+LARGEST_MESSAGE = 16 * 2**20  # bytes
 MOST_READINGS = 100_000  # in a message
-MOST_BRACKETS = 500_000  # an empty object takes 3 bytes to send, and 70 to hold
-MOST_BAD = 10_000  # readings of one message, after which the rest are not read
-MOST_TOLD = 100  # of those, one by one
+MOST_BRACKETS = 500_000  # an empty object takes 3 bytes to send, and 70 bytes of memory
+MOST_BAD = 10_000  # rejects in one message, after which its other records are not read
+MOST_REPORTED = 100  # rejects in one message that are reported one by one
 
-_CLOCK_STEP = timedelta(seconds=5)
-_TIMES = ("time", "until")
-_CACHED = 200_000
+_CLOCK_STEP = timedelta(seconds=5)  # a clock that is further behind the last arrival has been set back
+_TIME_FIELDS = ("time", "until")
+_CACHE_SIZE = 200_000  # topics, and items
 _LONGEST_CACHED = 300  # characters of a topic
 
 Outcome = Reading | Reject
 
 
 class Decoder:
-    """`known` are the names of the assets that the journal has: `Decoder(fleet, journal.assets())`.
+    """Turns messages and records into readings and rejects.
 
-    An asset that neither they nor the fleet file name comes out as written, for `agent.registry` to settle.
+    `known` holds the names of the assets in the journal, as in `Decoder(fleet, journal.assets())`. An asset that
+    neither the journal nor the fleet file names is left as written, and `agent.registry` chooses its name.
     """
 
     def __init__(self, fleet: Fleet, known: Iterable[str] | AliasResolver = ()) -> None:
@@ -49,16 +50,20 @@ class Decoder:
         self.is_critical = fleet.faults.is_critical
         self._zone = fleet.tzinfo
         self._aliases = known if isinstance(known, AliasResolver) else AliasResolver(fleet, known)
-        self._part = lru_cache(maxsize=_CACHED)(fleet.part)
-        self._senders: dict[str, Sender] = {}  # by topic of measurements
-        self._arrival = EPOCH
+        self._part = lru_cache(maxsize=_CACHE_SIZE)(fleet.part)
+        self._asset_names: dict[str, AssetName] = {}  # by topic
+        self._last_arrival = EPOCH
 
     def message(self, topic: str, payload: bytes, now: datetime) -> Sequence[Outcome]:
-        """The readings in an MQTT message on `hangard/in/<asset>/<kind>`."""
+        """Decode an MQTT message on `hangard/in/<asset>/<kind>`."""
         if (
-            (sender := self._senders.get(topic) or self._sender(topic))
-            and len(payload) <= LARGEST_ROUTINE
-            and (readings := routine(payload, sender, self._zone, partial(self._arrive, now)))
+            (asset := self._asset_names.get(topic) or self._cache_asset_name(topic))
+            and len(payload) <= LARGEST_PLAIN_MESSAGE
+            and (
+                readings := decode_plain_measurements(
+                    payload, asset, self._zone, partial(self._next_arrival, now)
+                )
+            )
         ):
             return readings
         address, well_addressed = topic_address(topic)
@@ -73,7 +78,7 @@ class Decoder:
         *,
         well_addressed: bool = True,
     ) -> Iterator[Outcome]:
-        """The readings in a JSON object, or an array of them."""
+        """Decode a JSON object, or an array of them. `place` says where it came from, for rejects."""
         try:
             if not well_addressed:
                 raise InputError("the topic must be hangard/in/<asset>/<kind>")
@@ -81,22 +86,22 @@ class Decoder:
         except InputError as error:
             yield from self.reject_unparseable(content, place, str(error), address, now)
             return
-        yield from self._each(records, place, address, now)
+        yield from self._decode_records(records, place, address, now)
 
-    def _each(
+    def _decode_records(
         self, records: list[object], place: str, address: Mapping[str, str], now: datetime | None
     ) -> Iterator[Outcome]:
-        """Explaining a reject takes far longer than taking a reading, so junk is given up on."""
+        """Decode each record, but give up after MOST_BAD rejects: a reject takes far longer than a reading."""
         rejects, rest = 0, iter(records)
         for record in rest:
             for outcome in self.record(record, place, address, now):
                 rejects += isinstance(outcome, Reject)
-                if isinstance(outcome, Reading) or rejects <= MOST_TOLD:
+                if isinstance(outcome, Reading) or rejects <= MOST_REPORTED:
                     yield outcome
             if rejects == MOST_BAD:
                 break
-        if rejects > MOST_TOLD:
-            yield Reject(place, f"{rejects - MOST_TOLD:,} more readings of this message are refused")
+        if rejects > MOST_REPORTED:
+            yield Reject(place, f"{rejects - MOST_REPORTED:,} more readings of this message are refused")
         if unread := list(rest):
             reason = (
                 f"{MOST_BAD:,} readings of this message are bad, so its last {len(unread):,} are not read"
@@ -107,8 +112,9 @@ class Decoder:
     def _salvaged(
         self, records: Iterable[object], reason: str, address: Mapping[str, str], now: datetime | None
     ) -> list[Fault]:
+        """The critical faults in records that are being rejected."""
         found = (
-            salvage(r, address, now and self._arrive(now), reason, self._fleet, self._aliases)
+            salvage(r, address, now and self._next_arrival(now), reason, self._fleet, self._aliases)
             for r in records
         )
         return [fault for fault in found if fault]
@@ -122,12 +128,12 @@ class Decoder:
         *,
         textual: bool = False,
     ) -> list[Outcome]:
-        """One reading, its reject, or both for a flawed critical fault.
+        """Decode one record into a reading or a reject, or both for a flawed critical fault.
 
-        `address` holds what the topic says of it, `now` is given for live readings only, and `textual` says
-        that numbers come as text, as in a table.
+        `address` holds the asset and kind that the topic gives. `now` is given for live readings only. `textual`
+        says that numbers come as text, as in a table.
         """
-        received = now and self._arrive(now)
+        received = now and self._next_arrival(now)
         try:
             return [self._reading(given, address, received, textual)]
         except InputError as error:
@@ -144,42 +150,45 @@ class Decoder:
         address: Mapping[str, str],
         received: datetime | None = None,
     ) -> list[Outcome]:
-        """The reject of a record, followed by its fault if that is critical."""
+        """Reject a record. If it holds a critical fault, the fault follows the reject."""
         fault = salvage(given, address, received, reason, self._fleet, self._aliases)
-        reject = Reject(place, reason, shown(given), recorded=fault is not None)
+        reject = Reject(place, reason, excerpt(given), recorded=fault is not None)
         return [reject, fault] if fault else [reject]
 
     def reject_unparseable(
         self, content: bytes, place: str, reason: str, address: Mapping[str, str], now: datetime | None = None
     ) -> list[Outcome]:
-        """Refuse JSON that cannot be read, but for any critical fault that can be made out in it."""
+        """Reject JSON that cannot be parsed, but keep any critical fault that can be recognised in its text."""
         text = content[: 2 * LARGEST_MESSAGE].decode(errors="replace")
-        faults = self._salvaged(remains(text, self._fleet.faults.is_critical), reason, address, now)
+        faults = self._salvaged(
+            records_in_broken_json(text, self._fleet.faults.is_critical), reason, address, now
+        )
         return [Reject(place, reason, text[:1000], recorded=bool(faults)), *faults]
 
-    def _sender(self, topic: str) -> Sender | None:
+    def _cache_asset_name(self, topic: str) -> AssetName | None:
+        """Cache and return the asset of a measurement topic, or None if the topic cannot take the fast path."""
         if len(topic) > _LONGEST_CACHED or not topic.endswith("/measurement"):
             return None
         address, well_addressed = topic_address(topic)
         if not well_addressed or not 0 < len(name := self._aliases.name(address["asset"])) <= LONGEST_NAME:
             return None
-        if len(self._senders) >= _CACHED:
-            self._senders.clear()
-        return self._senders.setdefault(topic, Sender(name, folded(name)))
+        if len(self._asset_names) >= _CACHE_SIZE:
+            self._asset_names.clear()
+        return self._asset_names.setdefault(topic, AssetName(name, folded(name)))
 
-    def _arrive(self, now: datetime) -> datetime:
-        """Give each arrival its own time, so that readings with no time stay distinct and in order."""
-        taken = now <= self._arrival <= now + _CLOCK_STEP  # any later, and the clock was stepped back
-        self._arrival = self._arrival + MICROSECOND if taken else now
-        return self._arrival
+    def _next_arrival(self, now: datetime) -> datetime:
+        """Give each reading its own time of arrival, so that readings with no time stay distinct and in order."""
+        in_use = now <= self._last_arrival <= now + _CLOCK_STEP
+        self._last_arrival = self._last_arrival + MICROSECOND if in_use else now
+        return self._last_arrival
 
     def _reading(
         self, given: object, address: Mapping[str, str], received: datetime | None, textual: bool
     ) -> Reading:
-        fields = tidying.addressed(given, address, self._aliases)
-        provenance = None if textual else tidying.take_provenance(fields)
-        kind = tidying.kind_of(fields.get("kind"), KINDS if provenance and not received else SENT_KINDS)
-        tidying.set_extras_aside(fields, kind)
+        fields = record_fields.tidied_fields(given, address, self._aliases)
+        provenance = None if textual else record_fields.take_provenance(fields)
+        kind = record_fields.kind_of(fields.get("kind"), KINDS if provenance and not received else SENT_KINDS)
+        record_fields.collect_extras(fields, kind)
         timed = "time" in fields
         if not timed and received:
             fields["time"] = received
@@ -189,18 +198,18 @@ class Decoder:
             reading.key, received = provenance
         reading.received = received
         if isinstance(reading, Measurement) and reading.unit:
-            return as_declared(reading, self._part(reading.asset, reading.item))
+            return in_declared_units(reading, self._part(reading.asset, reading.item))
         return reading
 
     def _convert(self, fields: dict[str, Any], kind: type[Reading], textual: bool) -> Reading:
-        for name in _TIMES:
+        for name in _TIME_FIELDS:
             if name in fields:
                 try:
                     fields[name] = parse_time(fields[name], self._zone)
                 except InputError as error:
                     raise InputError(f"'{name}': {error}") from None
         if "samples" in fields:
-            fields["samples"] = tidying.waveform(fields["samples"])
+            fields["samples"] = record_fields.sample_bytes(fields["samples"])
         try:
             return msgspec.convert(fields, kind, strict=not textual)
         except msgspec.ValidationError as error:
@@ -217,7 +226,7 @@ def topic_address(topic: str) -> tuple[Mapping[str, str], bool]:
 
 
 def parse_json(content: bytes) -> list[object]:
-    """The records in a JSON object or array."""
+    """Parse a JSON object or array into a list of records, within the limits on size."""
     if len(content) > LARGEST_MESSAGE:
         raise InputError(f"{len(content):,} bytes is too large: the limit is {LARGEST_MESSAGE:,}")
     if len(content) > MOST_BRACKETS:
@@ -226,7 +235,7 @@ def parse_json(content: bytes) -> list[object]:
         try:
             parsed = msgspec.json.decode(content)
         except msgspec.DecodeError:
-            parsed = json.loads(content)  # it lets NaN through, so that only the reading with one is refused
+            parsed = json.loads(content)  # this accepts NaN, so that only the record with a NaN is rejected
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError as error:

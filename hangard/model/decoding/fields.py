@@ -1,4 +1,4 @@
-"""The fields of one record, tidied and held to their limits before they become a reading."""
+"""Tidying the fields of one record, and checking them against size limits, before they become a reading."""
 
 import base64
 import math
@@ -18,7 +18,7 @@ from hangard.model.text.names import folded
 from hangard.model.text.times import parse_time
 
 MOST_SAMPLES = 3_000_000  # in base64 they still fit in a message, and so in a line of an export
-DEEPEST_EXTRA = 32
+DEEPEST_EXTRA = 32  # levels of nesting in a reading's unknown fields
 MOST_EXTRA = 100_000  # values in a reading's unknown fields
 TOO_DEEP = f"the JSON is nested too deeply: the limit is {DEEPEST_EXTRA} levels"
 
@@ -26,16 +26,17 @@ KINDS: dict[str, type[Reading]] = {kind.__struct_config__.tag: kind for kind in 
 SENT_KINDS = {name: kind for name, kind in KINDS.items() if kind not in OWN_KINDS}
 
 SENT_FIELDS = {
-    kind: {*kind.__struct_fields__, "kind"} - {"extra", "received", "key"} for kind in KINDS.values()
+    kind: {*kind.__struct_encode_fields__, "kind"} - {"extra", "received", "key"} for kind in KINDS.values()
 }
-_NAMES = frozenset(
+_NAME_FIELDS = frozenset(
     "asset item id code flight reporter parameter channel by decision reading part_number serial "  # noqa: SIM905
     "removed_serial reference task unit".split()
 )
 _KEY = re.compile(r"[0-9a-f]{24}")
 
 
-def shown(given: object) -> str:
+def excerpt(given: object) -> str:
+    """The first 1,000 characters of a record, to store with its reject."""
     try:
         return quoted(given, 1000)
     except RecursionError:
@@ -47,8 +48,8 @@ def check_count(found: int, limit: int, what: str) -> None:
         raise InputError(f"{found:,} {what} are too many: the limit is {limit:,}")
 
 
-def addressed(given: object, address: Mapping[str, str], aliases: AliasResolver) -> dict[str, Any]:
-    """The fields that say something, with names tidied and the topic's asset and kind added."""
+def tidied_fields(given: object, address: Mapping[str, str], aliases: AliasResolver) -> dict[str, Any]:
+    """A record's non-empty fields, with names trimmed and with the topic's asset and kind added."""
     if not isinstance(given, dict):
         raise InputError(f"a reading is a JSON object, not {quoted(given)}")
     check_count(len(given), MOST_PARAMETERS, "fields")
@@ -56,7 +57,7 @@ def addressed(given: object, address: Mapping[str, str], aliases: AliasResolver)
         check_count(len(values), MOST_PARAMETERS, "parameters")
     fields = {}
     for name, value in given.items():
-        tidy = _name(value) if name in _NAMES else value
+        tidy = _tidy_name(value) if name in _NAME_FIELDS else value
         if tidy is not None and tidy != "":
             fields[name] = tidy
     for name, value in address.items():
@@ -77,14 +78,15 @@ def _is_same_asset(one: object, other: str, aliases: AliasResolver) -> bool:
     return _is_name(one) and folded(aliases.name(one)) == folded(aliases.name(other))
 
 
-def _name(value: object) -> object:
+def _tidy_name(value: object) -> object:
+    """Trim a name, or turn a whole number into one. Any other value is left for validation to refuse."""
     if isinstance(value, str):
         return value.strip()
     return str(value) if type(value) is int else value
 
 
 def take_provenance(fields: dict[str, Any]) -> tuple[str, datetime | None] | None:
-    """Take out the key and the time of arrival that `export` adds."""
+    """Remove and return the key and the time of arrival that `export` adds, if the record has them."""
     key = fields.get("key")
     if not isinstance(key, str) or not _KEY.fullmatch(key):
         return None
@@ -93,6 +95,7 @@ def take_provenance(fields: dict[str, Any]) -> tuple[str, datetime | None] | Non
 
 
 def kind_of(name: object, kinds: Mapping[str, type[Reading]]) -> type[Reading]:
+    """The class of reading that `name` stands for among `kinds`."""
     if isinstance(name, str) and name in kinds:
         return kinds[name]
     if name is None:
@@ -100,7 +103,8 @@ def kind_of(name: object, kinds: Mapping[str, type[Reading]]) -> type[Reading]:
     raise InputError(f"unknown kind {quoted(name)}: {suggestion(str(name), SENT_KINDS)}")
 
 
-def set_extras_aside(fields: dict[str, Any], kind: type[Reading]) -> None:
+def collect_extras(fields: dict[str, Any], kind: type[Reading]) -> None:
+    """Move the fields that this kind of reading does not have into `extra`."""
     if fields.keys() <= SENT_FIELDS[kind]:
         return
     extra = {name: fields.pop(name) for name in fields.keys() - SENT_FIELDS[kind]}
@@ -110,7 +114,10 @@ def set_extras_aside(fields: dict[str, Any], kind: type[Reading]) -> None:
 
 
 def _storable(value: object, depth: int, counter: Iterator[int]) -> object:
-    """The value as the journal will give it back: without NaN, integers beyond 64 bits or great depth."""
+    """The value as the journal will return it: NaN as None, and integers beyond 64 bits as text.
+
+    Raises InputError if the value is nested too deeply or has too many members.
+    """
     if depth < 0:
         raise InputError(TOO_DEEP)
     if next(counter) > MOST_EXTRA:
@@ -124,7 +131,8 @@ def _storable(value: object, depth: int, counter: Iterator[int]) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def waveform(samples: object) -> bytes:
+def sample_bytes(samples: object) -> bytes:
+    """Convert samples from a list, base64 or bytes to little-endian float32, and check them."""
     if isinstance(samples, list):
         check_count(len(samples), MOST_SAMPLES, "samples")
     try:

@@ -1,4 +1,4 @@
-"""Fault codes match whatever their case and separators."""
+"""Matching of fault codes, whatever their case and separators."""
 
 import re
 from collections.abc import Iterable
@@ -12,12 +12,12 @@ _ATA_DIGITS = {"chapter": 2, "section": 4}
 
 @lru_cache(maxsize=10_000)
 def plain(code: str) -> str:
-    """`32-13-01` and `32 13 01` are both `321301`."""
+    """A code in upper case without separators: `32-13-01` and `32 13 01` are both `321301`."""
     return _SEPARATORS.sub("", code).upper() or code
 
 
 def group(code: str, by: str) -> str:
-    """The ATA chapter or section of a code, as a pattern: `32*` or `3213*`. Other codes stand alone."""
+    """The ATA chapter or section of a code, as a pattern: `32*` or `3213*`. Any other code is its own group."""
     digits = _ATA_DIGITS.get(by, 0)
     head = plain(code)[:digits]
     return f"{head}*" if len(head) == digits and head.isdigit() else plain(code)
@@ -25,10 +25,11 @@ def group(code: str, by: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def covers(pattern: str, code: str) -> bool:
-    """`*` and `?` are wildcards, and a pattern of digits covers the codes below it."""
+    """Whether a code fits a pattern. `*` and `?` are wildcards, and digits alone cover the codes below them."""
     wanted = _SEPARATORS_OF_PATTERN.sub("", pattern).upper() or pattern
     return fnmatchcase(plain(code), f"{wanted}*" if wanted.isdigit() else wanted)
 
 
 def listed(code: str, patterns: Iterable[str]) -> bool:
+    """Whether any of the patterns covers the code."""
     return any(covers(pattern, code) for pattern in patterns)

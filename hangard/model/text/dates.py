@@ -1,4 +1,4 @@
-"""Dates and times of day as people spell them, in English and Spanish."""
+"""Parsing of dates and times of day as people write them, in English and Spanish."""
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
@@ -10,7 +10,7 @@ from hangard.model.text.months import month_number
 SERIALS = range(20_000, 80_000)  # a spreadsheet's count of days, from 1954 to 2119
 
 _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
-_PIVOT = 69  # a year of two figures from this up is of the last century
+_CENTURY_PIVOT = 69  # a two-digit year from this up is 19xx, and any other is 20xx
 _WEEKDAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|martes|mar(?=\.?,)|mi[eé]|jue|vie|s[aá]b|dom)[a-z]*\.?,? +)?"
 )
@@ -29,8 +29,8 @@ _FORMS = [
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:[t _]?(?P<clock>\d{4}(?:\d\d)?z?|\d\d?:.*))?",
     )
 ]
-_LOCAL = (None, "l", "lt", "local", "hrs", "horas")
-_HOURS_EAST = {
+_LOCAL_ZONES = (None, "l", "lt", "local", "hrs", "horas")
+_UTC_OFFSET_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     "bst": 1,
     "west": 1,
@@ -53,28 +53,34 @@ _CLOCK = re.compile(
 
 
 class Clock(NamedTuple):
+    """A time of day, with its zone if the text named one."""
+
     since_midnight: timedelta = timedelta(0)
     zone: tzinfo | None = None
 
     def on(self, day: datetime) -> datetime:
+        """This time of day on `day`, which must be a midnight."""
         return day.replace(tzinfo=self.zone or day.tzinfo) + self.since_midnight
 
 
 class Spelling(NamedTuple):
+    """The parts of a written date, before it is known whether the day or the month comes first."""
+
     year: int
     month: int
     day: int
     clock: Clock
-    gap: str | None  # between figures such as 01/02/2026, whose day and month may be the other way round
+    gap: str | None  # the separator in a date such as 01/02/2026, whose day and month may be swapped
 
     def time(self, *, month_first: bool = False) -> datetime:
-        """Raises ValueError if there is no such day."""
+        """The date and time. Raises ValueError if there is no such day."""
         month, day = (self.day, self.month) if month_first and self.gap else (self.month, self.day)
         return self.clock.on(datetime(self.year, month, day))  # noqa: DTZ001
 
 
 @lru_cache(maxsize=256)
 def spelling(text: str) -> Spelling | None:
+    """Split a written date into its parts, or return None if the text is not a date."""
     text = " ".join(text.lower().split()) if len(text) < 100 else ""
     if not (match := next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)):
         return None
@@ -84,12 +90,12 @@ def spelling(text: str) -> Spelling | None:
         return None
     year = int(match["year"])
     if len(match["year"]) == 2:
-        year += 1900 if year >= _PIVOT else 2000
+        year += 1900 if year >= _CENTURY_PIVOT else 2000
     return Spelling(year, month, int(match["day"]), clock, match.groupdict().get("gap"))
 
 
 def time_of_day(text: str) -> Clock | None:
-    """Such as 8:15, 08:15:30.5+01:00, 0815Z or 8:15 p.m."""
+    """Parse a time such as 8:15, 08:15:30.5+01:00, 0815Z or 8:15 p.m., or return None."""
     match = _CLOCK.fullmatch(" ".join(text.lower().split()))
     if not match or not (match["minute"] or match["half"]):
         return None
@@ -105,15 +111,16 @@ def time_of_day(text: str) -> Clock | None:
         return None
     if match["sign"]:
         return Clock(since, timezone(-offset if match["sign"] == "-" else offset))
-    if match["zone"] in _HOURS_EAST:
-        return Clock(since, timezone(timedelta(hours=_HOURS_EAST[match["zone"]])))
-    return Clock(since) if match["zone"] in _LOCAL else None
+    if match["zone"] in _UTC_OFFSET_HOURS:
+        return Clock(since, timezone(timedelta(hours=_UTC_OFFSET_HOURS[match["zone"]])))
+    return Clock(since) if match["zone"] in _LOCAL_ZONES else None
 
 
 def fraction_of_day(days: float) -> timedelta:
-    """To the second, since spreadsheets round the figures that they show."""
+    """Convert days to a timedelta in whole seconds, since spreadsheets round the numbers that they show."""
     return timedelta(seconds=round(days * 86_400))
 
 
 def from_serial(days: float) -> datetime:
+    """Convert a spreadsheet's count of days to a time without a zone."""
     return _SERIAL_ZERO + fraction_of_day(days)

@@ -1,4 +1,4 @@
-"""Calendar months, by which a reliability programme counts."""
+"""Calendar months, the periods of a reliability programme."""
 
 import re
 from datetime import UTC, datetime, tzinfo
@@ -31,6 +31,8 @@ _FORMS = (
 
 
 class Month(NamedTuple):
+    """One month of one year."""
+
     year: int
     number: int  # from 1
 
@@ -55,21 +57,23 @@ class Month(NamedTuple):
         return Month(self.year + years, index + 1)
 
     def since(self, other: "Month") -> int:
+        """The number of months from `other` to this one."""
         return 12 * (self.year - other.year) + self.number - other.number
 
     def through(self, last: "Month") -> list["Month"]:
+        """Every month from this one to `last`, both included."""
         return [self.plus(n) for n in range(last.since(self) + 1)]
 
     def start(self, zone: tzinfo = UTC) -> datetime:
         return datetime(self.year, self.number, 1, tzinfo=zone).astimezone(UTC)
 
     def end(self, zone: tzinfo = UTC) -> datetime:
-        """The first moment after it."""
+        """The start of the next month, in UTC."""
         return self.plus(1).start(zone)
 
 
 def parse_month(text: str) -> tuple[int | None, int]:
-    """The year, if it is given, and the month's number."""
+    """Parse a month into its year, or None if the text has no year, and its number."""
     matches = (re.fullmatch(form, text.strip().lower(), re.ASCII) for form in _FORMS)
     if (match := next(filter(None, matches), None)) and (number := month_number(match["month"])):
         year = match["year"]
@@ -78,7 +82,7 @@ def parse_month(text: str) -> tuple[int | None, int]:
 
 
 def month_number(word: str) -> int | None:
-    """Of a month in figures, or in small letters in English or Spanish."""
+    """The number of a month written in digits, or in lower case in English or Spanish; otherwise None."""
     if word.isdigit():
         return int(word) if 1 <= int(word) <= 12 else None
     return _NUMBERS.get(word)

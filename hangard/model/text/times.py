@@ -1,4 +1,4 @@
-"""Times as senders write them. Inside hangard every time is aware and in UTC."""
+"""Parsing of times as senders write them. Inside hangard, every time is timezone-aware and in UTC."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -17,7 +17,7 @@ _MICROSECONDS_PER_UNIT = ((1e11, 1_000_000), (1e14, 1_000), (1e17, 1))
 
 
 def parse_time(given: object, zone: tzinfo = UTC) -> datetime:
-    """ISO 8601, in `zone` unless it names its own, or a Unix time in s, ms, µs or ns."""
+    """Parse ISO 8601, or a Unix time in s, ms, µs or ns. A time that names no zone is in `zone`."""
     try:
         time = _parse(given)
         if time.tzinfo is not UTC:
@@ -52,6 +52,7 @@ def _from_unix(number: float) -> datetime:
 
 
 def microseconds(time: datetime) -> int:
+    """The microseconds since 1970."""
     span = time - EPOCH  # dividing it by a microsecond takes twice as long
     return (span.days * 86_400 + span.seconds) * 1_000_000 + span.microseconds
 
@@ -61,5 +62,5 @@ def from_microseconds(count: int) -> datetime:
 
 
 def days(time: datetime) -> float:
-    """A time as a number, for arithmetic."""
+    """The days since 1970, for arithmetic."""
     return time.timestamp() / 86_400

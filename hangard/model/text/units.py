@@ -1,4 +1,7 @@
-"""Units of measurement. Sizes are exact fractions, so that a value at a limit is still at it when converted."""
+"""Conversion between units of measurement.
+
+Sizes are exact fractions, so that a value at a limit is still exactly at the limit after conversion.
+"""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -8,7 +11,7 @@ from unicodedata import normalize
 
 from hangard.model.errors import InputError, quoted
 
-# By quantity: spellings, and their size. A spelling may stand under several, as `g` does.
+# For each quantity, the spellings of its units and their sizes. A spelling may occur in several, as `g` does.
 _TABLE = {
     "length": "m metre meter=1, km=1e3, cm=1e-2, mm=1e-3, um micron=1e-6, nm=1e-9, in inch=0.0254, "
     "mil thou=0.0000254, ft feet=0.3048, mi=1609.344, nmi NM=1852",
@@ -37,17 +40,24 @@ _TABLE = {
     "charge": "Ah=1, mAh=1e-3",
     "ratio": "1 ratio fraction=1, % percent pct=1e-2, ‰=1e-3, ppm mg/kg=1e-6, ppb=1e-9",
 }
-_ZEROS = {"°C C celsius": "273.15", "°F F fahrenheit": "459.67"}  # above absolute zero, in its own degrees
+_ZEROS = {
+    "°C C celsius": "273.15",
+    "°F F fahrenheit": "459.67",
+}  # each scale's zero, in degrees above absolute zero
 _SIGNS = str.maketrans({"μ": "u", "Ω": "ohm"} | dict.fromkeys(" ^·⋅*.-_"))
 
 
 class _Unit(NamedTuple):
+    """A unit: a value in the quantity's base unit is (value + zero) × size."""
+
     quantity: str
     size: Fraction
     zero: Fraction = Fraction(0)
 
 
 class Conversion(NamedTuple):
+    """A change of unit: value × scale + offset."""
+
     scale: Fraction
     offset: Fraction
 
@@ -60,39 +70,44 @@ SAME = Conversion(Fraction(1), Fraction(0))
 
 @lru_cache(maxsize=1000)
 def conversion(source: str, target: str) -> Conversion | None:
-    """What turns a value in one unit into the other. A unit that is not listed converts only to itself."""
-    olds, news = _meanings(source), _meanings(target)
-    if _plain(source) == _plain(target) or (not olds and source.casefold() == target.casefold()):
+    """The conversion from one unit to another, or None. A unit that is not listed converts only to itself."""
+    sources, targets = _possible_units(source), _possible_units(target)
+    if _normalised(source) == _normalised(target) or (not sources and source.casefold() == target.casefold()):
         return SAME
     found = {
         Conversion(old.size / new.size, old.zero * old.size / new.size - new.zero)
-        for old in olds
-        for new in news
+        for old in sources
+        for new in targets
         if old.quantity == new.quantity
     }
     return found.pop() if len(found) == 1 else None
 
 
 def converted(value: float, source: str, target: str) -> float:
+    """Convert a value, or raise an InputError that says why the units do not convert."""
     if convert := conversion(source, target):
         return convert(value)
-    raise InputError(f"{quoted(source)} cannot be converted to {quoted(target)}: {_obstacle(source, target)}")
+    raise InputError(
+        f"{quoted(source)} cannot be converted to {quoted(target)}: {_why_not_convertible(source, target)}"
+    )
 
 
 def is_unit(name: str) -> bool:
-    return bool(_meanings(name))
+    return bool(_possible_units(name))
 
 
-def _obstacle(source: str, target: str) -> str:
-    olds, news = ({unit.quantity for unit in _meanings(name)} for name in (source, target))
-    if not olds or not news:
-        return f"{quoted(target if olds else source)} is not a known unit"
-    if olds & news:
+def _why_not_convertible(source: str, target: str) -> str:
+    """Say why one unit cannot be converted to the other."""
+    sources, targets = ({unit.quantity for unit in _possible_units(name)} for name in (source, target))
+    if not sources or not targets:
+        return f"{quoted(target if sources else source)} is not a known unit"
+    if sources & targets:
         return "only capitals can tell milli from mega"
-    return f"one is of {' or '.join(sorted(olds))}, the other of {' or '.join(sorted(news))}"
+    return f"one is of {' or '.join(sorted(sources))}, the other of {' or '.join(sorted(targets))}"
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
+    """A unit's name without spaces and dots, and with one spelling of micro, ohm and degree."""
     text = normalize("NFKC", name.replace("º", "°")).translate(_SIGNS)
     for degrees in ("degrees", "degree", "deg"):
         if text.lower().startswith(degrees):
@@ -100,8 +115,9 @@ def _plain(name: str) -> str:
     return text
 
 
-def _meanings(name: str) -> set[_Unit]:
-    text = _plain(name)
+def _possible_units(name: str) -> set[_Unit]:
+    """Every unit that a name could mean: listed units, or else a listed unit per time or per time squared."""
+    text = _normalised(name)
     top, _, bottom = text.partition("/")
     power = 2 if bottom.endswith("2") else 1
     return _listed(text) or {
@@ -113,7 +129,7 @@ def _meanings(name: str) -> set[_Unit]:
 
 
 def _listed(text: str) -> set[_Unit]:
-    """As written, or else in any case, or else as a plural."""
+    """Look a name up as written, or else in any case, or else as a plural."""
     lower = text.lower()
     singular = lower.removesuffix("es" if lower == "inches" else "s") if len(lower) > 2 else lower
     exact, caseless = _units()
@@ -122,7 +138,7 @@ def _listed(text: str) -> set[_Unit]:
 
 @cache
 def _units() -> tuple[dict[str, set[_Unit]], dict[str, set[_Unit]]]:
-    """By name, and by name in lower case."""
+    """The units by name, and by name in lower case."""
     exact: dict[str, set[_Unit]] = {}
     caseless: dict[str, set[_Unit]] = {}
     for quantity, row in _TABLE.items():

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from hangard.model.decoding.batch import Sender, routine
+from hangard.model.decoding.batch import AssetName, decode_plain_measurements
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reject
@@ -40,7 +40,7 @@ def without_arrival(outcome):
     return replace(arrived, key="") if untimed and not outcome.id else arrived
 
 
-def test_the_quick_way_gives_what_the_careful_way_does():
+def test_the_fast_path_gives_the_same_readings_as_the_full_decoder():
     chance, quick = random.Random(1), 0
     for _ in range(5000):
         sent = (
@@ -50,5 +50,5 @@ def test_the_quick_way_gives_what_the_careful_way_does():
         careful = Decoder(FLEET).document(payload, topic, {"asset": "a", "kind": "measurement"}, NOW)
         either = Decoder(FLEET).message(topic, payload, NOW)
         assert list(map(without_arrival, either)) == list(map(without_arrival, careful)), payload
-        quick += bool(routine(payload, Sender("a", "a"), UTC, lambda: NOW))
+        quick += bool(decode_plain_measurements(payload, AssetName("a", "a"), UTC, lambda: NOW))
     assert quick > 100

@@ -1,9 +1,11 @@
+"""Topic filters, against paho's matching."""
+
 import random
 from itertools import product
 
 from paho.mqtt.client import topic_matches_sub
 
-from hangard.model.topic_filters import disjoint, levels_of, span
+from hangard.model.topic_filters import disjoint, levels_of, merge_overlapping
 
 TOPICS = ["/".join(levels) for depth in range(1, 5) for levels in product("abc", repeat=depth)]
 
@@ -18,7 +20,7 @@ def test_matching_and_overlap_agree_with_paho():
         pair = some_filter(rng), some_filter(rng)
         first, second = ({topic for topic in TOPICS if topic_matches_sub(each, topic)} for each in pair)
         assert {topic for topic in TOPICS if levels_of(topic, pair[0]) is not None} == first
-        assert (span(*pair) is not None) == bool(first & second)
+        assert (merge_overlapping(*pair) is not None) == bool(first & second)
 
 
 def test_subscriptions_bring_each_wanted_topic_exactly_once():
