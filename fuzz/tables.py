@@ -40,27 +40,27 @@ SEEDS = (
 )
 
 
-def readings(path, account):
-    for outcome in read_readings(path, Decoder(FLEET), zone=ZoneInfo("Europe/Madrid"), account=account):
+def readings(path, report):
+    for outcome in read_readings(path, Decoder(FLEET), zone=ZoneInfo("Europe/Madrid"), account=report):
         if isinstance(outcome, Reading):
             assert msgspec.json.decode(msgspec.json.encode(outcome), type=AnyReading) == outcome
 
 
-def lives(path, account):
-    for item, life in read_lives(path, account).items():
+def lives(path, report):
+    for item, life in read_lives(path, report).items():
         assert item.encode()
         assert all(map(math.isfinite, life.ages + life.values))
         assert min(life.ages) >= 0
 
 
-def sensors(path, account):
-    for item, sensed in read_sensors(path, account).items():
+def sensors(path, report):
+    for item, sensed in read_sensors(path, report).items():
         assert item.encode()
         assert sensed.values.shape == (len(sensed.ages), len(sensed.names))
 
 
-def waveform(path, account):
-    rate, samples = read_waveform(path, "1", None, account)
+def waveform(path, report):
+    rate, samples = read_waveform(path, "1", None, report)
     assert 0 < rate < math.inf
     assert samples.ndim == 1
 

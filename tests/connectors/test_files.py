@@ -83,14 +83,14 @@ class TestFormats:
         assert len(set(distinct)) == 3
         assert repeat == distinct[0]
 
-    def test_a_long_file_is_streamed_and_every_byte_is_told(self, tmp_path):
-        path, told = tmp_path / "log.csv", []
+    def test_a_long_file_is_streamed_and_progress_counts_every_byte(self, tmp_path):
+        path, counts = tmp_path / "log.csv", []
         size = path.write_text("time,asset,code,text\n" + f"{DAY},a,1,{'x' * 1000}\n" * 500)
-        readings = read_readings(path, Decoder(FLEET), progress=told.append)
+        readings = read_readings(path, Decoder(FLEET), progress=counts.append)
         next(readings)
-        assert 0 < sum(told) < size / 2
+        assert 0 < sum(counts) < size / 2
         assert len(list(readings)) == 499
-        assert sum(told) == size
+        assert sum(counts) == size
 
     def test_an_export_gives_back_equal_readings(self, read):
         now, decoder = datetime(2026, 3, 2, tzinfo=UTC), Decoder(FLEET)

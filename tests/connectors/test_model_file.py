@@ -1,4 +1,5 @@
 import json
+import zlib
 
 import msgspec
 import pytest
@@ -8,6 +9,8 @@ from hangard.connectors.files.fleet_file import load_fleet
 from hangard.connectors.files.model_file import read_model, write_model
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
+from hangard.model.life_model import VERSION
+from hangard.model.settings.remaining import Remaining
 from tests.lives import pumps, trained
 
 
@@ -29,6 +32,7 @@ def test_a_model_predicts_alike_from_its_file_and_from_a_stored_fleet(path):
     ("change", "message"),
     [
         ({"version": 2, "networks": "other"}, "format version 2.*upgrade hangard"),
+        ({"version": 100_000, "icing": []}, "format version 100000.*upgrade hangard"),
         ({"format": "other"}, "not a model of remaining life"),
         ({"cap": -1}, "damaged.*cap"),
         ({"networks": []}, "damaged: 'networks'"),
@@ -42,6 +46,12 @@ def test_a_newer_or_damaged_model_is_refused(path, change, message):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(InputError, match=f"pump.json: .*{message}"):
         read_model(path)
+
+
+def test_a_newer_model_in_a_stored_fleet_is_refused_as_newer(path):
+    newer = json.dumps(json.loads(path.read_text()) | {"version": VERSION + 1, "networks": "other"})
+    with pytest.raises(InputError, match="upgrade hangard"):
+        _ = Remaining(model="pump.json", packed=zlib.compress(newer.encode())).trained
 
 
 @pytest.mark.parametrize("content", [b"", b"\x80\x04\x95pickle", b"[]", b'{"format": "hangard rem'])

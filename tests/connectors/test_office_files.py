@@ -30,10 +30,8 @@ LOG = "Date,Reg,ATA,Description\n"
 def read(tmp_path):
     def read(content, **hints):
         (path := tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
-        read.account = ReadReport(Hints(**hints))
-        return [
-            o for o in read_readings(path, Decoder(FLEET), account=read.account) if isinstance(o, Reading)
-        ]
+        read.report = ReadReport(Hints(**hints))
+        return [o for o in read_readings(path, Decoder(FLEET), account=read.report) if isinstance(o, Reading)]
 
     return read
 
@@ -67,12 +65,12 @@ GROUNDING = {
 def test_a_critical_fault_is_found(read, way):
     faults = [r for r in read(GROUNDING[way]) if r.kind == "fault" and FLEET.faults.is_critical(r.code)]
     assert [(fault.asset, fault.time) for fault in faults] == [("G-A", DAY)]
-    assert not read.account.warnings
+    assert not read.report.warnings
 
 
 def test_a_code_that_became_a_month_still_grounds(read):
     assert [r.code for r in read(f"{LOG}25/3/26,G-A,Oct-32,\n25/3/26,G-A,Nov-36,")] == ["32-10"]
-    assert read.account.rejected == 2
+    assert read.report.rejected == 2
 
 
 @pytest.mark.parametrize(
@@ -87,7 +85,7 @@ def test_a_code_that_became_a_month_still_grounds(read):
 )
 def test_a_critical_code_that_grounds_nothing_is_warned_of(read, content):
     read(content)
-    (warning,) = read.account.warnings
+    (warning,) = read.report.warnings
     assert f"line {content.count(chr(10)) + 1}: the critical code '72-30' grounds nothing" in warning
 
 
@@ -101,7 +99,7 @@ def test_the_user_may_set_a_column_aside(read):
 def test_a_defect_is_never_taken_for_a_meter_reading(read):
     rows = "Date,Reg,ATA,Hours,Defect\n25/3/26,G-A,,1200,engine fire\n26/3/26,G-A,NIL,1210,nil"
     assert [(r.kind, r.hours) for r in read(rows)] == [("usage", 1210)]
-    assert "'code' is missing" in read.account.rejects[0].reason
+    assert "'code' is missing" in read.report.rejects[0].reason
     with pytest.raises(InputError, match="--column code=HEADER; 'Defect' makes this a log of faults"):
         read("Date,Reg,System,Hours,Defect\n25/3/26,G-A,72-30,1200,chip")
 
@@ -114,7 +112,7 @@ def test_an_office_has_its_own_words_for_the_source(read, cell, source):
 
 
 @pytest.mark.parametrize("foot", ["Total defects: 1,,,", "TOTAL AVERÍAS,1,,", "G-A Total,,1,", "Máximo,,,"])
-def test_a_foot_is_no_bad_row(read, foot):
+def test_a_footer_is_no_bad_row(read, foot):
     assert len(read(f"{LOG}25/3/26,G-A,1,x\n{foot}", strict=True)) == 1
 
 
@@ -140,7 +138,7 @@ def test_a_small_number_among_dates_is_not_in_1970(read):
     assert [r.time for r in read(f"{LOG}25/3/26,G-A,1,x\n250326,G-A,1,x")] == [DAY]
 
 
-def test_each_flights_hours_are_doubted_as_totals(read):
+def test_each_flights_hours_are_reported_as_unlikely_totals(read):
     content = "Date,Reg,Flight hours\n25/3/26,G-A,2:15\n26/3/26,G-A,1:05\n27/3/26,G-A,3:00"
     with pytest.raises(InputError, match="looks like each flight's hours"):
         read(content, strict=True)
@@ -167,7 +165,7 @@ class TestWideTables:
             "Right Oil",
         ]
 
-    def test_twin_columns_are_not_mixed(self, read):
+    def test_columns_with_one_header_are_not_mixed(self, read):
         with pytest.raises(InputError, match="two columns are named 'EGT'"):
             read("Date,Reg,EGT,EGT\n25/3/26,G-A,1,2")
 
@@ -199,7 +197,7 @@ def test_what_cannot_be_read_is_named(read, content, cause):
 )
 def test_a_central_european_page_is_told_from_the_western(read, text, page):
     assert read(f'{LOG}25/3/26,G-A,1,"{text}"'.encode(page))[0].text == text
-    assert bool(read.account.doubts) == (page == "cp1250")
+    assert bool(read.report.doubts) == (page == "cp1250")
 
 
 def test_a_gzip_file_is_refused_by_its_stated_size(tmp_path, monkeypatch):
@@ -218,8 +216,8 @@ def test_a_registration_without_its_dash_is_warned_of(tmp_path):
     (path := tmp_path / "log.csv").write_text(
         LOG + "".join(f"25/3/26,{a},1,\n" for a in ("G-A", "g-a", "GA", "GB"))
     )
-    assert len(list(stream(path, Decoder(FLEET), FLEET, None, account := ReadReport()))) == 4
-    assert ["'G-A' and 'GA' are two assets" in each for each in account.warnings] == [True]
+    assert len(list(stream(path, Decoder(FLEET), FLEET, None, report := ReadReport()))) == 4
+    assert ["'G-A' and 'GA' are two assets" in each for each in report.warnings] == [True]
     assert lookalikes(["GA", "GB", "G-B", "GC"], ["G-A", "GB", "G-B", "GC*"]) == [("G-A", "GA")]
 
 

@@ -40,11 +40,11 @@ seeded = settings(
 def read(tmp_path):
     def read(content, name="log", asset=None, zone=UTC, **hints):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        read.account = account = ReadReport(Hints(**hints))
+        read.report = report = ReadReport(Hints(**hints))
         outcomes = list(
-            read_readings(tmp_path / name, Decoder(FLEET), asset=asset, zone=zone, account=account)
+            read_readings(tmp_path / name, Decoder(FLEET), asset=asset, zone=zone, account=report)
         )
-        read.said = " ".join([*account.assumed.values(), *(reject.reason for reject in account.rejects)])
+        read.said = " ".join([*report.assumed.values(), *(reject.reason for reject in report.rejects)])
         return [outcome for outcome in outcomes if isinstance(outcome, Reading)]
 
     return read
@@ -96,7 +96,7 @@ def test_every_way_to_save_a_log_gives_the_same_readings(read, way):
     clean = read(CLEAN)
     assert [(r.time, r.asset, r.code) for r in clean] == [(FIRST, "737", "3230"), (SECOND, "EC-A", "36-11")]
     assert read(SAVED[way], strict=True) == clean
-    assert (read.account.read, read.account.skipped) == (2, 0)
+    assert (read.report.read, read.report.skipped) == (2, 0)
 
 
 @seeded
@@ -112,10 +112,10 @@ def test_any_text_survives_any_dialect(read, texts, delimiter, encoding, end):
     assert [fault.text for fault in read(content, strict=True)] == texts
 
 
-def test_a_code_page_that_is_only_guessed_is_doubted(read):
+def test_a_code_page_that_is_only_guessed_is_reported_as_a_likely_misreading(read):
     content = "time,asset,code,text\n2026-03-01,a,1,Низкое давление масла".encode("cp1251")
     read(content)
-    assert "--encoding" in read.account.doubts[0]
+    assert "--encoding" in read.report.doubts[0]
     assert read(content, encoding="cp1251", strict=True)[0].text == "Низкое давление масла"
 
 
@@ -154,7 +154,7 @@ class TestColumns:
         found = read("date,tail,FH,oil (°C),fuel,crew\n2026-03-01,a,10:30,88,,x\n2026-03-02,a,,n/a,5,y")
         assert found[0].hours == 10.5
         assert [(r.time.day, r.parameter, r.value) for r in found[1:]] == [(1, "oil", 88), (2, "fuel", 5)]
-        assert (found[1].unit, read.account.read) == ("°C", 2)
+        assert (found[1].unit, read.report.read) == ("°C", 2)
 
     def test_a_wide_table_of_items(self, read):
         found = read("date,tail,parameter,brake-1,brake-2\n2026-03-01,a,wear,6,7")
@@ -168,7 +168,7 @@ class TestColumns:
 
     def test_a_critical_fault_grounds_in_a_bad_row(self, read):
         (fault,) = read("Fecha;Matrícula;JASC\n31/02/2026;737,0;520")
-        assert (fault.asset, fault.code, read.account.rejected) == ("737", "0520", 1)
+        assert (fault.asset, fault.code, read.report.rejected) == ("737", "0520", 1)
 
     def test_strict_stops_at_a_bad_row(self, read):
         with pytest.raises(InputError, match="log, line 4: 'time': 'noon' is not a date"):
@@ -179,7 +179,7 @@ class TestWorkbooks:
     def test_a_second_table_is_not_passed_over_in_silence(self, read):
         book = as_xlsx([HEADER, ROWS[1]], Old=[HEADER, ROWS[0]])
         assert read(book)[0].time == FIRST
-        assert "'Log' too" in read.account.doubts[0]
+        assert "'Log' too" in read.report.doubts[0]
         assert read(book, sheet="log", strict=True)[0].time == SECOND
         with pytest.raises(InputError, match="no 'New' among 'Old, Log'"):
             read(book, sheet="New")
@@ -195,7 +195,7 @@ class TestWorkbooks:
     def test_codes_that_cannot_be_restored_are_reported(self, read):
         assert read(as_xlsx([[], [], HEADER, ["2026-03-01", "a", date(2002, 11, 21)]])) == []
         assert "turned it into '2002-11-21'" in read.said
-        assert read.account.rejects[0].place.endswith("row 4")
+        assert read.report.rejects[0].place.endswith("row 4")
 
     def test_a_stored_number_needs_no_decimal_mark(self, read):
         rows = [["time", "asset", "p"], *(["2026-03-01", "a", cell] for cell in (1.234, "1,5", "1.234"))]
@@ -207,9 +207,9 @@ class TestWorkbooks:
     def test_a_swap_of_day_and_month(self, read, option, month, doubts):
         book = as_xlsx([HEADER, [date(2026, 1, 3), "a", 1], ["3/25/2026", "a", 1]])
         assert [r.time.month for r in read(book, dates=option)] == [month, 3]
-        assert len(read.account.doubts) == doubts
+        assert len(read.report.doubts) == doubts
 
-    def test_one_late_day_among_the_date_cells_clears_them(self, read):
+    def test_one_date_cell_with_a_day_above_12_rules_out_a_swap(self, read):
         rows = [[day, "a", 1] for day in (date(2026, 1, 3), date(2026, 1, 13), "3/25/2026")]
         assert read(as_xlsx([HEADER, *rows]), dates="swapped", strict=True)[0].time.month == 1
 
@@ -239,13 +239,13 @@ class TestDates:
 
     @pytest.mark.parametrize("cell", ["Mar 1 08:15:00", "March 2026", "31/2/2026", "2026-03-01 25:00"])
     def test_what_is_no_date_is_reported(self, read, cell):
-        assert (times(read, cell, FIRST), read.account.skipped) == ([FIRST], 1)
+        assert (times(read, cell, FIRST), read.report.skipped) == ([FIRST], 1)
 
     def test_the_last_row_of_a_long_column_settles_the_order(self, read):
         assert times(read, *["3/1/2026 8:15"] * 500, "3/25/2026")[0] == FIRST
 
     @pytest.mark.parametrize("cells", [["1/3/2026 8:15"], ["1/3/2026 8:15", "13/1/2026", "1/13/2026"]])
-    def test_an_order_that_is_open_is_asked_for(self, read, cells):
+    def test_the_user_is_asked_about_an_ambiguous_order(self, read, cells):
         with pytest.raises(InputError, match="--dates day-first or --dates month-first"):
             times(read, *cells)
         assert times(read, *cells, dates="day-first")[0] == FIRST
@@ -272,7 +272,7 @@ class TestDates:
         assert "skipped by daylight saving" in read.said
 
 
-class TestFigures:
+class TestNumbers:
     @seeded
     @given(
         st.lists(st.integers(-(10**10), 10**10)),
@@ -285,7 +285,7 @@ class TestFigures:
         assert values(read, *cells, f"0{marks[1]}5", strict=True) == [*numbers, 0.5]
 
     @pytest.mark.parametrize(("cell", "point", "comma"), [("1.234", 1.234, 1234), ("1,234", 1234, 1.234)])
-    def test_a_mark_that_is_open_is_asked_for(self, read, cell, point, comma):
+    def test_the_user_is_asked_about_an_ambiguous_mark(self, read, cell, point, comma):
         with pytest.raises(InputError, match="--decimal point or --decimal comma"):
             values(read, cell)
         assert values(read, cell, decimal="point") + values(read, cell, decimal="comma") == [point, comma]
@@ -295,4 +295,4 @@ class TestFigures:
 
     @pytest.mark.parametrize("cell", ["1,23,4", "(999)", "999-", "12 mm", "nan", "1_0", "1 2"])
     def test_what_is_no_number_is_reported(self, read, cell):
-        assert (values(read, cell, "2"), read.account.skipped) == ([2], 1)
+        assert (values(read, cell, "2"), read.report.skipped) == ([2], 1)

@@ -1,4 +1,4 @@
-"""Files that hold a model of remaining life."""
+"""Reading and writing the file of a model of remaining life."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Scenario files: TOML, with a fleet and any number of timelines."""
+"""Reading scenario files: TOML, with a fleet and any number of scenarios."""
 
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -25,8 +25,8 @@ Day = Annotated[float, Meta(ge=-36_500, le=36_500)]
 Table = dict[str, Any]
 
 
-class _Directions(Settings, frozen=True, kw_only=True):
-    """The keys of a step that belong to no one kind of reading."""
+class _StepKeys(Settings, frozen=True, kw_only=True):
+    """The keys that any step may have. A step's other keys are the fields of its reading."""
 
     day: Day | None = None
     time: Any = None
@@ -35,7 +35,9 @@ class _Directions(Settings, frozen=True, kw_only=True):
     status: Status | None = None
 
 
-class _Timeline(Settings, frozen=True, kw_only=True):
+class _ScenarioTable(Settings, frozen=True, kw_only=True):
+    """One `[[scenario]]` table."""
+
     name: Name
     asset: Name = "EC-MAA"
     start: Any = START
@@ -44,17 +46,19 @@ class _Timeline(Settings, frozen=True, kw_only=True):
 
 
 class _File(Settings, frozen=True, kw_only=True):
+    """The top level of a scenario file."""
+
     fleet: str | Table = {}
-    scenario: Annotated[tuple[_Timeline, ...], Meta(min_length=1)]
+    scenario: Annotated[tuple[_ScenarioTable, ...], Meta(min_length=1)]
 
 
 def read_scenarios(path: Path, fleet: Fleet | None = None) -> list[Scenario]:
-    """A file's scenarios, with `fleet` in place of the file's. A mistake raises InputError."""
+    """A file's scenarios. `fleet`, if given, replaces the file's own. A mistake raises InputError."""
     given = read_toml(path)
     with within(path):
         file = validated(given, _File)
         common = fleet or _fleet(file.fleet, path)
-        return [_scenario(timeline, common, path) for timeline in file.scenario]
+        return [_scenario(table, common, path) for table in file.scenario]
 
 
 def _fleet(given: str | Table, path: Path) -> Fleet:
@@ -62,26 +66,26 @@ def _fleet(given: str | Table, path: Path) -> Fleet:
         return load_fleet(path.parent / given) if isinstance(given, str) else fleet_of(given, path.parent)
 
 
-def _scenario(timeline: _Timeline, common: Fleet, path: Path) -> Scenario:
-    with within(f"scenario {quoted(timeline.name, 200)}"):
-        fleet = common if timeline.fleet is None else _fleet(timeline.fleet, path)
-        start = _time(timeline.start, fleet)
+def _scenario(table: _ScenarioTable, common: Fleet, path: Path) -> Scenario:
+    with within(f"scenario {quoted(table.name, 200)}"):
+        fleet = common if table.fleet is None else _fleet(table.fleet, path)
+        start = _time(table.start, fleet)
         steps: list[ScenarioStep] = []
-        for number, given in enumerate(timeline.steps, 1):
+        for number, given in enumerate(table.steps, 1):
             with within(f"step {number}"):
-                steps.append(_step(given, timeline.asset, start, fleet, path))
+                steps.append(_step(given, table.asset, start, fleet, path))
         if all(step.expect is None and step.status is None for step in steps):
             raise InputError("it expects nothing, so it cannot fail; give a step 'expect' or 'status'")
-    dated = "time" in timeline.steps[0] and timeline.start is START
-    return Scenario(timeline.name, fleet, steps[0].time if dated else min(start, steps[0].time), tuple(steps))
+    dated = "time" in table.steps[0] and table.start is START
+    return Scenario(table.name, fleet, steps[0].time if dated else min(start, steps[0].time), tuple(steps))
 
 
 def _step(given: Table, asset: str, start: datetime, fleet: Fleet, path: Path) -> ScenarioStep:
     fields = dict(given)
-    own = {name: fields.pop(name) for name in _Directions.__struct_fields__ if name in fields}
+    own = {name: fields.pop(name) for name in _StepKeys.__struct_fields__ if name in fields}
     if isinstance(own.get("expect"), list):
         own["expect"] = [{"rule": each} if isinstance(each, str) else each for each in own["expect"]]
-    step = validated(own, _Directions)
+    step = validated(own, _StepKeys)
     if (step.day is None) == (step.time is None):
         raise InputError("give either 'day' or 'time'")
     time = _time(step.time, fleet) if step.day is None else start + step.day * DAY
@@ -93,15 +97,15 @@ def _step(given: Table, asset: str, start: datetime, fleet: Fleet, path: Path) -
 
 
 def _reading(fields: Table, fleet: Fleet, path: Path) -> Reading:
-    """Unlike a sender, a scenario may not add keys of its own: a misspelt `expect` would pass unseen."""
+    """Decode a step's reading. Unknown keys are refused, or a misspelt `expect` would go unnoticed."""
     (outcome, *_), *_ = Source(path, Decoder(fleet), None).documents([(1, msgspec.json.encode(fields))])
     if isinstance(outcome, Reject):
         if not outcome.reason.startswith("'kind' is missing"):
             raise InputError(outcome.reason)
-        keys = ", ".join(quoted(key) for key in fields if key not in _Directions.__struct_fields__)
+        keys = ", ".join(quoted(key) for key in fields if key not in _StepKeys.__struct_fields__)
         raise InputError(f"{keys} is neither 'expect', 'status' nor enough to tell a kind of reading")
     if unknown := sorted((outcome.extra or {}).keys() & fields.keys() - {"file"}):
-        known = {*_Directions.__struct_fields__, *SENT_FIELDS[type(outcome)]}
+        known = {*_StepKeys.__struct_fields__, *SENT_FIELDS[type(outcome)]}
         raise InputError(f"unknown key {quoted(unknown[0])}: {suggestion(unknown[0], known)}")
     return outcome
 

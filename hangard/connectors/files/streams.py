@@ -1,4 +1,4 @@
-"""The bytes of a file or of standard input, gzipped or not."""
+"""Reading the bytes of a file or of standard input, gzipped or not, within limits of size."""
 
 import gzip
 import io
@@ -13,29 +13,30 @@ from typing import IO, Any, NamedTuple
 
 from hangard.model.errors import InputError, quoted
 
-LARGEST_FILE = 2**30  # once unpacked
-LARGEST_WHOLE = 256 * 2**20  # of a file that is held in memory
-CHUNK = 2**20
+LARGEST_FILE = 2**30  # bytes, once unpacked
+LARGEST_WHOLE = 256 * 2**20  # bytes of a file that is held in memory
+CHUNK = 2**20  # bytes
 
 _GZIP = b"\x1f\x8b"
-_BEST_PACKING = 1032  # of deflate
+_BEST_COMPRESSION = 1032  # the highest ratio that gzip's deflate can reach
 
-Progress = Callable[[int], None] | None
+Progress = Callable[[int], None] | None  # called with the number of bytes read since the last call
 
 
 class Content(NamedTuple):
-    """It can be read any number of times, even at once."""
+    """The bytes of an input file, unpacked if gzipped. Any number of readers can read them, even at once."""
 
     path: Path  # as the user gave it
-    stored: Path
+    stored: Path  # where the bytes are: the same file, or a temporary copy of a pipe
 
     @contextmanager
     def open(self, progress: Progress = None) -> Iterator["io.BufferedReader[Any]"]:
-        with io.BufferedReader(_MeteredFile(self.stored, progress), 2**16) as file:
+        with io.BufferedReader(_ProgressFile(self.stored, progress), 2**16) as file:
             zipped = file.peek().startswith(_GZIP)
             yield io.BufferedReader(gzip.GzipFile(fileobj=file), 2**16) if zipped else file
 
     def head(self) -> bytes:
+        """The first 4,096 bytes, which are enough to tell the format."""
         with self.open() as stream:
             return stream.read(4096)
 
@@ -45,12 +46,12 @@ class Content(NamedTuple):
             yield from _chunks(stream, self.path, limit)
 
     def whole(self, limit: int = LARGEST_WHOLE) -> bytes:
-        size = sum(map(len, self.chunks(limit)))  # so that a refusal takes no memory
+        size = sum(map(len, self.chunks(limit)))  # counted first, so that too large a file takes no memory
         with self.open() as stream:
             return stream.read(size)
 
     def _check_stated_size(self, limit: int) -> None:
-        """A gzip file ends in its unpacked size, less any multiple of 4 GiB, which saves unpacking it."""
+        """Refuse too large a file without unpacking it. A gzip file ends in its unpacked size, modulo 4 GiB."""
         size = self.stored.stat().st_size
         with self.stored.open("rb") as file:
             if file.read(2) != _GZIP:
@@ -58,18 +59,18 @@ class Content(NamedTuple):
                     raise _too_large(self.path, limit)
                 return
             file.seek(max(0, size - 4))
-            if limit < int.from_bytes(file.read(), "little") <= size * _BEST_PACKING:
+            if limit < int.from_bytes(file.read(), "little") <= size * _BEST_COMPRESSION:
                 raise InputError(f"{_too_large(self.path, limit)}; or else the gzip data is cut short")
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Content]:
-    """The path `-` is standard input. Failure to read raises InputError."""
+    """The content of a file, or of standard input for the path `-`. Failure to read raises InputError."""
     if "\0" in str(path):
         raise InputError(f"{quoted(str(path), 200)} is not a file name")
     try:
         with ExitStack() as stack:
-            yield Content(path, path if str(path) != "-" and path.is_file() else _spool(path, stack))
+            yield Content(path, path if str(path) != "-" and path.is_file() else _copy_to_file(path, stack))
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged gzip data: {error}") from None
     except BrokenPipeError:
@@ -83,8 +84,8 @@ def read_bytes(path: Path) -> bytes:
         return content.whole()
 
 
-def _spool(path: Path, stack: ExitStack) -> Path:
-    """A pipe can be read only once."""
+def _copy_to_file(path: Path, stack: ExitStack) -> Path:
+    """Copy a pipe to a temporary file, since a pipe can be read only once."""
     pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
     copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="hangard-"))  # noqa: SIM115
     copy.writelines(_chunks(pipe, path, LARGEST_FILE))
@@ -104,7 +105,9 @@ def _too_large(path: Path, limit: int) -> InputError:
     return InputError(f"{path}: too large: the limit is {limit // 2**20:,} MiB, unpacked")
 
 
-class _MeteredFile(io.FileIO):
+class _ProgressFile(io.FileIO):
+    """A file that reports how many bytes each read takes."""
+
     def __init__(self, path: Path, progress: Progress) -> None:
         super().__init__(path)
         self._progress = progress

@@ -1,4 +1,4 @@
-"""The WAV format."""
+"""Decoding of WAV files."""
 
 import struct
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from hangard.model.errors import InputError
 
-MARKS = (b"RIFF", b"RF64")
+SIGNATURES = (b"RIFF", b"RF64")
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}  # in bytes
-_UNKNOWN_SIZE = 0xFFFF_FFFF  # what a recorder leaves when it writes to a pipe, and RF64 always
+_WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}  # the bytes that a sample may have, by encoding
+_UNKNOWN_SIZE = 0xFFFF_FFFF  # in every RF64 file, and in any file that was recorded to a pipe
 _MOST_CHUNKS = 1000
 
 
@@ -34,7 +34,7 @@ def decode_wav(content: bytes, channel: str | None = None) -> tuple[int, np.ndar
 
 
 def channel_index(channel: str | None, channels: int) -> int:
-    """Of several channels, `channel` picks one by its number, from 1. With only one it is just a label."""
+    """The index, from 0, of the channel whose number, from 1, is `channel`. With one channel, any name will do."""
     if channels == 1:
         return 0
     if channel and channel.isdecimal() and len(channel) < 10 and 1 <= int(channel) <= channels:
@@ -43,8 +43,8 @@ def channel_index(channel: str | None, channels: int) -> int:
 
 
 def _chunks(content: memoryview) -> dict[bytes, memoryview]:
-    """The chunks by name, as far as the samples."""
-    if bytes(content[:4]) not in MARKS or bytes(content[8:12]) != b"WAVE":
+    """The file's chunks by name, up to and including the `data` chunk with the samples."""
+    if bytes(content[:4]) not in SIGNATURES or bytes(content[8:12]) != b"WAVE":
         raise InputError("not a WAV file")
     chunks: dict[bytes, memoryview] = {}
     start = 12
@@ -63,6 +63,7 @@ def _chunks(content: memoryview) -> dict[bytes, memoryview]:
 
 
 def _scaled(octets: np.ndarray) -> np.ndarray:
+    """Integer PCM samples, given as one row of bytes each, as float32 between -1 and 1."""
     width = octets.shape[1]
     if width == 1:  # the only unsigned depth
         return np.asarray(octets.ravel().astype("<f4") / 128 - 1)

@@ -1,4 +1,4 @@
-"""JSON: an array of objects, or one object a line."""
+"""Reading JSON files: an array of objects, or one object a line."""
 
 import json
 import re
@@ -14,28 +14,43 @@ from hangard.connectors.files.text import Text
 from hangard.model.decoding.decode import parse_json
 from hangard.model.errors import InputError, quoted
 
-LONGEST_LINE = 256 * 2**20  # an array may stand on one line
+LONGEST_LINE = 256 * 2**20  # bytes; a whole array may be on one line
 
-_LINES = (".jsonl", ".ndjson")
+_JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 _START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*(?:\{|\[[\s\0]*(?:[{\[\]]|$))")
-_SPREAD = re.compile(r"\[|\{\s*\n")  # how an array, or an object of several lines, begins
+_MULTILINE_START = re.compile(r"\[|\{\s*\n")  # how an array, or an object of several lines, begins
 _LIST_OF_OBJECTS = re.compile(rb"\[\s*+\{")
-_OF_A_READING = {"kind", "code", "value", "values", "action", "verdict", "hours", "cycles", "rate", "reading"}
+_READING_FIELDS = {
+    "kind",
+    "code",
+    "value",
+    "values",
+    "action",
+    "verdict",
+    "hours",
+    "cycles",
+    "rate",
+    "reading",
+}
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _WITHIN_OBJECT = re.compile(_STRING + rb"|[{}]")
 _BETWEEN_OBJECTS = re.compile(_STRING + rb"|\{|[^\s\[\],{]+")
 
 
 def is_json(name: str, head: bytes) -> bool:
-    return name.lower().removesuffix(".gz").endswith((".json", *_LINES)) or bool(_START.match(head))
+    return name.lower().removesuffix(".gz").endswith((".json", *_JSON_LINES_SUFFIXES)) or bool(
+        _START.match(head)
+    )
 
 
 def documents(text: Text, progress: Progress = None) -> Iterator[tuple[int, bytes]]:
-    """Each with its first line, so that a broken one is refused alone."""
+    """Each object in the file, unparsed and with its first line's number, so that a broken one is refused alone."""
     first = next((line.lstrip()[:1000] for line in text.lines() if not line.isspace()), "")
     lines = (line.encode(errors="surrogatepass") for line in text.lines(progress))
-    by_line = text.path.name.lower().removesuffix(".gz").endswith(_LINES) and first.strip() != "["
-    if _SPREAD.match(first) and not by_line:
+    by_line = (
+        text.path.name.lower().removesuffix(".gz").endswith(_JSON_LINES_SUFFIXES) and first.strip() != "["
+    )
+    if _MULTILINE_START.match(first) and not by_line:
         found = _objects(lines)
     else:
         found = ((number, line.strip()) for number, line in enumerate(lines, 1) if not line.isspace())
@@ -43,7 +58,10 @@ def documents(text: Text, progress: Progress = None) -> Iterator[tuple[int, byte
 
 
 def _unwrapped(document: bytes) -> list[bytes]:
-    """An API wraps its rows in an object, as {"count": 2, "data": [...]}, which may name their asset."""
+    """The rows in a wrapper such as an API's {"count": 2, "data": [...]}, or else the document itself.
+
+    If the wrapper names an asset, each row gets that asset.
+    """
     if not (document.startswith(b"{") and _LIST_OF_OBJECTS.search(document)):
         return [document]
     try:
@@ -56,14 +74,14 @@ def _unwrapped(document: bytes) -> list[bytes]:
     meanings = {
         n: READINGS.meanings.get(key(words(n))) for n, each in wrapper.items() if not isinstance(each, list)
     }
-    if len(lists) != 1 or _OF_A_READING.intersection(meanings.values()):
+    if len(lists) != 1 or _READING_FIELDS.intersection(meanings.values()):
         return [document]
     shared = {name: wrapper[name] for name, meaning in meanings.items() if meaning == "asset"}
     return [json.dumps(shared | row if isinstance(row, dict) else row).encode() for row in lists[0]]
 
 
 def records(text: Text) -> Iterator[dict[str, object]]:
-    """Those that can be read."""
+    """The objects in the file that can be parsed."""
     for _, document in documents(text):
         with suppress(InputError):
             yield from (record for record in parse_json(document) if isinstance(record, dict))
@@ -92,7 +110,7 @@ def _rows(text: Text, keys: list[str], progress: Progress) -> Iterator[Row]:
                 elif any(cells := [_cell(record.get(key)) for key in keys]):
                     yield Row(line, cells, None if _is_text("".join(cells)) else "not valid UTF-8 text")
         except (InputError, RecursionError) as error:
-            yield Row(line, _remains(document, keys), str(error))
+            yield Row(line, _salvaged_cells(document, keys), str(error))
 
 
 def _cell(value: object) -> str:
@@ -100,11 +118,12 @@ def _cell(value: object) -> str:
 
 
 def _is_text(cells: str) -> bool:
+    """Whether the cells are valid Unicode, with no lone surrogate."""
     return cells.isascii() or cells.encode(errors="replace").decode() == cells
 
 
-def _remains(document: bytes, keys: list[str]) -> list[str]:
-    """What can be made out in a broken object, for the sake of a critical code."""
+def _salvaged_cells(document: bytes, keys: list[str]) -> list[str]:
+    """The cells that can be made out in a broken object, so that a critical code in it is still found."""
     pairs = dict(
         re.findall(r'"([^"]{1,200})"\s{0,9}:\s{0,9}"?([^",}]{1,200})', document.decode(errors="replace"))
     )
@@ -112,7 +131,7 @@ def _remains(document: bytes, keys: list[str]) -> list[str]:
 
 
 def _objects(lines: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
-    """The elements of an array."""
+    """The elements of an array, each with its first line's number, found by counting braces."""
     depth = first = 0
     pending = bytearray()
     for number, line in enumerate(lines, 1):

@@ -13,28 +13,30 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 2**20
 
 
-class Exact(str):
-    """A cell that was stored as a number, so that its point is surely decimal."""
+class NumericCell(str):
+    """The text of a cell that was stored as a number, so that a point in it is surely the decimal mark."""
 
     __slots__ = ()
 
 
 class Row(NamedTuple):
-    line: int  # where it begins
+    """One row of cells, as text."""
+
+    line: int  # the line or spreadsheet row at which it begins
     cells: list[str]  # without stray spaces, and not all empty
-    flaw: str | None = None
+    flaw: str | None = None  # what is wrong with the row, if anything
 
 
 class Grid(NamedTuple):
-    """One way to see a file: a sheet, or its text cut at one delimiter."""
+    """One way to divide a file into rows and cells: a sheet of a workbook, or text split at one delimiter."""
 
     rows: Callable[[Progress], Iterator[Row]]
     delimiter: str = ""
     sheet: str | None = None
-    commas: bool = True  # whether a cell can hold one
+    commas: bool = True  # whether a cell can hold a comma, which it cannot in CSV without quotes
 
     def sample(self) -> list[Row]:
-        """The first rows."""
+        """The first rows: up to 200, or about a million characters."""
         rows, size = [], 0
         for row in islice(self.rows(None), _SAMPLE_ROWS):
             rows.append(row)
@@ -44,9 +46,9 @@ class Grid(NamedTuple):
 
 
 def cell_of(value: object) -> str:
-    """A typed value as text. A whole number has no decimals: it may be a code or a registration."""
+    """A value from a spreadsheet or JSON, as text. A whole number gets no decimals, since it may be a code."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else Exact(value)
+        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else NumericCell(value)
     return "" if value is None else str(value).lower()

@@ -7,39 +7,46 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_CAMEL_CASE_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _FILLERS = ("de", "del", "la", "el", "of", "the", "y", "and")
 
 
 class Layout(NamedTuple):
-    synonyms: Mapping[str, tuple[str, ...]]  # of each field, the likeliest first
+    """The fields that one kind of table may have, and the headers by which they are recognised."""
+
+    synonyms: Mapping[str, tuple[str, ...]]  # the other names of each field, the likeliest first
     meanings: Mapping[str, str]  # the field of each name and synonym, by its `key`
-    clues: Mapping[str, re.Pattern[str]]  # words that give a field away within a longer header
+    keywords: Mapping[str, re.Pattern[str]]  # words that identify a field within a longer header
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
-    """`Wear (mm)` is `Wear`, in `mm`."""
+    """A header's name and unit: `Wear (mm)` gives `Wear` and `mm`."""
     match = _UNIT.search(header) if len(header) < 300 else None
     return (header[: match.start()], match[1].strip() or None) if match and match.start() else (header, None)
 
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> str:
-    """`FechaDeAvería (UTC)` is `fecha averia`."""
+    """A header as plain lower-case words, without unit or fillers: `FechaDeAvería (UTC)` gives `fecha averia`."""
     letters = unicodedata.normalize("NFKD", split_unit(header)[0][:300])
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(w for w in re.findall(r"[^\W_]+", _JOINT.sub(" ", plain).lower()) if w not in _FILLERS)
+    return " ".join(
+        w for w in re.findall(r"[^\W_]+", _CAMEL_CASE_BREAK.sub(" ", plain).lower()) if w not in _FILLERS
+    )
 
 
-def key(said: str) -> str:
-    """Words match whether or not they are run together."""
-    return said.replace(" ", "").replace("_", "")
+def key(header_words: str) -> str:
+    """The form in which headers are compared, so that words match whether or not they are run together."""
+    return header_words.replace(" ", "").replace("_", "")
 
 
-def _layout(clues: Mapping[str, str] = {}, **fields: str) -> Layout:
+def _layout(keywords: Mapping[str, str] = {}, **fields: str) -> Layout:
+    """A layout from each field's synonyms, separated by commas, and regular expressions for its keywords."""
     synonyms = {name: tuple(filter(None, others.split(", "))) for name, others in fields.items()}
     meanings = {key(other): name for name, others in reversed(synonyms.items()) for other in (name, *others)}
-    return Layout(synonyms, meanings, {name: re.compile(rf"\b(?:{clue})\b") for name, clue in clues.items()})
+    return Layout(
+        synonyms, meanings, {name: re.compile(rf"\b(?:{pattern})\b") for name, pattern in keywords.items()}
+    )
 
 
 _ASSET = (
@@ -57,7 +64,7 @@ _AGE = f"edad, hours, {_HOURS}, cycles, cycle, ciclo, {_CYCLES}, life, vida, usa
 _VALUE = "valor, measurement, measured value, medida, medicion, lectura"
 _REGISTRATION = "registration|registry|matricula|(?:tail|reg) (?:number|no|nr|id)|^n number$"
 _FAULT = "fault|failure|defect|error|alarm|falla|fallo|averia|defecto|alarma"
-COMPLAINT = re.compile(
+DEFECT_HEADER = re.compile(
     r"(?:descripcion )?(?:fault|defect|discrepancy|squawk|snag|averia|defecto|discrepancia|anomalia)(?: description)?"
 )
 

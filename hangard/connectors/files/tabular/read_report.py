@@ -1,4 +1,4 @@
-"""What the user says of a file, and what reading it came to."""
+"""The user's hints for reading a file, and the report of how it was read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,36 +15,36 @@ WARNINGS_KEPT = 1000
 
 
 class CellError(InputError):
-    """A mistake that costs its row, and not the file."""
+    """A mistake in a cell. Its row is skipped, and the rest of the file is read."""
 
 
 @dataclass(frozen=True)
 class Hints:
-    """They settle what a file leaves open."""
+    """The user's options that settle what a file leaves ambiguous."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)  # the header of each field; empty for none
+    columns: Mapping[str, str] = field(default_factory=dict)  # the header for a field; "" for no column
     dates: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
     sheet: str | None = None
-    strict: bool = False
+    strict: bool = False  # a bad row or a likely misreading raises InputError
 
 
 @dataclass
 class ReadReport:
-    """Of one file. It is complete once the file has been read to its end."""
+    """What was read, skipped and guessed in one file. It is complete once the file has been read to its end."""
 
     hints: Hints = field(default_factory=Hints)
     read: int = 0  # rows
-    skipped: int = 0
-    rejected: int = 0  # those skipped, and those that counted in spite of a flaw
-    rejects: list[Reject] = field(default_factory=list)  # the first of them
-    assumed: dict[str, str] = field(default_factory=dict)  # by topic
+    skipped: int = 0  # rows that gave nothing
+    rejected: int = 0  # flaws, in skipped rows and in rows that counted in spite of one
+    rejects: list[Reject] = field(default_factory=list)  # the first REJECTS_KEPT of those flaws
+    assumed: dict[str, str] = field(default_factory=dict)  # what was guessed, by topic
     doubts: list[str] = field(default_factory=list)  # likely misreadings, each with the option to settle it
-    warnings: list[str] = field(default_factory=list)  # of what no option settles
+    warnings: list[str] = field(default_factory=list)  # problems that no option settles
 
     def assume(self, what: str, topic: str = "") -> None:
-        """Each topic is told once."""
+        """Record a guess. Of several on one topic, only the first is kept."""
         self.assumed.setdefault(topic or what, what)
 
     def reject(self, reject: Reject) -> None:
@@ -58,7 +58,8 @@ class ReadReport:
         if len(self.warnings) < WARNINGS_KEPT:
             self.warnings.append(what)
 
-    def doubt(self, what: str) -> None:
+    def suspect_misreading(self, what: str) -> None:
+        """Record that the file may have been misread. `what` names the option that settles the question."""
         if self.hints.strict:
             raise InputError(what)
         self.doubts.append(what)

@@ -1,7 +1,7 @@
-"""Spreadsheets: xlsx, xls and ods.
+"""Reading spreadsheets (xlsx, xls and ods) into grids.
 
-A child process unpacks them, because calamine holds a sheet as one dense block: two cells far apart
-can take more memory than there is, and end the process with no exception to catch.
+A child process unpacks them, because calamine holds a sheet as one dense block: two cells far apart can take more
+memory than there is, and end the process with no exception to catch.
 """
 
 import json
@@ -16,12 +16,12 @@ from hangard.connectors.files.tabular import workbook_child
 from hangard.connectors.files.tabular.grid import MOST_COLUMNS, TOO_WIDE, Grid, Row, cell_of
 from hangard.model.errors import InputError
 
-MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 UNPACK_TIMEOUT = 300  # seconds
 
 
 def grids(content: Content, folder: Path, sheet: str | None) -> list[Grid]:
-    """One for each visible sheet, or for the one named. Their rows are kept in `folder`."""
+    """A grid for each visible sheet, or for the one named. Their rows are kept in files in `folder`."""
     command = [sys.executable, "-P", workbook_child.__file__, str(folder), sheet or ""]
     try:
         child = subprocess.run(
@@ -38,13 +38,14 @@ def grids(content: Content, folder: Path, sheet: str | None) -> list[Grid]:
 
 
 def _rows(file: Path, size: int, progress: Progress) -> Iterator[Row]:
-    total, done, told = file.stat().st_size, 0, 0
+    """The rows that the child wrote for a sheet. Progress is scaled to `size`, the workbook's size in bytes."""
+    total, done, reported = file.stat().st_size, 0, 0
     with file.open("rb") as lines:
         for line in lines:
             number, values = json.loads(line)
             done += len(line)
-            if progress and ((due := size * done // total) - told > 2**14 or done == total):
-                progress(due - told)
-                told = due
+            if progress and ((due := size * done // total) - reported > 2**14 or done == total):
+                progress(due - reported)
+                reported = due
             if any(cells := list(map(cell_of, values))):
                 yield Row(number, cells[:MOST_COLUMNS], TOO_WIDE if any(cells[MOST_COLUMNS:]) else None)

@@ -1,4 +1,8 @@
-"""Unpack the workbook on standard input: a file of JSON rows for each sheet, and their names on standard output."""
+"""The child process that unpacks a workbook. Its arguments are a folder and a sheet's name, which may be empty.
+
+It reads the workbook from standard input, writes a file of JSON rows for each sheet, and prints the sheets' names.
+It imports nothing of hangard, so that it starts quickly.
+"""
 
 import io
 import json
@@ -15,9 +19,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
-LARGEST_UNPACKED = 2**30
+LARGEST_UNPACKED = 2**30  # bytes
 MOST_CELLS = 20_000_000
-MOST_MEMORY = 2 * 2**30
+MOST_MEMORY = 2 * 2**30  # bytes
 TOO_LARGE = (
     f"too large: the limit is {MOST_CELLS:,} cells, with the empty ones between them, in {MOST_MEMORY // 2**30} GiB "
     "of memory; delete any stray cell far from the table, or save it as CSV"
@@ -25,10 +29,11 @@ TOO_LARGE = (
 
 
 class RefusalError(Exception):
-    """The child imports nothing of hangard, so that it starts quickly."""
+    """A reason, for the user, why the workbook is not read."""
 
 
 def unpack(content: bytes, folder: Path, wanted: str) -> list[str]:
+    """Write the rows of each sheet to a numbered file in `folder`, and return the sheets' names."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum, load_workbook
 
     _check_size(content)
@@ -43,7 +48,7 @@ def unpack(content: bytes, folder: Path, wanted: str) -> list[str]:
         if (cells := cells + sheet.height * sheet.width) > MOST_CELLS:
             raise RefusalError(TOO_LARGE)
         with (folder / str(number)).open("w") as file:
-            encode = json.JSONEncoder(default=_spelled).encode
+            encode = json.JSONEncoder(default=_time_as_text).encode
             file.writelines(encode(row) + "\n" for row in _rows(sheet))
     return names
 
@@ -55,25 +60,25 @@ def _check_size(content: bytes) -> None:
 
 
 def _rows(sheet: "CalamineSheet") -> Iterator[tuple[int, list[object]]]:
-    """A cell that is merged down several rows stands in each of them."""
+    """Each row that is not empty, with its number. A cell merged down several rows is repeated in each."""
     if not (sheet.start and sheet.end):
         return
     merges = defaultdict(list)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if bottom > top and 0 <= left - sheet.start[1] < sheet.width:
             merges[top].append((left - sheet.start[1], bottom))
-    held: list[tuple[int, int, object]] = []
+    open_merges: list[tuple[int, int, object]] = []
     for index, cells in enumerate(sheet.iter_rows()):
         row: list[object] = list(cells)
         if row.count("") < len(row):
-            held = [merge for merge in held if merge[1] >= index]
-            held += [(column, bottom, row[column]) for column, bottom in merges.get(index, ())]
-            for column, _, value in held:
+            open_merges = [merge for merge in open_merges if merge[1] >= index]
+            open_merges += [(column, bottom, row[column]) for column, bottom in merges.get(index, ())]
+            for column, _, value in open_merges:
                 row[column] = value
             yield index + 1, row
 
 
-def _spelled(value: date | time | timedelta) -> str:
+def _time_as_text(value: date | time | timedelta) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(abs(value).total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
