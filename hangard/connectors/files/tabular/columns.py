@@ -15,6 +15,7 @@ from hangard.model.errors import InputError, quoted, suggestion
 _NOT_THE_EVENT = re.compile(
     r"\b(install|manufact|fabrica|buil|deliver|due|next|proxim|expir|venc|last|ultim)"
 )
+_DURATION = re.compile(r"\b(flight|block|total|air|ground|elapsed|down|vuelo)\b")
 _CHAPTER = re.compile(r"\b(ata|jasc|chapter|capitulo)\b")
 # A reading of an hour meter, such as 12,345.6 or 12345:30.
 _METER = re.compile(r"[\d,]{3,}[.,:]\d\d?").fullmatch
@@ -108,9 +109,8 @@ class Columns:
     def _take_by_other_name(self, name: str) -> None:
         named, candidates = self._candidates(name)
         if len(candidates) > 1 and (not named or (name == "item" and not self._has_time_field)):
-            raise self._ambiguity_error(
-                name, candidates
-            )  # neither of `tail` and `position` tells items apart
+            # As with `tail` and `position`, neither of which tells items apart on its own.
+            raise self._ambiguity_error(name, candidates)
         if name == "asset":  # beside a registration, `Aircraft` is the type
             candidates.sort(key=lambda n: n not in self._by_keyword(name))
         if name == "code":  # beside a code, `Fault` is a description
@@ -209,9 +209,8 @@ class Columns:
         cells, header_words = self._cells(column), self._words[column]
         may_count_days = header_words == "time" or re.search("date|fecha|stamp", header_words)
         dates = [cell for cell in cells if (day := rough_date(cell)) and day.year > 1904]
-        return 2 * sum(
-            bool(may_count_days) or len(cell) > 9 or not cell[:5].isdigit() for cell in dates
-        ) > len(cells)
+        accepted = [cell for cell in dates if may_count_days or len(cell) > 9 or not cell[:5].isdigit()]
+        return 2 * len(accepted) > len(cells)
 
     def _holds_more_than_clocks(self, column: int) -> bool:
         """Whether a column holds dates or an airframe's hours, and so not times of day."""
@@ -225,12 +224,9 @@ class Columns:
     def _holds_clocks(self, column: int) -> bool:
         """Whether most of a column's cells are times of day, under a header that does not name a duration."""
         cells = self._cells(column)
-        is_duration = re.search(
-            r"\b(flight|block|total|air|ground|elapsed|down|vuelo)\b", self._words[column]
-        )
-        return not is_duration and 2 * sum(":" in cell and bool(clock_of(cell)) for cell in cells) > len(
-            cells
-        )
+        if _DURATION.search(self._words[column]):
+            return False
+        return 2 * sum(":" in cell and bool(clock_of(cell)) for cell in cells) > len(cells)
 
 
 def _is_shortly_before(first: list[datetime | None], second: list[datetime | None]) -> bool:
