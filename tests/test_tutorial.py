@@ -91,6 +91,8 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
     before, _, rest = text.partition(start := section(text, "Start the daemon"))
     until_console, _, after_console = rest.partition(browsing := section(text, "Look at the console"))
 
+    (version,) = re.findall(r"`(hangard .*?)`", section(text, "Install"))
+    assert re.fullmatch(r"hangard \d\S+\n", run(version, tmp_path))
     follow(before, tmp_path)
     ((line, shown),) = commands(start)
     with daemon(line, tmp_path, HANGARD_LISTEN=console, HANGARD_BROKER_PORT=broker_port) as printed:
