@@ -18,6 +18,7 @@ from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
 from hangard.agent.monitors.registry import AnyMonitor
 from hangard.agent.queries.assets import AssetState
+from hangard.connectors.store.rows import tagged_decoder
 from hangard.model.decisions import Decision, status
 from hangard.model.findings import Finding, Subject
 from hangard.model.fleet_inputs import AnyFleetInput, PastFixes
@@ -341,7 +342,7 @@ class Asset:
             self._proposed = by_identity(self._judgement.proposals)
 
 
-_decode_monitor = msgspec.msgpack.Decoder(AnyMonitor).decode
+_decode_monitor = tagged_decoder(AnyMonitor)
 
 
 def saved_monitors(pages: Mapping[str, bytes]) -> Iterator[Monitor]:

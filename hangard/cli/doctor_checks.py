@@ -141,7 +141,10 @@ class DoctorChecks:
             if not os.access(path, os.F_OK):
                 yield Result("ok", "there is none yet, and the daemon will start one")
                 return
-            with closing(database.connect(self._data, create=False)) as connection:
+            with (
+                closing(database.connect(self._data, create=False)) as stored,
+                database.in_current_format(stored, path) as connection,
+            ):
                 count, journal = check_integrity(connection, path), Journal(connection)
                 last = next(journal.entries(after=journal.last_seq - 1, page=1), None)
         except DamagedError as error:

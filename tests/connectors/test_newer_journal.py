@@ -111,6 +111,17 @@ def test_a_reading_of_an_unknown_kind_is_newer(tmp_path):
     assert journal_files(data) == before
 
 
+def test_the_daemon_refuses_a_monitor_of_an_unknown_kind_and_marks_no_damage(tmp_path):
+    page = msgspec.msgpack.encode({"monitor": "icingmonitor", "subject": ["icing", "", ""]})
+    state = msgspec.msgpack.encode({})
+    rows = f"""('A', '', x'{state.hex()}'), ('A', '["icing","",""]', x'{page.hex()}')"""
+    data = written_by_a_newer_hangard(tmp_path, f"INSERT INTO memory VALUES {rows}")
+    before = journal_files(data)
+    with pytest.raises(NewerJournalError, match=r"'icingmonitor', which is newer .* upgrade hangard"):
+        start(data)
+    assert journal_files(data) == before
+
+
 @pytest.mark.parametrize(
     ("page", "error"),
     [
