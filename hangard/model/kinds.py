@@ -41,7 +41,12 @@ class Kind:
 AREAS: dict[str, list[Kind]] = {
     "faults": [
         Kind("fault", ("critical",)),
-        Kind("repetition", ("repeated",), ("count", "nature", "needed", "suspect"), pools_reports=True),
+        Kind(
+            "repetition",
+            ("repeated",),
+            ("count", "in_window", "nature", "needed", "suspect"),
+            pools_reports=True,
+        ),
         Kind("failure", ("hard",)),
         Kind("event", ("significant",)),
         Kind("inspection", ("unsatisfactory",)),
@@ -79,16 +84,16 @@ AREAS: dict[str, list[Kind]] = {
     ],
     "diagnosis": [
         Kind("relapse", ("returned",), ("failures",)),
-        Kind("accusation", ("accused",), pools_reports=True),
-        Kind("accuser", ("alone",), pools_reports=True),
+        Kind("accusation", ("accused",), ("reporters", "reporters_needed"), pools_reports=True),
+        Kind("accuser", ("alone",), ("accused", "accused_needed"), pools_reports=True),
         Kind("cause", ("active",), pools_reports=True),
     ],
     "schedule": [
-        Kind("life", ("due", "overdue", "exceeded"), due_label="life-limit"),
+        Kind("life", ("due", "overdue", "exceeded"), ("days_waited", "presumed"), due_label="life-limit"),
         Kind("past", ("unrecorded",)),
         Kind("task", ("due", "overdue", "exceeded", "unrecorded"), ("aged", "replaces")),
-        Kind("deferral", ("open", "expiring"), due_label="mel"),
-        Kind("expiry", ("expired", "barred"), due_label="mel"),
+        Kind("deferral", ("open", "expiring"), ("category", "critical"), due_label="mel"),
+        Kind("expiry", ("expired", "barred"), ("category", "critical"), due_label="mel"),
         Kind("extension", ("refused",)),
     ],
     "redundancy": [

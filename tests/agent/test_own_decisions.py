@@ -36,7 +36,7 @@ def test_a_broken_rule_keeps_no_built_in_decision_from_clearing():
         def broken(self):
             raise ValueError
 
-    line = Timeline(f"{PAD}\nparts.pad.indicators.heat.warning.high = 100", Engine(own=[Broken]))
+    line = Timeline(f"{PAD}\nparts.pad.indicators.heat.warning.high = 100", Engine(user_rule_sets=[Broken]))
     line.measure(0, 5, age=50)
     line.measure(0, 120, parameter="heat")
     assert line.rules == ["analysis-failed", "indicator-warning"]

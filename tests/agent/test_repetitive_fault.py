@@ -147,8 +147,8 @@ def test_the_rules_rest_while_an_assets_findings_stay_the_same_however_large_the
     for day in (0, 1, 2):
         for n in fleet:
             line.fault(day, f"36-{n}", asset=f"van-{n}")
-    consult = RuleRunner.consult
-    monkeypatch.setattr(RuleRunner, "consult", lambda *given: runs.append(given) or consult(*given))
+    run = RuleRunner.run
+    monkeypatch.setattr(RuleRunner, "run", lambda *given: runs.append(given) or run(*given))
     for n in fleet:
         line.fault(3, f"36-{n}", asset=f"van-{n}")
     assert [len(decision.evidence) for decision in line.replay.standing] == [4] * len(fleet)

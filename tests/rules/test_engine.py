@@ -23,7 +23,8 @@ def random_findings(chance):
             "repetition": (
                 ["repeated"],
                 {
-                    "count": chance.randint(2, 4),
+                    "count": (count := chance.randint(2, 4)),
+                    "in_window": min(count, 3),
                     "needed": 3,
                     "suspect": item,
                     "nature": chance.choice(NATURES),
@@ -33,8 +34,8 @@ def random_findings(chance):
             "event": (["significant"], {}),
             "inspection": (["unsatisfactory"], {}),
             "relapse": (["returned"], {"failures": chance.randint(1, 3)}),
-            "accusation": (["accused"], {}),
-            "accuser": (["alone"], {}),
+            "accusation": (["accused"], {"reporters": chance.randint(2, 4), "reporters_needed": 3}),
+            "accuser": (["alone"], {"accused": chance.randint(3, 5), "accused_needed": 4}),
             "cause": (["active"], {}),
             "wear": (["worn", "critical"], {}),
             "limit": (["reached"], {"safety": chance.random() < 0.5}),
@@ -55,9 +56,13 @@ def random_findings(chance):
                 )
 
 
-def graded(finding):
-    """The rules whose action depends on a trait."""
+def by_attributes(finding):
+    """The proposals that depend on a finding's attributes."""
     kind, alone = finding.subject.kind, (finding.subject,)
+    if kind == "accusation" and finding.attributes["reporters"] >= 3:
+        yield "suspect-unit", "troubleshoot", "warning", alone
+    if kind == "accuser" and finding.attributes["accused"] >= 4:
+        yield "suspect-reporter", "troubleshoot", "warning", alone
     if kind == "limit":
         yield (
             "wear-limit",
@@ -81,8 +86,6 @@ def oracle(findings):
         ("failure", "hard"): ("hard-fault", "repair", "warning"),
         ("event", "significant"): ("significant-event", "investigate", "warning"),
         ("inspection", "unsatisfactory"): ("failed-inspection", "repair", "warning"),
-        ("accusation", "accused"): ("suspect-unit", "troubleshoot", "warning"),
-        ("accuser", "alone"): ("suspect-reporter", "troubleshoot", "warning"),
         ("cause", "active"): ("root-cause", "troubleshoot", "warning"),
     }
     for finding in findings:
@@ -95,7 +98,7 @@ def oracle(findings):
         reached = [other.parameter for other in beside if other.subject.kind == "limit"]
         if (kind, finding.level) == ("wear", "critical") and finding.parameter not in reached:
             yield "wear-critical", "replace", "warning", alone
-        yield from graded(finding)
+        yield from by_attributes(finding)
         spent = reached or any(other.subject.kind == "wear" and other.level != "worn" for other in beside)
         if kind == "examination" and not spent:
             yield "next-examination", "examine", "advisory" if finding.level == "due" else "warning", alone

@@ -48,7 +48,7 @@ class LateEvidence(NamedTuple):
                 finding = self._finding(subject, subject, start, work.time)
                 if (
                     finding
-                    and finding.attributes.get("count") == finding.attributes.get("needed")
+                    and finding.attributes.get("in_window") == finding.attributes.get("needed")
                     and _names(work, finding)
                 ):
                     self.monitor_set.invalidate(

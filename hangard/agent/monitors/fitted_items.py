@@ -1,14 +1,18 @@
-"""Which items an asset is taken to have."""
+"""Works out from readings which items an asset has, so that their life limits and tasks are watched."""
 
 from hangard.agent.context import AssetContext
 from hangard.model.readings import Fault, Maintenance, Measurement, Reading, Usage, Vibration
 from hangard.model.settings.base import literal
 
-FOLLOWED = (Maintenance, Usage, Fault, Measurement, Vibration)
+SHOWING_ITEMS = (Maintenance, Usage, Fault, Measurement, Vibration)  # the readings that can show an item
 
 
 def items_shown(reading: Reading, context: AssetContext) -> list[str]:
-    """The item that a reading names. An asset that runs has all that the fleet file names outright."""
+    """The items that a reading shows the asset to have.
+
+    Most readings show the item that they name. A usage reading shows every item with a life limit or a task that the
+    fleet file names without a wildcard.
+    """
     if isinstance(reading, Usage):
         parts = context.fleet.parts.items()
         return literal(

@@ -10,7 +10,7 @@ from hangard.agent.fleet.asset_index import AssetIndex
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.logbook.serials import Unit, bearing_on, provenances, trace
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.schedule.countdown import cite
+from hangard.agent.monitors.schedule.countdown import cite_work
 from hangard.model.findings import SOUND, Finding, Subject, excerpt
 from hangard.model.fleet_inputs import UsedLife
 from hangard.model.readings import Maintenance, Reading, Usage
@@ -124,7 +124,7 @@ def _reputation(serial: str, units: Sequence[Unit], logbooks: Mapping[str, Logbo
             level="rogue",
             text=f"serial {serial} {' and '.join(charges)}{_whereabouts(unit)}",
             attributes={"untestable": bool(visits)},
-            evidence=tuple(cite(t.record, f" of {t.record.asset}{t.remark}") for t in excerpt(trials)),
+            evidence=tuple(cite_work(t.record, f" of {t.record.asset}{t.remark}") for t in excerpt(trials)),
             since=min(run[rogue.count - 1].record.time for run in (stays, visits) if run),
         )
     return Finding(subject=subject, level=SOUND, text=f"the record of serial {serial} is ordinary")

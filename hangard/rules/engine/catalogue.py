@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hangard.model.areas import area_classes
 from hangard.model.kinds import KINDS
 from hangard.rules.engine.base import Knowledge, decides, name_of, reason_of, rules_of
+from hangard.rules.engine.counts import COUNTS_REACHED, counts_reached
 from hangard.rules.engine.experta_compat import leaves
 from hangard.rules.engine.facts import Evidence, FactKey
 
@@ -58,7 +59,10 @@ def is_user_rule(rule: str) -> bool:
 
 def fact_of(key: FactKey) -> Evidence:
     """The fact that the rules see for a finding."""
-    return FACTS[key.subject.kind](subjects=(key.subject,), **dict(key.fields))
+    fields: dict[str, Any] = dict(key.fields)
+    if key.subject.kind == "repetition":
+        fields[COUNTS_REACHED] = counts_reached(fields)
+    return FACTS[key.subject.kind](subjects=(key.subject,), **fields)
 
 
 def patterns(rule_sets: Iterable[type[Knowledge]]) -> Iterator[Evidence]:

@@ -1,4 +1,4 @@
-"""Runs the knowledge base on one asset's findings."""
+"""The rule engine, which turns one asset's findings into proposals."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,35 +14,40 @@ from hangard.rules.engine.user_rules import user_rules
 
 
 class Judgement(NamedTuple):
+    """The result of running all the rules on one asset's facts."""
+
     proposals: tuple[Proposal, ...] = ()
-    failure: str | None = None
-    built_in_ran: bool = True
+    failure: str | None = None  # which rules failed, and why
+    built_in_ran: bool = True  # no built-in rule failed
 
     def covers(self, rule: str) -> bool:
-        """Whether it means anything that a rule proposes nothing. A user's failure casts no doubt on a built-in."""
+        """Whether a rule is sure to have run, so that no proposal means that its conditions do not hold."""
         return not self.failure if is_user_rule(rule) else self.built_in_ran
 
 
 class Engine:
-    """Users' rules run afterwards and apart, on a copy of the facts, so they cannot sway a built-in one."""
+    """Runs the built-in rules, and then each set of users' rules.
+
+    Each set of users' rules gets its own copy of the facts, so it cannot change what any other rule decides.
+    """
 
     def __init__(
-        self, rule_sets: Sequence[type[Knowledge]] = BUILT_IN, own: Sequence[type[Knowledge]] = ()
+        self, rule_sets: Sequence[type[Knowledge]] = BUILT_IN, user_rule_sets: Sequence[type[Knowledge]] = ()
     ) -> None:
         self._built_in = RuleRunner(*rule_sets)
-        self._own = [RuleRunner(rule_set) for rule_set in own]
+        self._user_runners = [RuleRunner(rule_set) for rule_set in user_rule_sets]
         # A run takes a millisecond or so, and the assets of a fleet often show the same findings.
-        self.judge = lru_cache(maxsize=256)(self._judge)
+        self.judge = lru_cache(maxsize=256)(self._run)
 
     @classmethod
     def of(cls, fleet: Fleet) -> "Engine":
-        """With the fleet's own rules. A mistake in those raises InputError."""
-        return cls(own=user_rules(fleet))
+        """An engine with the built-in rules and the fleet's own. A mistake in the latter raises InputError."""
+        return cls(user_rule_sets=user_rules(fleet))
 
-    def _judge(self, fact_keys: frozenset[FactKey]) -> Judgement:
+    def _run(self, fact_keys: frozenset[FactKey]) -> Judgement:
         ordered = sorted(fact_keys, key=lambda fact_key: fact_key.subject)
-        first = self._built_in.consult([fact_of(key) for key in ordered])
-        opinions = [first, *(panel.consult(first.facts) for panel in self._own)]
-        proposals = tuple(proposal for opinion in opinions for proposal in opinion.proposals)
-        failures = (failure for opinion in opinions for failure in opinion.failures)
-        return Judgement(proposals, "; ".join(failures) or None, built_in_ran=not first.failures)
+        built_in = self._built_in.run([fact_of(key) for key in ordered])
+        results = [built_in, *(runner.run(built_in.facts) for runner in self._user_runners)]
+        proposals = tuple(proposal for result in results for proposal in result.proposals)
+        failures = (failure for result in results for failure in result.failures)
+        return Judgement(proposals, "; ".join(failures) or None, built_in_ran=not built_in.failures)

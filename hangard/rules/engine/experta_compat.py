@@ -52,6 +52,16 @@ def any_of(*values: object) -> Any:
     return P(lambda value: value in values)
 
 
+def at_least(bound: int) -> Any:
+    """A field that holds this number or a higher one."""
+    return P(lambda value: value >= bound)
+
+
+def less_than(bound: int) -> Any:
+    """A field that holds a lower number than this."""
+    return P(lambda value: value < bound)
+
+
 def leaves(element: Any) -> Iterator[Any]:
     """The patterns in a rule, or the plain values and predicates in a pattern's field."""
     if isinstance(element, tuple):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hangard.model.findings import Attribute, Finding, Subject
 from hangard.rules.engine.experta_compat import Fact
+from hangard.rules.engine.older_findings import default_attributes
 
 
 class Evidence(Fact):  # type: ignore[misc]
@@ -22,4 +23,5 @@ class FactKey(NamedTuple):
     @classmethod
     def of(cls, finding: Finding) -> "FactKey":
         names = {"item": finding.item, "code": finding.code, "parameter": finding.parameter}
-        return cls(finding.subject, tuple({**names, "level": finding.level, **finding.attributes}.items()))
+        attributes = default_attributes(finding) | finding.attributes
+        return cls(finding.subject, tuple({**names, "level": finding.level, **attributes}.items()))

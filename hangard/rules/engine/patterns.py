@@ -10,6 +10,7 @@ from hangard.model.kinds import KINDS, Kind
 from hangard.model.settings.base import matches
 from hangard.model.text.codes import covers
 from hangard.rules.engine.catalogue import FACTS
+from hangard.rules.engine.counts import COUNTS_REACHED, CountReached
 from hangard.rules.engine.experta_compat import FieldConstraint, P, any_of
 from hangard.rules.engine.facts import Evidence
 from hangard.rules.knowledge_base.faults import Report
@@ -60,21 +61,24 @@ def found(kind: str, /, **fields: Any) -> Evidence:
             raise InputError(f"{kind} has no field {quoted(name)}: {suggestion(name, described.fields)}")
     if FACTS[kind] is Report:
         fields["seconds"] = P(_within(fields.pop("days", LATELY)))
-    return FACTS[kind](**{name: _constraint(described, name, value) for name, value in fields.items()})
+    return FACTS[kind](**dict(_constraint(described, name, value) for name, value in fields.items()))
 
 
-def _constraint(kind: Kind, name: str, value: Any) -> Any:
+def _constraint(kind: Kind, name: str, value: Any) -> tuple[str, Any]:
+    """The field of the fact to test, and experta's test for it."""
     if isinstance(value, FieldConstraint) or value is None:
-        return value
+        return name, value
     values = tuple(value) if isinstance(value, list | tuple | set) else (value,)
     if not values:
         raise InputError(f"'{name}' is an empty list, which nothing matches")
     if name in ("code", "item", "parameter"):
         _check_patterns(name, values)
-        return P(Like(name, values))
+        return name, P(Like(name, values))
+    if (kind.name, name) == ("repetition", "count"):
+        return COUNTS_REACHED, P(CountReached(values))
     if name == "level":
         _check_levels(kind, values)
-    return any_of(*values)
+    return name, any_of(*values)
 
 
 def _check_patterns(name: str, patterns: Iterable[object]) -> None:

@@ -27,7 +27,7 @@ class RuleRunner:
         self._logged: set[str] = set()
         self._without(frozenset())
 
-    def consult(self, facts: Sequence[Evidence]) -> RunResult:
+    def run(self, facts: Sequence[Evidence]) -> RunResult:
         failures: dict[str, str] = {}
         while failures.keys() != self._rules.keys():
             engine = self._without(frozenset(failures))

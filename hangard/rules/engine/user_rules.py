@@ -10,7 +10,8 @@ from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
 from hangard.model.settings.rules import RuleFile, SimpleRule
 from hangard.rules.engine.base import Knowledge, concludes, name_of, reason_of, rules_of
-from hangard.rules.engine.catalogue import built_in_names, entries, patterns
+from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries, patterns
+from hangard.rules.engine.counts import highest_count_asked
 from hangard.rules.engine.experta_compat import leaves
 from hangard.rules.engine.patterns import Like, Within
 from hangard.rules.engine.rule_source import RuleSource
@@ -29,6 +30,7 @@ class Interest(NamedTuple):
 class _Compiled(NamedTuple):
     rule_sets: tuple[type[Knowledge], ...] = ()
     interests: tuple[Interest, ...] = ()
+    highest_count: int = highest_count_asked(patterns(BUILT_IN))
 
 
 def user_rules(fleet: Fleet) -> Sequence[type[Knowledge]]:
@@ -38,6 +40,11 @@ def user_rules(fleet: Fleet) -> Sequence[type[Knowledge]]:
 
 def interests(fleet: Fleet) -> Sequence[Interest]:
     return _compiled(fleet).interests
+
+
+def highest_count(fleet: Fleet) -> int:
+    """The highest count of a repetition that any rule asks about, whether built in or the fleet's own."""
+    return _compiled(fleet).highest_count
 
 
 def _compiled(fleet: Fleet) -> _Compiled:
@@ -52,7 +59,8 @@ def _compile(encoded: bytes, files: tuple[RuleFile, ...]) -> _Compiled:
     rule_sets = [simple_rules(rules)] if rules else []
     rule_sets += [rule_set for file in files for rule_set in _load(file)]
     _check_rules(rule_sets)
-    return _Compiled(tuple(rule_sets), tuple(_interests(rule_sets)))
+    highest = highest_count_asked(patterns([*BUILT_IN, *rule_sets]))
+    return _Compiled(tuple(rule_sets), tuple(_interests(rule_sets)), highest)
 
 
 def _interests(rule_sets: Sequence[type[Knowledge]]) -> Iterator[Interest]:

@@ -24,9 +24,9 @@ class Corroboration(Knowledge):
         self.conclude(Worsening, item=item)
 
     @Rule(
-        Repetition(suspect=MATCH.item, count=MATCH.count, needed=MATCH.needed),
+        Repetition(suspect=MATCH.item, in_window=MATCH.in_window, needed=MATCH.needed),
         Worsening(item=MATCH.item),
-        TEST(lambda item, count, needed: item is not None and count >= needed),
+        TEST(lambda item, in_window, needed: item is not None and in_window >= needed),
     )
     def corroborated_fault(self) -> None:
         """A repetitive fault on an item whose condition is also worsening is very likely real, and in that item."""

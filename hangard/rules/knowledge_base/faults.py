@@ -23,9 +23,11 @@ class Fault(Evidence):
 
 
 class Repetition(Evidence):
-    """A fault that is `repeated`: `count` reports within one window, of the `needed`.
+    """A fault that was reported more than once. It is repetitive when `in_window` reaches `needed`.
 
-    Most of them accuse the item `suspect`. Its `nature` is hard, soft or intermittent, if they say what cleared them.
+    `in_window` is the number of reports within one window of the fleet file, and stops at `needed`. `count` goes on
+    rising with every later report. `suspect` is the item that most reports name. `nature` is `hard`, `soft` or
+    `intermittent`, if the reports say what cleared the fault.
     """
 
 
@@ -54,8 +56,8 @@ class CriticalFaults(Knowledge):
 
 class RepetitiveFaults(Knowledge):
     @Rule(
-        Repetition(count=MATCH.count, needed=MATCH.needed, nature=MATCH.nature),
-        TEST(lambda count, needed: count >= needed),
+        Repetition(in_window=MATCH.in_window, needed=MATCH.needed, nature=MATCH.nature),
+        TEST(lambda in_window, needed: in_window >= needed),
     )
     def repetitive_fault(self, nature: str | None) -> None:
         """A fault that keeps coming back has a cause that nobody has found yet."""

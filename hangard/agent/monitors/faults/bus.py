@@ -1,4 +1,7 @@
-"""Who accuses whom: units on a data bus report each other's faults."""
+"""Monitors of units on a data bus. A unit (the reporter) accuses another unit by reporting a fault on it.
+
+The monitors count who accuses whom. The knowledge base says which unit to suspect.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,10 +17,11 @@ from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.readings import Fault, Reading
 from hangard.model.text.formatting import counted
 from hangard.model.text.times import DAY
+from hangard.rules.knowledge_base.diagnosis import counts_against_reporter, suspects_reporter, suspects_unit
 
 
 class AccusationMonitor(Monitor, tag="accusationmonitor"):
-    """A unit that several others report."""
+    """Counts the units that accuse one unit."""
 
     follows = (Fault,)
     per_unit = False
@@ -29,24 +33,26 @@ class AccusationMonitor(Monitor, tag="accusationmonitor"):
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         unit, bus = self.subject.item, context.fleet.faults.bus
-        cut = context.resolved_through(self.subject)
-        reports = after(select(context, lambda r: r.item == unit and accuses(r), cut, unit), cut)
+        resolved = context.resolved_through(self.subject)
+        reports = after(select(context, lambda r: r.item == unit and accuses(r), resolved, unit), resolved)
 
-        def by_many_reporters(among: Sequence[Fault]) -> list[Fault]:
-            return _diverse(among, attrgetter("reporter"), bus.reporters, bus.reporters_days * DAY)
+        def suspect_run(among: Sequence[Fault]) -> list[Fault]:
+            span = bus.reporters_days * DAY
+            return _first_run(among, attrgetter("reporter"), span, lambda n: suspects_unit(n, bus.reporters))
 
-        if not (run := by_many_reporters(reports)):
+        if not (run := suspect_run(reports)):
             return
         episode = onward(reports, run[0])
         reporters, codes = [report.reporter for report in episode], spellings(episode)
         code = codes[0] if len(codes) == 1 else None
-        causes = explained_by(episode, context, suffice=lambda rest: bool(by_many_reporters(rest)), core=run)
+        causes = explained_by(episode, context, suffice=lambda rest: bool(suspect_run(rest)), core=run)
         yield Finding(
             subject=self.subject,
             level="accused",
             text=f"{unit} is accused by {len(set(reporters))} units ({listing(reporters)}) under {listing(codes)}",
             item=unit,
             code=code,
+            attributes={"reporters": len(set(reporters)), "reporters_needed": bus.reporters},
             advice=guidance(code, context) if code else "",
             part_of=(*causes, *sorted({about("relapse", report) for report in episode})),
             evidence=cite(episode, context),
@@ -55,76 +61,80 @@ class AccusationMonitor(Monitor, tag="accusationmonitor"):
 
 
 class AccuserMonitor(Monitor, tag="accusermonitor"):
-    """A unit that reports many others, of which nobody else complains."""
+    """Counts the units that one reporter accuses, and that nobody else reports."""
 
     follows = (Fault,)
     per_unit = False
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
+        """A report concerns its own reporter, and each reporter whose accusation it confirms."""
         assert isinstance(reading, Fault)
-        reach = context.fleet.faults.bus.accused_days * DAY
-        lately = select(context, accuses, reading.time - reach, reading.item) if reading.item else []
-        seconded = (r for r in lately if r.item == reading.item and r.time <= reading.time + reach)
-        reports = [*affected_reports(reading, context), *seconded]
+        span = context.fleet.faults.bus.accused_days * DAY
+        recent = select(context, accuses, reading.time - span, reading.item) if reading.item else []
+        confirmed = (r for r in recent if r.item == reading.item and r.time <= reading.time + span)
+        reports = [*affected_reports(reading, context), *confirmed]
         return sorted({Subject("accuser", report.reporter or "") for report in reports if accuses(report)})
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         unit, bus = self.subject.item, context.fleet.faults.bus
-        reach = bus.accused_days * DAY
+        span = bus.accused_days * DAY
 
-        def on_many_items(among: Sequence[Fault]) -> list[Fault]:
-            return _diverse(among, attrgetter("item"), bus.accused, reach)
+        def suspect_run(among: Sequence[Fault]) -> list[Fault]:
+            return _first_run(among, attrgetter("item"), span, lambda n: suspects_reporter(n, bus.accused))
 
-        cut = context.resolved_through(self.subject)
-        own = after(select(context, lambda r: r.reporter == unit and accuses(r), cut, unit), cut)
-        lone = _unseconded(own, reach, context) if on_many_items(own) else []
-        if not (run := on_many_items(lone)):
+        resolved = context.resolved_through(self.subject)
+        own = after(select(context, lambda r: r.reporter == unit and accuses(r), resolved, unit), resolved)
+        against = _against_reporter(own, span, context) if suspect_run(own) else []
+        if not (run := suspect_run(against)):
             yield Finding(subject=self.subject, level=SOUND, text=f"{unit} is not alone in what it reports")
             return
-        episode = onward(lone, run[0])
+        episode = onward(against, run[0])
         accused = [report.item for report in episode]
+        causes = explained_by(episode, context, suffice=lambda rest: bool(suspect_run(rest)), core=run)
         yield Finding(
             subject=self.subject,
             level="alone",
             text=f"{unit} alone accuses {counted(len(set(accused)), 'unit')} ({listing(accused)})",
             item=unit,
-            part_of=(
-                Subject("accusation", unit),
-                *explained_by(episode, context, suffice=lambda rest: bool(on_many_items(rest)), core=run),
-            ),
+            attributes={"accused": len(set(accused)), "accused_needed": bus.accused},
+            part_of=(Subject("accusation", unit), *causes),
             evidence=cite(episode, context),
             since=run[-1].effective_time,
         )
 
 
-def _unseconded(own: Sequence[Fault], reach: timedelta, context: AssetContext) -> list[Fault]:
-    """Of one reporter's accusations, those on whose item no other unit or person reported at about that time."""
-    reporter, start = own[0].reporter, own[0].time - reach
+def _against_reporter(accusations: Sequence[Fault], span: timedelta, context: AssetContext) -> list[Fault]:
+    """Those of one reporter's accusations that count against it.
 
-    def seconding(item: str | None) -> list[Fault]:
-        return select(
-            context, lambda report: report.item == item and report.reporter != reporter, start, item
-        )
+    An accusation is confirmed if another unit or a person reported a fault on the same item within `span`.
+    """
+    reporter, start = accusations[0].reporter, accusations[0].time - span
 
-    others = {item: seconding(item) for item in {report.item for report in own}}
-    return [report for report in own if not near(report, others[report.item], reach)]
+    def by_others(item: str | None) -> list[Fault]:
+        return select(context, lambda r: r.item == item and r.reporter != reporter, start, item)
+
+    others = {item: by_others(item) for item in {report.item for report in accusations}}
+    return [r for r in accusations if counts_against_reporter(confirmed=near(r, others[r.item], span))]
 
 
-def _diverse(
-    reports: Sequence[Fault], name: Callable[[Fault], str | None], count: int, span: timedelta
+def _first_run(
+    reports: Sequence[Fault],
+    unit_of: Callable[[Fault], str | None],
+    span: timedelta,
+    is_enough: Callable[[int], bool],
 ) -> list[Fault]:
-    """The first run of reports within `span` that bears `count` different names."""
-    if len(set(map(name, reports))) < count:
+    """The first run of reports within `span` whose number of different units is enough, or an empty list."""
+    if not is_enough(len(set(map(unit_of, reports)))):
         return []
     run: deque[Fault] = deque()
-    latest: dict[str | None, Fault] = {}  # in the run, by name
+    latest: dict[str | None, Fault] = {}  # each unit's latest report in the run
     for report in reports:
         run.append(report)
-        latest[name(report)] = report
+        latest[unit_of(report)] = report
         while report.time - run[0].time > span:
-            if latest[name(old := run.popleft())] is old:
-                del latest[name(old)]
-        if len(latest) >= count:
+            if latest[unit_of(oldest := run.popleft())] is oldest:
+                del latest[unit_of(oldest)]
+        if is_enough(len(latest)):
             return list(run)
     return []

@@ -14,9 +14,8 @@ from hangard.model.readings import Fault, Maintenance
 from hangard.model.settings.faults import Holding
 from hangard.model.text.codes import covers, plain
 from hangard.model.text.times import DAY
+from hangard.rules.knowledge_base.diagnosis import REPORTS_TO_PROVE_LATE_RETURN
 
-# A return that is not soon may be chance, unless the fault has been reported this often around the fix.
-_PERSISTENT = 3
 _time = attrgetter("time")
 
 
@@ -37,7 +36,7 @@ class Attempt(NamedTuple):
     def proof(self, holding: Holding) -> Sequence[Fault]:
         """The returns from the one that showed it to have failed, if any did."""
         soon = self.returns and self.returns[0].time - self.work.time <= holding.soon_days * DAY
-        return self.returns[0 if soon else max(0, _PERSISTENT - 1 - len(self.before)) :]
+        return self.returns[0 if soon else max(0, REPORTS_TO_PROVE_LATE_RETURN - 1 - len(self.before)) :]
 
 
 def attempts(logbook: Logbook, code: str, holding: Holding) -> Iterator[Attempt]:

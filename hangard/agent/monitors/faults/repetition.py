@@ -24,22 +24,32 @@ from hangard.agent.monitors.faults.reports import (
     select,
     spellings,
 )
-from hangard.agent.monitors.faults.windows import densest
+from hangard.agent.monitors.faults.windows import count_reports, densest
 from hangard.model.findings import SOUND, WITHDRAWN, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Reading, Usage
 from hangard.model.settings.base import digest
 from hangard.model.settings.faults import Grouping, Window
 from hangard.model.text.codes import group
 from hangard.model.text.formatting import counted, lasting
+from hangard.rules.engine.user_rules import highest_count
 
 
 class Count(NamedTuple):
+    """The reports in one window of the fleet file."""
+
     window: Window
-    run: list[Fault]
+    eligible: Sequence[Fault]  # all the reports to which the window applies
+    run: list[Fault]  # the first run of them that fills the window, or else the longest that fits in it
 
     @property
     def filled(self) -> bool:
         return len(self.run) == self.window.count
+
+    def total(self, stop_at: int) -> int:
+        """The number of reports. Once the window is filled, each later report adds to it, up to `stop_at`."""
+        if not self.filled or stop_at <= len(self.run):
+            return len(self.run)
+        return count_reports(onward(self.eligible, self.run[0]), self.window, stop_at)
 
 
 class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
@@ -92,7 +102,7 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
                 counting = (
                     [r for r in reports if window in windows_for(r.code, r.source)] if overridden else reports
                 )
-                counts.append(Count(window, densest(counting, window, context.logbook)))
+                counts.append(Count(window, counting, densest(counting, window, context.logbook)))
         return counts
 
     def _repeated(self, count: Count, reports: Sequence[Fault], context: AssetContext) -> Finding:
@@ -111,7 +121,8 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
             item=item,
             code=code,
             attributes={
-                "count": len(run),
+                "count": count.total(stop_at=highest_count(context.fleet)),
+                "in_window": len(run),
                 "needed": window.count,
                 "suspect": suspect if accusations >= window.count else item,
                 "nature": nature(cited),

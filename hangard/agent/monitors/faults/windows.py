@@ -4,7 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import chain
+from itertools import chain, islice
 from operator import attrgetter
 
 import numpy as np
@@ -27,23 +27,32 @@ def densest(reports: Sequence[Fault], window: Window, logbook: Logbook) -> list[
     best: list[Fault] = []
     for start, end in enumerate(_ends(reports, window, logbook)):
         if end - start > len(best):
-            best = max(best, _run(reports, start, end, window), key=len)
+            run = list(islice(_counting(reports, start, end, window), window.count))
+            best = max(best, run, key=len)
         if len(best) == window.count:
             break
     return best
 
 
-def _run(reports: Sequence[Fault], place: int, end: int, window: Window) -> list[Fault]:
-    """The reports that count, from one place up to another. A burst is timed from its first report."""
-    run: list[Fault] = []
-    while place < end and len(run) < window.count:
-        report, place = reports[place], place + 1
-        if window.once_per_flight and any(_same_flight(earlier, report) for earlier in run):
+def count_reports(reports: Sequence[Fault], window: Window, stop_at: int) -> int:
+    """The number of reports, however far apart. A burst or a flight counts once if the window says so."""
+    if not (window.burst_hours or window.once_per_flight):
+        return min(len(reports), stop_at)
+    return sum(1 for _ in islice(_counting(reports, 0, len(reports), window), stop_at))
+
+
+def _counting(reports: Sequence[Fault], index: int, end: int, window: Window) -> Iterator[Fault]:
+    """The reports that count, from `index` up to `end`. A burst is timed from its first report."""
+    last_counted: dict[str | None, Fault] = {}  # by flight
+    while index < end:
+        report, index = reports[index], index + 1
+        earlier = last_counted.get(report.flight)
+        if window.once_per_flight and earlier and _same_flight(earlier, report):
             continue
-        run.append(report)
+        last_counted[report.flight] = report
+        yield report
         if window.burst_hours:
-            place = bisect_right(reports, report.time + window.burst_hours * HOUR, key=_time)
-    return run
+            index = bisect_right(reports, report.time + window.burst_hours * HOUR, key=_time)
 
 
 def _same_flight(earlier: Fault, later: Fault) -> bool:

@@ -1,4 +1,4 @@
-"""The way to a limit in hours, cycles or days, whichever comes first."""
+"""Counts down to a limit in hours, cycles or days, whichever comes first. Life limits and tasks both use this."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -17,97 +17,95 @@ from hangard.model.settings.base import AgeUnit
 from hangard.model.settings.schedule import Span
 from hangard.model.text.formatting import figure
 from hangard.model.text.times import DAY, MICROSECOND, days
+from hangard.rules.knowledge_base.schedule import NOTICE_SHARE_OF_INTERVAL, NOTICE_SHARE_WITHOUT_FORECAST
 
-BACKFILL_GRACE = timedelta(minutes=1)  # for the rest of a history that is being sent
+# How long to wait before asking for a missing record, since the rest of a history may be on its way.
+BACKFILL_GRACE = timedelta(minutes=1)
 
-_LEVELS = (
-    SOUND,
-    "due",
-    "overdue",
-    "exceeded",
-)  # overdue by the forecast, exceeded by the meter or the calendar
-_LAST_SHARE = 0.1  # of a limit: the notice given while the daily use is not known
-_QUIET = 31 * DAY  # for which a meter may go unread while nothing forecasts its use
+# From best to worst. A limit is overdue by the forecast, and exceeded by the meter or the calendar.
+_LEVELS = (SOUND, "due", "overdue", "exceeded")
+_LONGEST_UNREAD = 31 * DAY  # how long a meter may go unread while its use cannot be forecast
 
 
-class Count(NamedTuple):
-    """How one limit stands."""
+class Progress(NamedTuple):
+    """How much of one limit has been used."""
 
     unit: AgeUnit
     limit: float
-    used: float  # at least
-    date: datetime | None
+    used: float  # a lower bound
+    date: datetime | None  # when the limit is reached, if that is known or can be forecast
     level: str
-    until: datetime | None
-    doubt: str | None = None  # why more may have been used than can be forecast
+    until: datetime | None  # when time alone will change this
+    missing: str | None = None  # which records are missing, so that more may have been used than is forecast
 
 
 class Countdown(NamedTuple):
-    """From `start`, when `before` had been used already."""
+    """The limits in `span`, counted from `start`."""
 
     span: Span
     start: datetime
-    before: Mapping[AgeUnit, float]
+    used_before: Mapping[AgeUnit, float]  # at `start`
     lead: timedelta
-    daily_use: Mapping[AgeUnit, float | None]  # as far as the fleet file gives it
+    daily_use: Mapping[AgeUnit, float | None]  # where the fleet file gives it
 
-    def counts(self, context: AssetContext) -> list[Count]:
-        """The limit that comes first leads."""
-        counts = [
+    def progress(self, context: AssetContext) -> list[Progress]:
+        """The progress towards each limit, with the most urgent first."""
+        limits = [
             self._by_calendar(limit, context) if unit == "days" else self._by_meter(unit, limit, context)
             for unit, limit in self.span.limits.items()
         ]
-        return sorted(counts, key=lambda count: (-_LEVELS.index(count.level), count.date is None, count.date))
+        return sorted(limits, key=lambda each: (-_LEVELS.index(each.level), each.date is None, each.date))
 
-    def _by_calendar(self, limit: float, context: AssetContext) -> Count:
-        before = self.before.get("days", 0)
+    def _by_calendar(self, limit: float, context: AssetContext) -> Progress:
+        before = self.used_before.get("days", 0)
         date = self.start + max(0, limit - before) * DAY
         level, _, until = phase(date, self._notice(limit), self.start, context.clock)
-        return Count("days", limit, before, date, "exceeded" if level == "overdue" else level, until)
+        return Progress("days", limit, before, date, "exceeded" if level == "overdue" else level, until)
 
-    def _by_meter(self, unit: AgeUnit, limit: float, context: AssetContext) -> Count:
-        meter, before = context.logbook.meters[unit], self.before.get(unit, 0)
-        read = max(self.start, meter.last_read) if meter else self.start
-        used = before + (meter.between(self.start, read) if meter else 0)
+    def _by_meter(self, unit: AgeUnit, limit: float, context: AssetContext) -> Progress:
+        meter, before = context.logbook.meters[unit], self.used_before.get(unit, 0)
+        last_read = max(self.start, meter.last_read) if meter else self.start
+        used = before + (meter.between(self.start, last_read) if meter else 0)
         if round(used, 6) >= limit:
-            shown = meter.reached(self.start, limit - before) if before < limit else self.start
-            return Count(unit, limit, used, shown, "exceeded", None)
+            reached = meter.reached(self.start, limit - before) if before < limit else self.start
+            return Progress(unit, limit, used, reached, "exceeded", None)
         rate = self.daily_use.get(unit) or (meter.daily_use if meter else None)
-        unseen = max(timedelta(0), meter.first_read - self.start) if meter else timedelta(0)
-        doubt = (
-            f"no {unit} are on record before {context.stamp(meter.first_read)}"
-            if unseen > UNMETERED
-            else None
-        )
+        unmetered = max(timedelta(0), meter.first_read - self.start) if meter else timedelta(0)
+        missing = None
+        if unmetered > UNMETERED:
+            missing = f"no {unit} are on record before {context.stamp(meter.first_read)}"
         if not rate:
-            level = "due" if limit - used <= _LAST_SHARE * limit else SOUND
-            if (patience := read + (_QUIET if meter else UNMETERED)) <= context.clock:
-                doubt = f"no {unit} are on record since {context.stamp(read)}"
-            return Count(unit, limit, used, None, level, patience, doubt)
-        date = Pace(read, min(limit, used + rate * (unseen / DAY)), rate).date_of(limit)
+            level = "due" if limit - used <= NOTICE_SHARE_WITHOUT_FORECAST * limit else SOUND
+            if (read_by := last_read + (_LONGEST_UNREAD if meter else UNMETERED)) <= context.clock:
+                missing = f"no {unit} are on record since {context.stamp(last_read)}"
+            return Progress(unit, limit, used, None, level, read_by, missing)
+        date = Pace(last_read, min(limit, used + rate * (unmetered / DAY)), rate).date_of(limit)
         notice = self._notice(limit / rate)
         level, _, until = phase(date, notice, self.start, context.clock)
         if level == SOUND and meter and self._was_due(meter, limit - used, rate, notice):
             level, until = "due", date
         if level == "overdue" and not context.logbook.in_service:
             level = "due"
-        return Count(unit, limit, used, date, level, until, doubt)
+        return Progress(unit, limit, used, date, level, until, missing)
 
-    def _notice(self, whole_days: float) -> timedelta:
-        """A short interval is not due again the moment that it starts."""
-        return min(self.lead / DAY, whole_days / 2) * DAY
+    def _notice(self, interval_days: float) -> timedelta:
+        """How long before its date a limit becomes due."""
+        return min(self.lead / DAY, interval_days * NOTICE_SHARE_OF_INTERVAL) * DAY
 
     def _was_due(self, meter: Meter, left: float, rate: float, notice: timedelta) -> bool:
-        """A quiet day moves the forecast back, which must not close what the clock has opened."""
+        """Whether the limit became due between two earlier readings of the meter, and is still near.
+
+        A day of little use makes the forecast date later. That must not close a warning that is already open.
+        """
         times, used = meter.log
         first = np.searchsorted(times, days(self.start))
-        spare = (left + used[-1] - used[first:-1]) / rate - notice / DAY
-        return bool(left / rate <= 2 * notice / DAY and (np.diff(times[first:]) >= spare).any())
+        days_to_notice = (left + used[-1] - used[first:-1]) / rate - notice / DAY
+        return bool(left / rate <= 2 * notice / DAY and (np.diff(times[first:]) >= days_to_notice).any())
 
 
-def standing(counts: Sequence[Count], context: AssetContext) -> str:
-    """Words to follow the name of a limit."""
-    first = counts[0]
+def describe_progress(progress: Sequence[Progress], context: AssetContext) -> str:
+    """The words after a limit's name in a finding, such as "of 500 cycles has 100 left"."""
+    first = progress[0]
     limit = f"of {figure(first.limit, first.unit)}"
     date = context.stamp(first.date) if first.date else None
     if first.unit == "days":
@@ -120,37 +118,39 @@ def standing(counts: Sequence[Count], context: AssetContext) -> str:
     return f"{left}, until {date} at a busy day's use" if date else left
 
 
-def timed(finding: Finding, counts: Sequence[Count], context: AssetContext) -> Finding:
-    """A finding with the due date and the next change of its counts."""
-    first = counts[0]
-    date = min((count.date for count in counts if count.date), default=None)
-    due = Due(
-        first.date if first.level == "exceeded" else date, None if first.unit == "days" else first.limit
-    )
-    untils = [finding.until, *(count.until for count in counts)]
-    return replace(finding, due=due, until=soonest(untils, context))
+def with_deadlines(finding: Finding, progress: Sequence[Progress], context: AssetContext) -> Finding:
+    """The finding, with its due date and the next time at which the clock alone changes it."""
+    first = progress[0]
+    earliest = min((each.date for each in progress if each.date), default=None)
+    date = first.date if first.level == "exceeded" else earliest
+    due = Due(date, None if first.unit == "days" else first.limit)
+    untils = [finding.until, *(each.until for each in progress)]
+    return replace(finding, due=due, until=next_of(untils, context))
 
 
 def reraise_after_closure(finding: Finding, context: AssetContext) -> Finding:
-    """Closing a decision does not do the work, so the finding renews itself: at once, and after the respite.
+    """The finding, dated after the last closure of its decision, because closing a decision does not do the work.
 
-    A person's word on a grounding holds for the respite.
+    The new date lets the decision open again. After a reviewer closes a grounding, that takes 24 hours. Any other
+    finding gets a new date at once, and another after 24 hours, for a decision that was dismissed.
     """
-    if not finding.abnormal or (cut := context.resolved_through(finding.subject)) == MIN_TIME:
+    if not finding.abnormal or (resolved := context.resolved_through(finding.subject)) == MIN_TIME:
         return finding
-    since = cut + REOPEN_DELAY + MICROSECOND
-    if since <= context.clock:
-        return replace(finding, since=max(since, finding.since or since))
-    at_once = None if finding.attributes.get("grounds") else cut + MICROSECOND
-    latest = max(filter(None, (finding.since, at_once)), default=None)
-    return replace(finding, since=latest, until=soonest([finding.until, since], context))
+    after_delay = resolved + REOPEN_DELAY + MICROSECOND
+    if after_delay <= context.clock:
+        return replace(finding, since=max(after_delay, finding.since or after_delay))
+    at_once = None if finding.attributes.get("grounds") else resolved + MICROSECOND
+    since = max(filter(None, (finding.since, at_once)), default=None)
+    return replace(finding, since=since, until=next_of([finding.until, after_delay], context))
 
 
-def soonest(times: Sequence[datetime | None], context: AssetContext) -> datetime | None:
+def next_of(times: Sequence[datetime | None], context: AssetContext) -> datetime | None:
+    """The earliest of these times that is still to come."""
     return min((time for time in times if time and time > context.clock), default=None)
 
 
-def cite(work: Maintenance, remark: str = "") -> Citation:
+def cite_work(work: Maintenance, remark: str = "") -> Citation:
+    """A maintenance record as evidence, such as "replaced disk-1, serial S7, by Ana"."""
     what = " ".join(filter(None, (work.action, work.task or work.code, work.item)))
     details = [work.serial and f"serial {work.serial}", work.result, work.by and f"by {work.by}"]
     return Citation.of(work, ", ".join(filter(None, (what + remark, *details))))

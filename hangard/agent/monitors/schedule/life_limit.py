@@ -1,131 +1,148 @@
-"""Counts a life-limited unit's use against its limit."""
+"""The monitor of life limits."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
+from msgspec import field
+from msgspec.structs import replace
+
 from hangard.agent.context import AssetContext
 from hangard.agent.logbook.serials import UNITS, Used, age_unit, stated
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.fitted_items import FOLLOWED, items_shown
+from hangard.agent.monitors.fitted_items import SHOWING_ITEMS, items_shown
 from hangard.agent.monitors.schedule.countdown import (
     BACKFILL_GRACE,
     Countdown,
-    cite,
+    cite_work,
+    describe_progress,
+    next_of,
     reraise_after_closure,
-    soonest,
-    standing,
-    timed,
+    with_deadlines,
 )
 from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.fleet_inputs import UsedLife
 from hangard.model.readings import Maintenance, Reading
 from hangard.model.settings.schedule import Span
 from hangard.model.text.times import DAY
+from hangard.rules.knowledge_base.schedule import REMOVAL_GRACE_DAYS
 
-_PAPERWORK = 3 * DAY  # for a unit's removal to be recorded, once it has been fitted elsewhere
+# Each day that is counted costs an evaluation, so a clock that jumps far ahead must not count them all.
+_MOST_DAYS_WAITED = max(365, REMOVAL_GRACE_DAYS)
 
 
 class LifeLimitMonitor(Monitor, tag="lifemonitor"):
-    watched: datetime | None = None  # since when
+    """Counts the use of the unit that is fitted as one item against its life limit.
 
-    follows = FOLLOWED
+    Its `life` finding says how near the limit is, and its `past` finding whether all of the use is on record.
+    """
+
+    watched_since: datetime | None = field(default=None, name="watched")
+
+    follows = SHOWING_ITEMS
     per_unit = False
     waits_for_backfill = True
     invalidated_by = ("usage", "maintenance")
 
     @classmethod
     def expected(cls, context: AssetContext) -> list[Subject]:
-        return [
-            Subject("life", i) for i in context.fleet.declared_items(context.asset) if context.part(i).life
-        ]
+        items = context.fleet.declared_items(context.asset)
+        return [Subject("life", item) for item in items if context.part(item).life]
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         return [Subject("life", item) for item in items_shown(reading, context) if context.part(item).life]
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        return not self.found
+        return not self.found  # after the first evaluation, `invalidated_by` covers all that matters
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         item = self.subject.item
-        self.watched = self.watched or context.clock
+        self.watched_since = self.watched_since or context.clock
         life, fitted = context.part(item).life, context.logbook.installations.get(item)
         if life is None or context.logbook.is_removed(item):
             text = f"{item} has been removed" if life else f"{item} has no life limit"
-            yield from (
-                Finding(subject=subject, level=SOUND, text=text) for subject in (self.subject, self._past)
-            )
-        elif fitted:
-            yield from (
-                reraise_after_closure(finding, context) for finding in self._fitted(fitted, life, context)
-            )
-        else:
-            text, asked = f"no installation of {item} is on record", self.watched + BACKFILL_GRACE
-            level = (
-                "unrecorded"
-                if asked <= context.clock or any(f.evidence or f.abnormal for f in self.found)
-                else SOUND
-            )
             yield Finding(subject=self.subject, level=SOUND, text=text)
-            yield reraise_after_closure(
-                Finding(subject=self._past, level=level, text=text, item=item, until=asked), context
-            )
+            yield Finding(subject=self._past, level=SOUND, text=text)
+        elif fitted:
+            for finding in self._of_fitted_unit(fitted, life, context):
+                yield reraise_after_closure(finding, context)
+        else:
+            yield from self._without_installation(self.watched_since + BACKFILL_GRACE, context)
 
     @property
     def _past(self) -> Subject:
         return Subject("past", self.subject.item)
 
-    def _fitted(self, fitted: Maintenance, life: Span, context: AssetContext) -> Iterator[Finding]:
-        """What is not known counts as nothing, so that what is known can still exceed the limit."""
-        item, (before, proven) = self.subject.item, self._used_before(fitted, context)
-        part, evidence = context.part(item), (cite(fitted),)
+    def _without_installation(self, ask_at: datetime, context: AssetContext) -> Iterator[Finding]:
+        item = self.subject.item
+        text = f"no installation of {item} is on record"
+        asks = ask_at <= context.clock or any(finding.evidence or finding.abnormal for finding in self.found)
+        level = "unrecorded" if asks else SOUND
+        yield Finding(subject=self.subject, level=SOUND, text=text)
+        past = Finding(subject=self._past, level=level, text=text, item=item, until=ask_at)
+        yield reraise_after_closure(past, context)
+
+    def _of_fitted_unit(self, fitted: Maintenance, life: Span, context: AssetContext) -> Iterator[Finding]:
+        """Unknown use counts as zero, so that the known use alone can still exceed the limit."""
+        item, (used, proven) = self.subject.item, self._used_when_fitted(fitted, context)
+        part, evidence = context.part(item), (cite_work(fitted),)
         name = f"{item} (serial {fitted.serial})" if fitted.serial else item
-        use = {age_unit(part): part.daily_use}
-        countdown = Countdown(life, fitted.time, before, part.lead_days * DAY, use)
-        counts = countdown.counts(context)
-        doubts = [count.doubt for count in counts if count.doubt]
-        if unknown := [unit for unit in life.limits if unit not in before]:
-            doubts.insert(0, f"its {' and '.join(unknown)} when fitted are not known")
-        exceeded = counts[0].level == "exceeded"
-        text = f"{name}: its life limit {standing(counts, context)}"
-        level, until = counts[0].level, None
-        if (
-            exceeded
-            and proven is not None
-            and context.clock < (patience := (fitted.received or fitted.time) + _PAPERWORK)
-        ):
-            certain = countdown._replace(before=proven).counts(context)
-            if certain[0].level != "exceeded":
-                level, exceeded = "overdue", False
-                until = soonest([patience, *(count.until for count in certain)], context)
-                text += (
-                    f", unless its last removal is recorded by {context.stamp(patience)} and shows otherwise"
-                )
+        countdown = Countdown(life, fitted.time, used, part.lead_days * DAY, {age_unit(part): part.daily_use})
+        progress = countdown.progress(context)
+        missing = [each.missing for each in progress if each.missing]
+        if unknown := [unit for unit in life.limits if unit not in used]:
+            missing.insert(0, f"its {' and '.join(unknown)} when fitted are not known")
+        exceeded = progress[0].level == "exceeded"
         finding = Finding(
             subject=self.subject,
-            level=level,
-            until=until,
-            text=text + (", counting only what is known" if doubts else ""),
+            level=progress[0].level,
+            text=f"{name}: its life limit {describe_progress(progress, context)}",
             item=item,
-            attributes={"grounds": exceeded},
+            attributes={"grounds": exceeded, "presumed": False, "days_waited": 0},
             evidence=evidence,
-            since=fitted.time if exceeded else None,  # a replacement may be on record only later
+            since=fitted.time if exceeded else None,  # so that a replacement that is recorded late closes it
         )
-        yield timed(finding, counts, context)
-        text = (
-            f"{name} has a life limit, but {', and '.join(doubts)}"
-            if doubts
-            else f"the past of {name} is known"
-        )
-        level = "unrecorded" if doubts else SOUND
+        if exceeded and proven is not None:
+            finding = _allow_for_presumed_use(
+                finding, fitted, countdown._replace(used_before=proven), context
+            )
+        if missing:
+            finding = replace(finding, text=f"{finding.text}, counting only what is known")
+            level, text = "unrecorded", f"{name} has a life limit, but {', and '.join(missing)}"
+        else:
+            level, text = SOUND, f"the past of {name} is known"
+        yield with_deadlines(finding, progress, context)
         yield Finding(subject=self._past, level=level, text=text, item=item, evidence=evidence)
 
-    def _used_before(self, fitted: Maintenance, context: AssetContext) -> tuple[Used, Used | None]:
-        """As presumed, and as proven if that is less."""
-        brief = context.fleet_inputs.get(self.subject)
-        if isinstance(brief, UsedLife) and (brief.time, brief.serial) == (
-            fitted.time,
-            (fitted.serial or "").upper(),
-        ):
-            return {unit: used for unit in UNITS if (used := getattr(brief, unit)) is not None}, brief.proven
+    def _used_when_fitted(self, fitted: Maintenance, context: AssetContext) -> tuple[Used, Used | None]:
+        """The life that the unit had used, with its presumed use and without. The latter is None if they are equal."""
+        traced = context.fleet_inputs.get(self.subject)
+        fitting = fitted.time, (fitted.serial or "").upper()
+        if isinstance(traced, UsedLife) and (traced.time, traced.serial) == fitting:
+            return {
+                unit: used for unit in UNITS if (used := getattr(traced, unit)) is not None
+            }, traced.proven
         return stated(fitted, context.part(self.subject.item)), None
+
+
+def _allow_for_presumed_use(
+    exceeded: Finding, fitted: Maintenance, proven: Countdown, context: AssetContext
+) -> Finding:
+    """The finding of an exceeded limit, marked as `presumed` if the proven use is still within the limit."""
+    progress = proven.progress(context)
+    if progress[0].level == "exceeded":
+        return exceeded
+    arrived = fitted.received or fitted.time
+    days_waited = min(max(0, (context.clock - arrived).days), _MOST_DAYS_WAITED)
+    finding = replace(
+        exceeded,
+        attributes=exceeded.attributes | {"presumed": True, "days_waited": days_waited},
+        until=next_of([arrived + (days_waited + 1) * DAY, *(each.until for each in progress)], context),
+    )
+    if (grace_end := arrived + REMOVAL_GRACE_DAYS * DAY) <= context.clock:
+        return finding
+    unless = f"unless its last removal is recorded by {context.stamp(grace_end)} and shows otherwise"
+    attributes = finding.attributes | {"grounds": False}
+    return replace(
+        finding, level="overdue", text=f"{finding.text}, {unless}", attributes=attributes, since=None
+    )

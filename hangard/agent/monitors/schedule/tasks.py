@@ -1,20 +1,22 @@
-"""Counts from the last time that a recurring task was done to the next."""
+"""The monitor of recurring tasks."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+
+from msgspec import field
 
 from hangard.agent.context import AssetContext
 from hangard.agent.logbook.intervals import interval
 from hangard.agent.logbook.serials import age_unit
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.fitted_items import FOLLOWED, items_shown
+from hangard.agent.monitors.fitted_items import SHOWING_ITEMS, items_shown
 from hangard.agent.monitors.schedule.countdown import (
     BACKFILL_GRACE,
     Countdown,
-    cite,
+    cite_work,
+    describe_progress,
     reraise_after_closure,
-    standing,
-    timed,
+    with_deadlines,
 )
 from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.readings import FLEET, Reading
@@ -22,11 +24,14 @@ from hangard.model.text.times import DAY
 
 
 class TaskMonitor(Monitor, tag="taskmonitor"):
-    """A task of the asset as a whole has no item."""
+    """Counts from the last time that one recurring task was done to the next.
 
-    watched: datetime | None = None  # since when
+    The subject of a task on the asset as a whole has no item.
+    """
 
-    follows = FOLLOWED
+    watched_since: datetime | None = field(default=None, name="watched")
+
+    follows = SHOWING_ITEMS
     per_unit = False
     waits_for_backfill = True
     invalidated_by = ("usage", "maintenance")
@@ -35,47 +40,47 @@ class TaskMonitor(Monitor, tag="taskmonitor"):
     def expected(cls, context: AssetContext) -> Iterator[Subject]:
         if context.asset != FLEET:
             yield from (Subject("task", name=name) for name in context.settings.tasks)
-            yield from _tasks(context.fleet.declared_items(context.asset), context)
+            yield from _task_subjects(context.fleet.declared_items(context.asset), context)
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
-        return _tasks(items_shown(reading, context), context)
+        return _task_subjects(items_shown(reading, context), context)
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        return not self.found
+        return not self.found  # after the first evaluation, `invalidated_by` covers all that matters
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         _, item, name = self.subject
-        self.watched = self.watched or context.clock
+        self.watched_since = self.watched_since or context.clock
         part = context.part(item)
         owner = part if item else context.settings
         title = f"{name} of {item}" if item else name
         if (task := owner.tasks.get(name)) is None or context.logbook.is_removed(item):
             yield Finding(subject=self.subject, level=SOUND, text=f"{title} is not called for")
             return
-        span, done, before, noun, doubt = interval(task, name, item, context)
+        span, done, used_before, noun, missing_record = interval(task, name, item, context)
         if span is None:
             yield Finding(subject=self.subject, level=SOUND, text=f"{title}: its schedule is complete")
             return
-        use = {age_unit(part): part.daily_use} if item else {}
-        # With no record it is due, at the latest, one interval after the asset was first heard of.
-        start = done.time if done else min(self.watched, context.logbook.opened or self.watched)
-        counts = Countdown(span, start, before, owner.lead_days * DAY, use).counts(context)
-        doubts = [doubt] if doubt else [count.doubt for count in counts if count.doubt]
-        asked = None if done or any(f.abnormal for f in self.found) else self.watched + BACKFILL_GRACE
-        level = "unrecorded" if doubts and counts[0].level == SOUND else counts[0].level
+        daily_use = {age_unit(part): part.daily_use} if item else {}
+        # A task with no record is due, at the latest, one interval after the asset's first record.
+        start = done.time if done else min(self.watched_since, context.logbook.opened or self.watched_since)
+        progress = Countdown(span, start, used_before, owner.lead_days * DAY, daily_use).progress(context)
+        missing = [missing_record] if missing_record else [each.missing for each in progress if each.missing]
+        ask_at = None if done or any(f.abnormal for f in self.found) else self.watched_since + BACKFILL_GRACE
+        level = "unrecorded" if missing and progress[0].level == SOUND else progress[0].level
         finding = Finding(
             subject=self.subject,
-            level=SOUND if asked and context.clock < asked else level,
-            text=", and ".join([f"{title}: {noun} {standing(counts, context)}", *doubts]),
+            level=SOUND if ask_at and context.clock < ask_at else level,
+            text=", and ".join([f"{title}: {noun} {describe_progress(progress, context)}", *missing]),
             item=item or None,
             parameter=name,
             attributes={"replaces": task.replace, "aged": bool(task.at or task.replace)},
-            evidence=(cite(done),) if done else (),
-            until=asked,
+            evidence=(cite_work(done),) if done else (),
+            until=ask_at,
         )
-        yield reraise_after_closure(timed(finding, counts, context), context)
+        yield reraise_after_closure(with_deadlines(finding, progress, context), context)
 
 
-def _tasks(items: Iterable[str], context: AssetContext) -> list[Subject]:
+def _task_subjects(items: Iterable[str], context: AssetContext) -> list[Subject]:
     return [Subject("task", item, name) for item in items for name in context.part(item).tasks]
