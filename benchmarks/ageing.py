@@ -31,20 +31,20 @@ parts.brake = { age = "days", wear.pin.limit = 2 }
 parts.engine.indicators.oil.warning.high = 110
 parts.pump.drift.parameters = ["flow"]
 """
-SHOWN = (1, 30, 60, 90, 120, 180, 270)
+DAYS_SHOWN = (1, 30, 60, 90, 120, 180, 270)
 
 
-def an_hour(hour: int, dice: random.Random) -> Iterator[Reading]:
+def readings_of_hour(hour: int, rng: random.Random) -> Iterator[Reading]:
     """Usage each minute, wear and oil every two, a drift sensor hourly, 4 waveforms and a fault a day."""
     for minute in range(hour * 60, hour * 60 + 60):
         time, day = START + timedelta(minutes=minute), minute / 1440
         yield Usage(asset=ASSET, time=time, hours=day * 9, cycles=day * 4 // 1)
         if minute % 2:
-            pin = dice.gauss(20 - day / 150, 0.05)
+            pin = rng.gauss(20 - day / 150, 0.05)
             yield Measurement(asset=ASSET, time=time, item="brake", parameter="pin", value=pin)
         else:
-            yield Measurement(asset=ASSET, time=time, item="engine", parameter="oil", value=dice.gauss(90, 3))
-    yield Measurement(asset=ASSET, time=time, item="pump", parameter="flow", value=dice.gauss(50, 1))
+            yield Measurement(asset=ASSET, time=time, item="engine", parameter="oil", value=rng.gauss(90, 3))
+    yield Measurement(asset=ASSET, time=time, item="pump", parameter="flow", value=rng.gauss(50, 1))
     if hour % 6 == 0:
         samples = np.random.default_rng(hour).normal(0, 1, 25_600).astype("<f4").tobytes()
         yield Vibration(asset=ASSET, time=time, item="fan", rate=25_600, samples=samples)
@@ -52,25 +52,25 @@ def an_hour(hour: int, dice: random.Random) -> Iterator[Reading]:
         yield Fault(asset=ASSET, time=time, code=f"{21 + hour // 24 % 40}-11")
 
 
-class UndoError(Exception):
-    """Leaves the journal as it was."""
+class RollBackError(Exception):
+    """Raised to roll back a transaction, so that a measurement leaves the journal as it was."""
 
 
 def start_up(folder: Path, now: datetime) -> tuple[float, float]:
-    """The processor's seconds until the agent is ready, and until it has grounded the asset."""
+    """The CPU seconds until the agent is ready, and until it has grounded the asset."""
     start = process_time()
-    with Journal.open(folder) as journal, suppress(UndoError), journal.transaction():
+    with Journal.open(folder) as journal, suppress(RollBackError), journal.transaction():
         pipeline = Pipeline.resume(journal)
         ready = process_time()
         pipeline.ingest([own(Fault(asset=ASSET, time=now, code="72-00"), now)], now)
         decided = process_time()
         assert any(decision.critical for decision in journal.decisions())
-        raise UndoError
+        raise RollBackError
     return ready - start, decided - start
 
 
 def megabytes(folder: Path) -> float:
-    """Of the journal with its free pages, once its log has been written into it."""
+    """The journal's size with its free pages, once its write-ahead log has been merged into it."""
     with closing(sqlite3.connect(folder / FILE)) as connection:
         return connection.execute("PRAGMA page_count").fetchone()[0] * 4096 / 1e6
 
@@ -81,13 +81,14 @@ def resident_megabytes() -> float:
 
 
 def main(days: int) -> None:
-    fleet, dice, tidying = msgspec.convert(tomllib.loads(FLEET), Fleet), random.Random(1), 0.0
+    fleet, rng, retention_seconds = msgspec.convert(tomllib.loads(FLEET), Fleet), random.Random(1), 0.0
     print(
         "| Day | Readings | Journal, MB | Memory, MB | Ready, ms | First decision, ms |\n" + "|---" * 6 + "|"
     )
     with (
         TemporaryDirectory() as name,
-        ProcessPoolExecutor(1, get_context("spawn")) as apart,  # so that start-ups add nothing to the memory
+        # Start-ups run in another process, so that they add nothing to this one's memory.
+        ProcessPoolExecutor(1, get_context("spawn")) as other_process,
         Journal.open(folder := Path(name), create=True) as journal,
     ):
         pipeline, retention_job = Pipeline(journal, fleet, influx=False), RetentionJob(journal)
@@ -96,21 +97,23 @@ def main(days: int) -> None:
                 for hour in range(day * 24 - 24, day * 24):
                     now = START + timedelta(hours=hour + 1)
                     pipeline.ingest(
-                        [*(own(r, r.time) for r in an_hour(hour, dice)), *pipeline.ticks(now)], now
+                        [*(own(r, r.time) for r in readings_of_hour(hour, rng)), *pipeline.ticks(now)], now
                     )
                 journal.delivered("mqtt", 2**62)
                 pipeline.close()
                 start = process_time()
                 retention_job.catch_up(fleet, now)
-                tidying += process_time() - start
-            if day in (*SHOWN, days):
-                ready, decided = np.min([apart.submit(start_up, folder, now).result() for _ in range(5)], 0)
+                retention_seconds += process_time() - start
+            if day in (*DAYS_SHOWN, days):
+                ready, decided = np.min(
+                    [other_process.submit(start_up, folder, now).result() for _ in range(5)], 0
+                )
                 print(
                     f"| {day} | {journal.last_seq:,} | {megabytes(folder):.0f} | "
                     f"{resident_megabytes():.1f} | {ready * 1000:.0f} | {decided * 1000:.0f} |",
                     flush=True,
                 )
-    print(f"Retention took {tidying:.0f} s of the processor's {process_time():.0f} s.")
+    print(f"Retention took {retention_seconds:.0f} s of the processor's {process_time():.0f} s.")
 
 
 if __name__ == "__main__":

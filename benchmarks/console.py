@@ -27,10 +27,11 @@ assets."*".tasks = { wash.days = 400, lube.days = 405, weigh.days = 800 }
 """
 
 
-def fill(daemon):
-    """Each asset repeats ten codes, but on every tenth asset one of them is a critical one instead.
+def load_fleet_history(daemon):
+    """Send each asset's faults and maintenance, and wait until the daemon has analysed them.
 
-    Of its three tasks, which it has done, two make a work package.
+    Each asset repeats ten codes, but on every tenth asset one of them is a critical code instead. Each has done
+    three tasks, of which two make a work package.
     """
     now = datetime.now(UTC)
     for asset in range(ASSETS):
@@ -48,7 +49,7 @@ def fill(daemon):
 
 
 def fetch(daemon, path):
-    """Milliseconds and kilobytes."""
+    """The milliseconds that a page takes, and its size in kilobytes."""
     with closing(HTTPConnection(HOST, daemon.console_port, timeout=120)) as connection:
         start = perf_counter()
         connection.request("GET", path)
@@ -64,7 +65,7 @@ def main():
         Mosquitto(Path(folder) / "broker") as broker,
         Daemon(folder, broker, fleet=FLEET) as daemon,
     ):
-        fill(daemon.start())
+        load_fleet_history(daemon.start())
         decisions = daemon.ask("decisions")
         print(f"{ASSETS} assets, {len(decisions):,} open decisions")
         decision = f"/decisions/{decisions[-1]['id']}"

@@ -13,27 +13,27 @@ from hangard.agent.offline.replay import Replay
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 
-DAILY = 2  # reports of an asset
+REPORTS_A_DAY = 2  # on each asset
 CODES, UNITS = 300, 80
 
 
 def history(assets: int) -> Iterator[dict[str, object]]:
-    """Codes are as frequent as Zipf's law has it. A tenth of the reports lead to a change of unit."""
-    dice, time = random.Random(1), datetime(2005, 1, 1, tzinfo=UTC)
+    """An endless fault history. Codes follow Zipf's law, and a tenth of the reports lead to a change of unit."""
+    rng, time = random.Random(1), datetime(2005, 1, 1, tzinfo=UTC)
     weights = list(accumulate(1 / rank for rank in range(1, CODES + 1)))
     while True:
-        time += timedelta(days=dice.expovariate(DAILY * assets))
-        (n,) = dice.choices(range(CODES), cum_weights=weights)
-        place = {"asset": f"EC-{dice.randrange(assets):03}", "item": f"unit-{n % UNITS}"}
+        time += timedelta(days=rng.expovariate(REPORTS_A_DAY * assets))
+        (n,) = rng.choices(range(CODES), cum_weights=weights)
+        place = {"asset": f"EC-{rng.randrange(assets):03}", "item": f"unit-{n % UNITS}"}
         code = f"{21 + n % 50}-{10 + n // 50}"
-        reporter = f"unit-{dice.randrange(UNITS)}" if dice.random() < 0.3 else None
+        reporter = f"unit-{rng.randrange(UNITS)}" if rng.random() < 0.3 else None
         yield {**place, "kind": "fault", "time": time, "code": code, "reporter": reporter}
-        if dice.random() < 0.1:
+        if rng.random() < 0.1:
             yield {**place, "kind": "maintenance", "time": time + timedelta(hours=3), "action": "replaced"}
 
 
 def measure(assets: int, rows: int) -> float:
-    """The processor's seconds for a row."""
+    """The CPU seconds that replaying takes for each row."""
     decoder = Decoder(Fleet())
     readings = [decoder.record(row, "", {}, None)[0] for row in islice(history(assets), rows)]
     start = process_time()

@@ -18,19 +18,19 @@ from hangard.model.fleet import Fleet
 START = datetime(2020, 1, 1, tzinfo=UTC)
 
 
-def clean(rows):
+def clean_lines(rows):
     yield "time,asset,item,parameter,value\n"
     for n in range(rows):
         yield f"{START + timedelta(minutes=n):%FT%TZ},EC-{n % 50},engine-1,oil,{80 + n % 997 / 100:.2f}\n"
 
 
-def spanish(rows):
+def spanish_lines(rows):
     yield "Informe\nFecha;Hora;Matrícula;Posición;Parámetro;Valor\n"
     for n in range(rows):
         yield f"{START + timedelta(minutes=n):%d/%m/%Y;%H:%M};EC-{n % 50};motor-1;presión;{80 + n % 9},{n % 97}\n"
 
 
-def wear(rows):
+def wear_lines(rows):
     yield "item,age,value\n"
     yield from (f"brake-{n // 100},{n % 100 * 10},{30 - n % 100 / 7:.3f}\n" for n in range(rows))
 
@@ -49,24 +49,24 @@ def save_workbook(path, lines):
     book.save(path)
 
 
-def readings(path):
+def read_with_hangard(path):
     deque(read_readings(path, Decoder(Fleet())), maxlen=0)
 
 
-def peer(path):
+def read_with_dict_reader(path):
     with path.open(encoding="cp1252", newline="") as file:
         deque(csv.DictReader(file, delimiter=";" if path.stem == "spanish" else ","), maxlen=0)
 
 
 def cost(read, path):
-    """Seconds, and the growth of the peak of memory in MB."""
-    before = used()
+    """The CPU seconds that reading a file takes, and the growth of peak memory in MB."""
+    before = resources_used()
     read(path)
-    return [after - start for start, after in zip(before, used(), strict=True)]
+    return [after - start for start, after in zip(before, resources_used(), strict=True)]
 
 
-def used():
-    """With the child that unpacks a workbook."""
+def resources_used():
+    """CPU seconds and peak MB so far, including the child process that unpacks a workbook."""
     both = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
     return sum(each.ru_utime + each.ru_stime for each in both), sum(each.ru_maxrss for each in both) / 1000
 
@@ -74,10 +74,10 @@ def used():
 def main():
     print("file | rows | µs a row | csv.DictReader | ratio | MB")
     for name, lines, read in (
-        ("clean.csv", clean, readings),
-        ("spanish.csv", spanish, readings),
-        ("wear.csv", wear, read_lives),
-        ("clean.xlsx", clean, readings),
+        ("clean.csv", clean_lines, read_with_hangard),
+        ("spanish.csv", spanish_lines, read_with_hangard),
+        ("wear.csv", wear_lines, read_lives),
+        ("clean.xlsx", clean_lines, read_with_hangard),
     ):
         for rows in (100_000, 1_000_000):
             with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as pool:
@@ -85,10 +85,10 @@ def main():
                 save(text := path.with_suffix(".csv"), lines(rows))
                 if path != text:
                     save_workbook(path, lines(rows))
-                own, memory = pool.submit(cost, read, path).result()
-                other, _ = pool.submit(cost, peer, text).result()
-            each = f"{1e6 * own / rows:.1f} | {1e6 * other / rows:.1f}"
-            print(f"{name} | {rows:,} | {each} | {own / other:.1f} | {memory:.0f}", flush=True)
+                our_seconds, memory = pool.submit(cost, read, path).result()
+                csv_seconds, _ = pool.submit(cost, read_with_dict_reader, text).result()
+            each = f"{1e6 * our_seconds / rows:.1f} | {1e6 * csv_seconds / rows:.1f}"
+            print(f"{name} | {rows:,} | {each} | {our_seconds / csv_seconds:.1f} | {memory:.0f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -21,22 +21,22 @@ parts.engine.indicators.oil-temperature.warning.high = 110
 
 def write_history(path: Path, rows: int) -> None:
     """An hourly row for each asset, so that more rows are a longer history: 1% faults and 4% meter readings."""
-    dice, start = random.Random(1), datetime(2022, 1, 1, tzinfo=UTC)
+    rng, start = random.Random(1), datetime(2022, 1, 1, tzinfo=UTC)
     with path.open("w") as table:
         table.write("asset,time,item,parameter,value,hours,code\n")
         for row in range(rows):
             hour, asset = divmod(row, ASSETS)
-            if (lot := dice.random()) < 0.01:
-                cells = f",,,,{dice.randint(21, 36)}-1{dice.randint(1, 3)}"
-            elif lot < 0.05:
+            if (draw := rng.random()) < 0.01:
+                cells = f",,,,{rng.randint(21, 36)}-1{rng.randint(1, 3)}"
+            elif draw < 0.05:
                 cells = f",,,{hour / 3:.1f},"
             else:
-                cells = f"engine,oil-temperature,{dice.gauss(90, 3):.1f},,"
+                cells = f"engine,oil-temperature,{rng.gauss(90, 3):.1f},,"
             table.write(f"EC-{asset:03},{(start + timedelta(hours=hour)).isoformat()},{cells}\n")
 
 
 def measure(rows: int) -> float:
-    """The processor's seconds for a row."""
+    """The CPU seconds that importing takes for each row."""
     with TemporaryDirectory() as name, InfluxDB(Path(name, "influxdb")) as influxdb:
         history, fleet = Path(name, "history.csv"), Path(name, "fleet.toml")
         write_history(history, rows)

@@ -16,6 +16,7 @@ def timed(work: Callable) -> tuple:
 
 
 def varied(name: str, every: tuple[int, ...] = (), **changes: float) -> dict:
+    """An example problem with other values, and with its techniques offered at the intervals in `every`."""
     given = example(name) | changes
     for technique, interval in zip(given["techniques"].values(), every, strict=False):
         technique["every"] = interval
@@ -23,6 +24,7 @@ def varied(name: str, every: tuple[int, ...] = (), **changes: float) -> dict:
 
 
 def capstone_window() -> dict:
+    """The capstone problem with inspections only from flight 9,000 to 24,000, which is small enough to enumerate."""
     given = example("capstone")
     for technique in given["techniques"].values():
         every = technique.pop("every")

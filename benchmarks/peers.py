@@ -1,4 +1,4 @@
-"""What the daemon's rate is set against: a bare paho subscriber, and a threshold flow in Node-RED."""
+"""What the daemon's rate is compared with: a bare paho subscriber, and a threshold flow in Node-RED."""
 
 import json
 import multiprocessing
@@ -11,13 +11,13 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.publisher import Publisher
-from benchmarks.rig import TIMEOUT, billed
+from benchmarks.rig import TIMEOUT, timed
 from benchmarks.traffic import LIMIT
 from tests.servers import HOST, Mosquitto, Subscriber, wait_for
 
-INBOX, GREETING = "hangard/in/#", "hangard/in/ready"
+INPUT_TOPICS, GREETING = "hangard/in/#", "hangard/in/ready"
 
-# With neither an editor nor routes it listens on no port.
+# With neither an editor nor routes, Node-RED listens on no port.
 NODE_RED_SETTINGS = {
     "uiHost": HOST,
     "httpAdminRoot": False,
@@ -42,24 +42,28 @@ for (const reading of [].concat(msg.payload)) {
 
 
 def time_bare_subscriber(publisher, readings):
-    ours, theirs = multiprocessing.Pipe()
+    parent_end, child_end = multiprocessing.Pipe()
     with TemporaryDirectory() as folder, Mosquitto(folder) as broker:
-        subscriber = multiprocessing.Process(target=count, args=(broker.port, len(publisher), theirs))
+        subscriber = multiprocessing.Process(
+            target=count_messages, args=(broker.port, len(publisher), child_end)
+        )
         subscriber.start()
         try:
-            theirs.close()
-            ours.recv()
-            with billed(readings, {"paho": subscriber.pid, "Mosquitto": broker.process.pid}) as bill:
+            child_end.close()
+            parent_end.recv()
+            with timed(readings, {"paho": subscriber.pid, "Mosquitto": broker.process.pid}) as timing:
                 publisher.send(broker.port)
-                assert ours.poll(TIMEOUT), "the bare subscriber did not get all"
-                ours.recv()
+                assert parent_end.poll(TIMEOUT), "the bare subscriber did not get all"
+                parent_end.recv()
         finally:
             subscriber.kill()
             subscriber.join()
-    return bill
+    return timing
 
 
-def count(port, left, pipe):
+def count_messages(port, left, pipe):
+    """The bare subscriber. It reports on the pipe when it has subscribed, and when `left` messages have come."""
+
     def on_message(*_):
         nonlocal left
         left -= 1
@@ -70,7 +74,7 @@ def count(port, left, pipe):
     client.on_message = on_message
     client.on_subscribe = lambda *_: pipe.send("ready")
     client.connect(HOST, port)
-    client.subscribe(INBOX, qos=1)
+    client.subscribe(INPUT_TOPICS, qos=1)
     client.loop_forever()
 
 
@@ -82,29 +86,36 @@ def time_node_red(program, publisher, readings):
         node_red(program, Path(folder), flow(broker.port, readings)) as process,
     ):
 
-        def said(word):
+        def flow_sent(signal):
             assert process.poll() is None, Path(folder, "node-red.log").read_text()
-            return any(topic == f"flow/{word}" for topic, _ in listener.messages)
+            return any(topic == f"flow/{signal}" for topic, _ in listener.messages)
 
         greeting = Publisher([(GREETING.encode(), b"{}")])
-        wait_for(lambda: greeting.send(broker.port) or said("ready"), 60)
-        with billed(readings, {"Node-RED": process.pid, "Mosquitto": broker.process.pid}) as bill:
+        wait_for(lambda: greeting.send(broker.port) or flow_sent("ready"), 60)
+        with timed(readings, {"Node-RED": process.pid, "Mosquitto": broker.process.pid}) as timing:
             publisher.send(broker.port)
-            wait_for(lambda: said("done"), TIMEOUT)
-    return bill
+            wait_for(lambda: flow_sent("done"), TIMEOUT)
+    return timing
 
 
 def flow(port, readings):
     state = json.dumps({"greeting": GREETING, "limit": LIMIT, "left": readings, "alarmed": {}})
     session = {"broker": HOST, "port": port, "clientid": "flow", "cleansession": False}
-    link = {"z": "tab", "broker": "broker", "qos": "1"}
+    mqtt_options = {"z": "tab", "broker": "broker", "qos": "1"}
     code = {"func": THRESHOLD, "initialize": f'context.set("state", {state});'}
     return [
         {"id": "tab", "type": "tab"},
         {"id": "broker", "type": "mqtt-broker", **session},
-        {"id": "in", "type": "mqtt in", **link, "topic": INBOX, "datatype": "json", "wires": [["threshold"]]},
+        {
+            "id": "in",
+            "type": "mqtt in",
+            **mqtt_options,
+            "topic": INPUT_TOPICS,
+            "datatype": "json",
+            "wires": [["threshold"]],
+        },
         {"id": "threshold", "type": "function", "z": "tab", **code, "outputs": 1, "wires": [["out"]]},
-        {"id": "out", "type": "mqtt out", **link, "wires": []},
+        {"id": "out", "type": "mqtt out", **mqtt_options, "wires": []},
     ]
 
 

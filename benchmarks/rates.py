@@ -8,20 +8,20 @@ from hangard.reliability.rates import HISTORY, monthly_rates, standing_alerts
 RUNS, MONTHS, RISE = 2000, 36, 3
 
 
-def rates_of(means: list[float], chance: np.random.Generator) -> list:
-    failures = chance.poisson(means).tolist()
+def rates_of(means: list[float], rng: np.random.Generator) -> list:
+    failures = rng.poisson(means).tolist()
     return monthly_rates(failures, [1000] * len(means), min_failures=Programme().min_failures)
 
 
 def main() -> None:
-    chance = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     print("failures a month | investigations per 1,000 steady months | threefold rise found in 3 months")
     for mean in (0.1, 0.5, 2, 10, 50):
         false = found = 0
         for _ in range(RUNS):
-            steady = rates_of([mean] * (HISTORY + MONTHS), chance)
+            steady = rates_of([mean] * (HISTORY + MONTHS), rng)
             false += sum(standing_alerts(steady[: i + 1]) == [i] for i, r in enumerate(steady) if r.alert)
-            found += any(r.alert for r in rates_of([mean] * HISTORY + [RISE * mean] * 3, chance))
+            found += any(r.alert for r in rates_of([mean] * HISTORY + [RISE * mean] * 3, rng))
         print(f"{mean} | {1000 * false / (RUNS * MONTHS):.1f} | {found / RUNS:.0%}")
 
 

@@ -13,48 +13,52 @@ from benchmarks.traffic import FLEET, START
 from tests.daemons import Daemon
 from tests.servers import InfluxDB, Mosquitto
 
-TIMEOUT = 600
+TIMEOUT = 600  # seconds
 
 
 @dataclass
-class Bill:
-    """What some readings took: seconds on the clock, and seconds of processor time by process."""
+class Timing:
+    """How long some readings took: seconds on the clock, and CPU seconds by process."""
 
     readings: int = 0
     seconds: float = 0
-    work: Counter = field(default_factory=Counter)
+    cpu_seconds: Counter = field(default_factory=Counter)
 
     def __add__(self, other):
-        return Bill(self.readings + other.readings, self.seconds + other.seconds, self.work + other.work)
+        return Timing(
+            self.readings + other.readings, self.seconds + other.seconds, self.cpu_seconds + other.cpu_seconds
+        )
 
     @property
     def rate(self):
+        """Readings a second."""
         return self.readings / self.seconds
 
     def cost(self, process):
-        """Microseconds of processor time a reading."""
-        return self.work[process] / self.readings * 1e6
+        """This process's CPU microseconds for each reading."""
+        return self.cpu_seconds[process] / self.readings * 1e6
 
 
 @contextmanager
-def billed(readings, pids):
-    bill, before, start = (
-        Bill(readings),
-        {name: processor_time(pid) for name, pid in pids.items()},
-        monotonic(),
-    )
-    yield bill
-    bill.seconds = monotonic() - start
-    bill.work.update({name: processor_time(pid) - before[name] for name, pid in pids.items()})
+def timed(readings, pids):
+    """Time the block. Yields a Timing, which is filled in when the block ends. `pids` are the processes by name."""
+    timing = Timing(readings)
+    before = {name: processor_time(pid) for name, pid in pids.items()}
+    start = monotonic()
+    yield timing
+    timing.seconds = monotonic() - start
+    timing.cpu_seconds.update({name: processor_time(pid) - before[name] for name, pid in pids.items()})
 
 
 def processor_time(pid):
-    """Of all its threads, the system's share included."""
+    """A process's CPU seconds so far, in all its threads, user and system time together."""
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 class Rig:
+    """A running daemon with its broker and its InfluxDB."""
+
     def __init__(self, broker, influx, daemon):
         self.port, self.daemon = broker.port, daemon
         self._influx = influx
@@ -63,27 +67,27 @@ class Rig:
         self._accepted = 0
 
     @contextmanager
-    def taking(self, readings):
-        """It ends when so many more readings are journalled, analysed and delivered."""
+    def timing_of(self, readings):
+        """Time the block, and the wait after it until this many more readings are stored, analysed and delivered."""
         self._accepted += readings
-        with billed(readings, self._pids) as bill:
-            yield bill
+        with timed(readings, self._pids) as timing:
+            yield timing
             self.daemon.settle(TIMEOUT, accepted=self._accepted)
 
-    def take(self, publisher, readings):
-        with self.taking(readings) as bill:
+    def time_sending(self, publisher, readings):
+        with self.timing_of(readings) as timing:
             publisher.send(self.port)
-        return bill
+        return timing
 
     @property
-    def charted(self):
-        """The measurements and faults that InfluxDB holds."""
+    def points_in_influx(self):
+        """The number of measurements and faults that InfluxDB holds."""
         counts = ("SELECT count(value) FROM readings", "SELECT count(count) FROM faults")
         return sum(row["count"] for query in counts for row in self._influx.query("fleet", query))
 
     @property
     def megabytes(self):
-        """The most that the daemon has had resident."""
+        """The daemon's peak resident memory."""
         status = Path(f"/proc/{self._pids['hangard']}/status").read_text()
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
@@ -97,6 +101,6 @@ def fresh_rig():
         Daemon(folder, broker, "--influx", f"{influx.url}/fleet", fleet=FLEET) as daemon,
     ):
         rig = Rig(broker, influx, daemon.start())
-        with rig.taking(1):  # this creates the database
+        with rig.timing_of(1):  # this creates the database
             daemon.publish("van-0/usage", {"time": START.isoformat(), "hours": 0})
         yield rig

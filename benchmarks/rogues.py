@@ -16,23 +16,27 @@ ASSETS, PLACES, PLANTED = 200, 10, 20
 START = datetime(2024, 1, 1, tzinfo=UTC)
 
 
-def year(mean_stay: float, chance: random.Random) -> Iterator[dict[str, object]]:
-    """Stays are exponential, and the shop finds no fault in 30%. A rogue stays 20 days, and shows none in 80%."""
+def year(mean_stay: float, rng: random.Random) -> Iterator[dict[str, object]]:
+    """A year of replacements and shop findings.
+
+    Stays are exponential, and the shop finds no fault in 30%. For a rogue unit, the mean stay is 20 days
+    and the shop finds no fault in 80%.
+    """
     places = ASSETS * PLACES
-    shelf = deque(range(places + places // 10))
+    spares = deque(range(places + places // 10))
     changes: list[tuple[float, int, int | None]] = [(0, place, None) for place in range(places)]
     while changes[0][0] < 365:
         day, place, removed = heapq.heappop(changes)
         where = {"asset": f"A{place // PLACES}", "kind": "maintenance", "time": START + timedelta(day)}
-        fitted = shelf.popleft()
+        fitted = spares.popleft()
         yield {**where, "action": "replaced", "item": f"unit-{place % PLACES}", "serial": f"S{fitted}"}
-        stay = chance.expovariate(1 / (20 if fitted < PLANTED else mean_stay))
+        stay = rng.expovariate(1 / (20 if fitted < PLANTED else mean_stay))
         heapq.heappush(changes, (day + stay, place, fitted))
         if removed is not None:
-            sound = chance.random() < (0.8 if removed < PLANTED else 0.3)
-            finding = {"action": "shop-finding", "result": "no-fault-found" if sound else "confirmed"}
+            no_fault = rng.random() < (0.8 if removed < PLANTED else 0.3)
+            finding = {"action": "shop-finding", "result": "no-fault-found" if no_fault else "confirmed"}
             yield {**where, **finding, "time": START + timedelta(day + 5), "serial": f"S{removed}"}
-            shelf.append(removed)
+            spares.append(removed)
 
 
 for mean_stay in (730, 365, 120):

@@ -7,6 +7,8 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 class Figure(NamedTuple):
+    """A measured value, with the bounds that it should be within: at `most` and at `least`."""
+
     name: str
     value: float
     most: float | None = None

@@ -21,46 +21,46 @@ limit = {LIMIT}
 """
 
 
-def month(count, per_message, start=START, span=SPAN):
-    """A month of a fleet: every contactor wears, a few to their limit, and faults come.
+def month_of_messages(count, per_message, start=START, span=SPAN):
+    """Messages with `count` readings of a fleet, dated evenly over `span`.
 
-    Its readings are dated evenly over `span`.
+    Every contactor wears, a few to their limit, and faults occur.
     """
-    dice = random.Random(1)
-    wear = {(asset, item): dice.uniform(0.5, 1.75) for asset in range(ASSETS) for item in range(ITEMS)}
+    rng = random.Random(1)
+    wear = {(asset, item): rng.uniform(0.5, 1.75) for asset in range(ASSETS) for item in range(ITEMS)}
     messages = []
     for first in range(0, count, per_message):
-        asset, turn = len(messages) % ASSETS, len(messages) // ASSETS
-        kind = "fault" if dice.random() < FAULT_SHARE else "measurement"
+        asset, round_number = len(messages) % ASSETS, len(messages) // ASSETS
+        kind = "fault" if rng.random() < FAULT_SHARE else "measurement"
         readings = []
         for offset in range(per_message):
-            item, elapsed = (turn * per_message + offset) % ITEMS, (first + offset) / count
-            fields = fault(dice) if kind == "fault" else measurement(dice, wear[asset, item], elapsed)
+            item, elapsed = (round_number * per_message + offset) % ITEMS, (first + offset) / count
+            fields = fault(rng) if kind == "fault" else measurement(rng, wear[asset, item], elapsed)
             readings.append(dated(start + elapsed * span, item, fields))
         messages.append(message(asset, kind, readings))
     return messages
 
 
-def rounds(assets, items, start, seconds, per_message):
-    """Each of these items is read at each of these `seconds` after `start`. It has years to go."""
-    dice = random.Random(seconds[0])
+def periodic_messages(assets, items, start, seconds, per_message):
+    """Messages with a reading of each item at each of these `seconds` after `start`. No item is near its limit."""
+    rng = random.Random(seconds[0])
     waiting = {asset: [] for asset in assets}
     for second, item, asset in product(seconds, items, assets):
         elapsed = timedelta(seconds=second)
         readings = waiting[asset]
-        readings.append(dated(start + elapsed, item, measurement(dice, 0.02, elapsed / SPAN)))
+        readings.append(dated(start + elapsed, item, measurement(rng, 0.02, elapsed / SPAN)))
         if len(readings) == per_message or (second, item) == (seconds[-1], items[-1]):
             yield message(asset, "measurement", readings)
             readings.clear()
 
 
-def measurement(dice, wear, elapsed):
-    value = NEW - wear * elapsed + dice.gauss(0, 0.01)
+def measurement(rng, wear, elapsed):
+    value = NEW - wear * elapsed + rng.gauss(0, 0.01)
     return {"parameter": "overtravel", "value": round(value, 4), "age": round(elapsed * 1e6)}
 
 
-def fault(dice):
-    return {"code": f"{72 if dice.random() < 0.02 else 24}-10-{dice.randrange(8):02}", "source": "bite"}
+def fault(rng):
+    return {"code": f"{72 if rng.random() < 0.02 else 24}-10-{rng.randrange(8):02}", "source": "bite"}
 
 
 def dated(time, item, fields):

@@ -33,101 +33,104 @@ CAUSES = {
 
 
 class World:
-    """What happens, as records by day."""
+    """A simulated fleet's records, by day."""
 
     def __init__(self, seed, aircraft):
-        self.chance = random.Random(seed)
+        self.rng = random.Random(seed)
         self.aircraft = [f"AC-{n}" for n in range(aircraft)]
         self.records = defaultdict(list)
         self._serials = (f"S{n}" for n in count())
         self._fitted = defaultdict(self._serials.__next__)
-        self._shelves = defaultdict(deque)
+        self._spares = defaultdict(deque)
 
-    def note(self, day, asset, kind, **fields):
+    def add_record(self, day, asset, kind, **fields):
         self.records[int(day)].append(
             {"time": START + timedelta(day), "asset": asset, "kind": kind, **fields}
         )
 
-    def fly(self):
+    def add_usage(self):
         for asset in self.aircraft:
             hours = 0
             for day in range(END + 1):
-                self.note(day, asset, "usage", hours=hours)
-                hours += self.chance.uniform(4, 12)
+                self.add_record(day, asset, "usage", hours=hours)
+                hours += self.rng.uniform(4, 12)
 
-    def fail(self, first, last, chapters, rate):
+    def add_faults(self, first, last, chapters, rate):
         """Faults as a Poisson process. A hard one is repaired, and a few lead to a change of unit."""
-        chance, day = self.chance, first
-        while (day := day + chance.expovariate(rate * len(self.aircraft))) < last:
-            asset, chapter, unit = (
-                chance.choice(self.aircraft),
-                chance.choice(chapters),
-                chance.randrange(UNITS),
+        rng, day = self.rng, first
+        while (day := day + rng.expovariate(rate * len(self.aircraft))) < last:
+            asset, chapter, unit = rng.choice(self.aircraft), rng.choice(chapters), rng.randrange(UNITS)
+            code, item = f"{chapter}-1{unit}-0{rng.randrange(CODES)}", f"unit-{chapter}-{unit}"
+            (cleared_by,) = rng.choices(list(CLEARED_BY), list(CLEARED_BY.values()))
+            reporter = rng.choice([None, item, f"unit-{chapter}-{rng.randrange(UNITS)}"])
+            self.add_record(
+                day, asset, "fault", code=code, item=item, cleared_by=cleared_by, reporter=reporter
             )
-            code, item = f"{chapter}-1{unit}-0{chance.randrange(CODES)}", f"unit-{chapter}-{unit}"
-            (cleared_by,) = chance.choices(list(CLEARED_BY), list(CLEARED_BY.values()))
-            reporter = chance.choice([None, item, f"unit-{chapter}-{chance.randrange(UNITS)}"])
-            self.note(day, asset, "fault", code=code, item=item, cleared_by=cleared_by, reporter=reporter)
-            if chance.random() < REPLACED:
-                self._change(day + 0.2, asset, item, code)
+            if rng.random() < REPLACED:
+                self._replace_unit(day + 0.2, asset, item, code)
             elif cleared_by == "nothing":
-                self.note(day + 0.2, asset, "maintenance", action="repaired", item=item, code=code)
+                self.add_record(day + 0.2, asset, "maintenance", action="repaired", item=item, code=code)
 
-    def _change(self, day, asset, item, code):
-        """What comes off goes through the shop, and back to the shelf."""
-        shelf, old = self._shelves[item], self._fitted[asset, item]
-        new = self._fitted[asset, item] = shelf.popleft() if len(shelf) > 2 else next(self._serials)
-        self.note(
+    def _replace_unit(self, day, asset, item, code):
+        """Replace a unit. The removed one goes through the shop, and becomes a spare."""
+        spares, old = self._spares[item], self._fitted[asset, item]
+        new = self._fitted[asset, item] = spares.popleft() if len(spares) > 2 else next(self._serials)
+        self.add_record(
             day, asset, "maintenance", action="replaced", item=item, code=code, serial=new, removed_serial=old
         )
-        result = "no-fault-found" if self.chance.random() < NO_FAULT_FOUND else "confirmed"
-        self.note(day + 3, "shop", "maintenance", action="shop-finding", serial=old, result=result)
-        shelf.append(old)
+        result = "no-fault-found" if self.rng.random() < NO_FAULT_FOUND else "confirmed"
+        self.add_record(day + 3, "shop", "maintenance", action="shop-finding", serial=old, result=result)
+        spares.append(old)
 
     def plant_rogue_unit(self, day):
         for asset in self.aircraft[3:7]:
-            self.note(day, asset, "maintenance", action="installed", item="radio", serial="ROGUE")
-            day += self.chance.uniform(5, 20)
-            self.note(day, asset, "fault", code="23-90-01", item="radio")
-            self.note(
+            self.add_record(day, asset, "maintenance", action="installed", item="radio", serial="ROGUE")
+            day += self.rng.uniform(5, 20)
+            self.add_record(day, asset, "fault", code="23-90-01", item="radio")
+            self.add_record(
                 day + 0.2, asset, "maintenance", action="replaced", item="radio", serial=next(self._serials)
             )
-            self.note(
+            self.add_record(
                 day + 8, "shop", "maintenance", action="shop-finding", serial="ROGUE", result="no-fault-found"
             )
             day += 15
 
     def plant_failed_fix(self, day):
-        self.note(day + 0.2, "AC-1", "maintenance", action="replaced", item="valve-1", code="21-90-01")
+        self.add_record(day + 0.2, "AC-1", "maintenance", action="replaced", item="valve-1", code="21-90-01")
         for later in (0, 3, 4, 6):
-            self.note(day + later, "AC-1", "fault", code="21-90-01", item="valve-1")
+            self.add_record(day + later, "AC-1", "fault", code="21-90-01", item="valve-1")
 
     def plant_bad_bus_unit(self, day):
         for _ in range(4):
             for number, reporter in enumerate(("fmc", "autopilot", "display")):
-                when = day + self.chance.uniform(0, 0.01)
-                self.note(when, "AC-2", "fault", code=f"34-90-0{number}", item="adc-1", reporter=reporter)
-            day += self.chance.uniform(0.3, 1.5)
+                when = day + self.rng.uniform(0, 0.01)
+                self.add_record(
+                    when, "AC-2", "fault", code=f"34-90-0{number}", item="adc-1", reporter=reporter
+                )
+            day += self.rng.uniform(0.3, 1.5)
 
 
 def world(seed, aircraft):
-    made = World(seed, aircraft)
-    made.fly()
-    rise = YEAR + made.chance.uniform(150, 240)
-    made.fail(0, rise, CHAPTERS, FAULTS_A_DAY)
-    made.fail(rise, END, (*CHAPTERS, 36, 36), FAULTS_A_DAY * (len(CHAPTERS) + 2) / len(CHAPTERS))  # threefold
-    for plant in (made.plant_rogue_unit, made.plant_failed_fix, made.plant_bad_bus_unit):
-        plant(YEAR + made.chance.uniform(10, 200))
-    return made, START + timedelta(rise)
+    """Two years of records with the four causes planted, and the time at which the rate begins to rise."""
+    simulated = World(seed, aircraft)
+    simulated.add_usage()
+    rise = YEAR + simulated.rng.uniform(150, 240)
+    simulated.add_faults(0, rise, CHAPTERS, FAULTS_A_DAY)
+    # From then on, chapter 36 fails three times as often.
+    raised_rate = FAULTS_A_DAY * (len(CHAPTERS) + 2) / len(CHAPTERS)
+    simulated.add_faults(rise, END, (*CHAPTERS, 36, 36), raised_rate)
+    for plant in (simulated.plant_rogue_unit, simulated.plant_failed_fix, simulated.plant_bad_bus_unit):
+        plant(YEAR + simulated.rng.uniform(10, 200))
+    return simulated, START + timedelta(rise)
 
 
 def simulate(seed, aircraft=20):
-    """The rules of the decisions that subscribers got in the second year, by cause. The noise's are under None."""
-    (made, rise), decoder = world(seed, aircraft), Decoder(Fleet())
-    told, seen = defaultdict(list), set()
+    """The rules of the decisions published in the second year, by planted cause. Those of the noise are under None."""
+    (simulated, rise), decoder = world(seed, aircraft), Decoder(Fleet())
+    rules_by_cause, seen = defaultdict(list), set()
     with Replay(Fleet()) as replay:
         for day in range(END + 1):
-            records = sorted(made.records[day], key=lambda record: record["time"])
+            records = sorted(simulated.records[day], key=lambda record: record["time"])
             for decision in replay.feed([decoder.record(record, "", {})[0] for record in records]):
                 if decision.id in seen:
                     continue
@@ -135,12 +138,12 @@ def simulate(seed, aircraft=20):
                 cause = next((name for name, fits in CAUSES.items() if fits(decision)), None)
                 if cause is None or (cause == "rising rate" and decision.time < rise):
                     cause = None
-                    made.note(
+                    simulated.add_record(
                         day + 3, decision.asset, "review", decision=decision.id, verdict="close", by="MCC"
                     )
                 if day > YEAR:
-                    told[cause].append(decision.rule)
-    return told
+                    rules_by_cause[cause].append(decision.rule)
+    return rules_by_cause
 
 
 def main():
@@ -148,10 +151,11 @@ def main():
     parser.add_argument("--seeds", type=int, default=5)
     seeds, aircraft, noise = parser.parse_args().seeds, 20, Counter()
     for seed in range(seeds):
-        told = simulate(seed, aircraft)
-        noise.update(told[None])
+        rules_by_cause = simulate(seed, aircraft)
+        noise.update(rules_by_cause[None])
         print(
-            f"Seed {seed}: " + "; ".join(f"{cause}: {', '.join(told[cause]) or 'MISSED'}" for cause in CAUSES)
+            f"Seed {seed}: "
+            + "; ".join(f"{cause}: {', '.join(rules_by_cause[cause]) or 'MISSED'}" for cause in CAUSES)
         )
     print(f"Other decisions per aircraft and month, among {FAULTS_A_DAY * 30.5:.0f} ordinary faults or more")
     for rule, number in [*noise.most_common(), ("in all", noise.total())]:
