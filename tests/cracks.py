@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "plans"
-_AT_ONCE = 20_000  # schedules
+_BATCH_SIZE = 20_000  # schedules
 
 
 def example(name):
@@ -21,15 +21,16 @@ def _lognormal(given):
     return mean * np.exp(-variance / 2), np.sqrt(variance)
 
 
-def _bell(lowest, highest, nodes):
+def _normal_quadrature(lowest, highest, nodes):
     z = np.linspace(lowest, highest, nodes)
     return z, stats.norm.pdf(z) * (z[1] - z[0])
 
 
 class Enumeration:
-    """For a file with a growth exponent of 1 or 2, a constant geometry factor and times in thousands.
+    """The cost and the risk of every possible schedule of one inspection problem.
 
-    `cost`, `peak` and `cumulative` have an axis for each thousand flights, and an entry for each of its `options`.
+    The problem must have a growth exponent of 1 or 2, a constant geometry factor, and times in thousands of flights.
+    `cost`, `peak` and `cumulative` have an entry for each schedule: each choice of one of `options` at every thousand.
     """
 
     def __init__(self, given, nodes=361):
@@ -43,25 +44,26 @@ class Enumeration:
             [None, *(name for name in offered if 1000 * step in offered[name])]
             for step in range(1, self.steps + 1)
         ]
-        self.cost, self.peak, self.cumulative = self._split(self.options)
+        self.cost, self.peak, self.cumulative = self._evaluate_in_batches(self.options)
 
     def ranked(self):
-        """The places of the schedules under the limit, the best first."""
+        """The indices of the schedules under the risk limit, the best first."""
         places = np.flatnonzero(self.peak <= self.given["risk_limit"])
         return places[np.lexsort((self.cumulative[places], self.cost[places].round(9)))]
 
     def schedule(self, place):
+        """The schedule with this index, as (flight, technique) pairs."""
         chosen = np.unravel_index(place, [len(options) for options in self.options])
         names = [options[n] for options, n in zip(self.options, chosen, strict=True)]
         return tuple((1000 * step, name) for step, name in enumerate(names, start=1) if name)
 
     def _cohort(self, crack):
-        """By age and crack: the chance of failure, and of detection by each technique."""
+        """The probability of failure, and of detection by each technique, by age and initial crack size."""
         structure, (median, spread) = self.given["structure"], _lognormal(crack)
-        z, self.weights = _bell(-8, 10, self.nodes)
+        z, self.weights = _normal_quadrature(-8, 10, self.nodes)
         start = median * np.exp(spread * z)
         grown = structure["growth"]["coefficient"] * 1000 * np.arange(self.steps + 1)[:, None]
-        z, weights = _bell(-12, 8, 2 * self.nodes)
+        z, weights = _normal_quadrature(-12, 8, 2 * self.nodes)
         toughness = structure["toughness"]["normal"]["mean"] + structure["toughness"]["normal"]["sd"] * z
         stress = structure["peak_stress"]["gumbel"]
         with np.errstate(divide="ignore", over="ignore"):
@@ -79,13 +81,15 @@ class Enumeration:
             found[name] = stats.norm.cdf(np.log(sizes / median) / spread)
         return np.where(np.isinf(sizes), 1, fails), found
 
-    def _split(self, options):
-        if prod(map(len, options)) <= _AT_ONCE:
-            return self._all(options)
+    def _evaluate_in_batches(self, options):
+        if prod(map(len, options)) <= _BATCH_SIZE:
+            return self._evaluate(options)
         n = next(n for n, names in enumerate(options) if len(names) > 1)
-        return np.hstack([self._split([*options[:n], [name], *options[n + 1 :]]) for name in options[n]])
+        return np.hstack(
+            [self._evaluate_in_batches([*options[:n], [name], *options[n + 1 :]]) for name in options[n]]
+        )
 
-    def _all(self, options):
+    def _evaluate(self, options):
         shape = [len(names) for names in options]
         before, after, found = ([0.0] * (self.steps + 1) for _ in range(3))
         found[0], cost = 1.0, 0.0
@@ -100,9 +104,9 @@ class Enumeration:
                 axis = [len(names) if n == step - 1 else 1 for n in range(self.steps)]
                 before[step] = before[step] + share * _mean(left, fails[age])
                 if names != [None]:
-                    chance = np.array([detection[name][age] for name in names]).reshape(*axis, -1)
-                    found[step] = found[step] + share * np.einsum("...c,...c", left, chance)
-                    left = left * (1 - chance)
+                    probability = np.array([detection[name][age] for name in names]).reshape(*axis, -1)
+                    found[step] = found[step] + share * np.einsum("...c,...c", left, probability)
+                    left = left * (1 - probability)
                 after[step] = after[step] + share * _mean(left, fails[age])
                 if not born:
                     costs = [self.given["techniques"][name]["cost"] if name else 0 for name in names]
@@ -118,29 +122,29 @@ def _mean(shares, chances):
 
 
 def random_problem(seed):
-    """A few thousand schedules at most. Repairs may bring larger cracks, and costs may be equal or nothing."""
-    chance = np.random.default_rng(seed)
+    """A problem of at most a few thousand schedules. Repairs may bring larger cracks, and costs may tie or be 0."""
+    rng = np.random.default_rng(seed)
 
     def lognormal(lowest, highest):
-        mean = float(np.exp(chance.uniform(np.log(lowest), np.log(highest))))
-        return {"lognormal": {"mean": mean, "sd": mean * chance.uniform(0.15, 0.8)}}
+        mean = float(np.exp(rng.uniform(np.log(lowest), np.log(highest))))
+        return {"lognormal": {"mean": mean, "sd": mean * rng.uniform(0.15, 0.8)}}
 
-    count, exponent = int(chance.integers(1, 5)), int(chance.integers(1, 3))
+    count, exponent = int(rng.integers(1, 5)), int(rng.integers(1, 3))
     steps = {1: 12, 2: 9, 3: 8, 4: 7}[count]
     techniques = {
         f"t{n}": {
             "detection": lognormal(0.004, 0.15),
-            "cost": float(chance.choice([0, 0.1, 1, 1, 5, round(chance.uniform(0.05, 8), 3)])),
-            "at": sorted({1000 * int(step) for step in chance.integers(1, steps, 2 * steps)}),
+            "cost": float(rng.choice([0, 0.1, 1, 1, 5, round(rng.uniform(0.05, 8), 3)])),
+            "at": sorted({1000 * int(step) for step in rng.integers(1, steps, 2 * steps)}),
         }
         for n in range(count)
     }
     structure = example("handbook")["structure"] | {
         "initial_crack": lognormal(0.002, 0.006),
         "repair_crack": lognormal(0.001, 0.012),
-        "geometry_factor": chance.uniform(1.2, 2.8),
+        "geometry_factor": rng.uniform(1.2, 2.8),
         "growth": {
-            "coefficient": chance.uniform(0.5, 1.5) * {1: 3e-4, 2: 6e-3}[exponent],
+            "coefficient": rng.uniform(0.5, 1.5) * {1: 3e-4, 2: 6e-3}[exponent],
             "exponent": exponent,
         },
     }

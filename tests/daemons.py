@@ -1,4 +1,4 @@
-"""hangard as a user meets it: commands in processes of their own, and a daemon that is heard over MQTT."""
+"""Runs hangard as a user does: commands in processes of their own, and a daemon observed over MQTT."""
 
 import json
 import os
@@ -18,12 +18,12 @@ OUTPUTS = [(f"hangard/{topic}/#", 1) for topic in ("decisions", "state", "status
 
 
 def environment(**variables):
-    """Without the settings of whoever runs the tests, which could name real servers."""
+    """The environment for a command, without the tester's HANGARD_ variables, which could name real servers."""
     return {name: value for name, value in os.environ.items() if not name.startswith("HANGARD_")} | variables
 
 
 def hangard(*arguments, code=0, **variables):
-    """Run a command to its end, which must be the exit code given."""
+    """Run a command to its end, and assert that it exits with `code` and prints no traceback."""
     command = [*HANGARD, *map(str, arguments)]
     result = subprocess.run(
         command, env=environment(**variables), capture_output=True, text=True, timeout=90, check=False
@@ -45,7 +45,7 @@ def fault(code, time, **fields):
 class Daemon:
     """`hangard run` on a folder of its own, with a subscriber to all that it publishes.
 
-    Without a `broker` it runs its embedded one. `options` come last, so they override what stands before them.
+    Without a `broker` it runs its embedded one. `options` come last, so they override the defaults.
     It can be stopped and started again, and `fleet` is the text of its fleet file at the next start.
     """
 
@@ -74,7 +74,7 @@ class Daemon:
             self.process.wait()
         self._stack.close()
 
-    # Its life
+    # Starting, stopping and waiting
 
     def launch(self):
         """Start the process, and wait for nothing."""
@@ -85,19 +85,20 @@ class Daemon:
         return self
 
     def start(self):
+        """Start the process, and wait until the daemon is online."""
         self.launch()
         self.listen()
         self.until(lambda: self.status.get("state") == "online")
         return self
 
     def listen(self):
-        """Subscribe, unless that has been done."""
+        """Subscribe to the daemon's topics, unless that has been done."""
         if not self._subscriber:
             self.until(lambda: listening(self.port))
             self._subscriber = self._stack.enter_context(Subscriber(self.port, OUTPUTS))
 
     def stop(self, how=signal.SIGTERM):
-        """End the process, and wait until its subscriber has heard that. Returns the exit code."""
+        """End the process, and wait until its subscriber has seen it go offline. Returns the exit code."""
         process, self.process = self.process, None
         process.send_signal(how)
         try:
@@ -146,7 +147,7 @@ class Daemon:
 
     @property
     def log(self):
-        """Since the last start."""
+        """The daemon's output since its last start."""
         return (self.folder / "daemon.log").read_text()
 
     @property
@@ -161,6 +162,7 @@ class Daemon:
         return self.heard("hangard/decisions/")
 
     def heard(self, prefix):
+        """The messages received so far on topics that begin with `prefix`, decoded from JSON."""
         return [json.loads(body) for topic, body in self._subscriber.messages if topic.startswith(prefix)]
 
     def _last(self, prefix):

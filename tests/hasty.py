@@ -1,12 +1,12 @@
-"""A launcher for the campaign whose daemon acknowledges messages before it has committed them."""
+"""A deliberately faulty launcher for the kill campaign: its daemon acknowledges messages before committing them."""
 
 from benchmarks.campaign import launcher
 from hangard.connectors.mqtt.client import MqttClient
 
 
 def run(*arguments):
-    def poll(link, *arguments, poll=MqttClient.poll, acknowledge=MqttClient.acknowledge, **options):
-        acknowledge(link, messages := poll(link, *arguments, **options))
+    def poll(client, *arguments, poll=MqttClient.poll, acknowledge=MqttClient.acknowledge, **options):
+        acknowledge(client, messages := poll(client, *arguments, **options))
         return messages
 
     MqttClient.poll, MqttClient.acknowledge = poll, lambda *_: None

@@ -17,7 +17,7 @@ class _Server(ThreadingTCPServer):
 
 
 class _Inbox:
-    """It can be stopped, and started again on the same port."""
+    """A server that collects `messages`. It can be stopped, and started again on the same port."""
 
     def __init__(self):
         self.port, self.messages, self._server = free_port(), [], None
@@ -42,7 +42,7 @@ class _Inbox:
 
 
 class Webhook(_Inbox):
-    """It answers with `status` once `awake` is set, and keeps the messages that it accepts."""
+    """An HTTP server that answers with `status` once `awake` is set, and keeps the messages that it accepts."""
 
     def __init__(self):
         super().__init__()
@@ -66,6 +66,8 @@ class Webhook(_Inbox):
 
 
 class Mailbox(_Inbox):
+    """An SMTP server that keeps every message."""
+
     @property
     def url(self):
         return f"mailto://{HOST}:{self.port}?from=hangard@example.com&to=shift@example.com&mode=insecure"

@@ -10,11 +10,12 @@ from hangard.model.sensor_history import SensorHistory
 NAMES = ("speed", "load", "temperature", "pressure", "flow", "current", "ambient", "voltage")
 WEARING = {"temperature", "pressure", "flow", "current"}
 REGIMES = np.array([[0.2, 0.9], [0.6, 0.3], [1.0, 0.7]])
-MODES = np.array([[8, -6, 0, 2], [2, 0, -8, 6]])  # the departures at failure, in units of noise
+# For each way of failing: each wearing sensor's deviation at failure, in units of noise.
+MODES = np.array([[8, -6, 0, 2], [2, 0, -8, 6]])
 
 
 def pump(random, *, duty="regimes", rows=60, unit=1.0, missing=0.0):
-    """It lives about 100 units of age, is read at uneven ages, and fails in one of two ways."""
+    """One pump's history. It lives about 100 units of age, is read at uneven ages, and fails in one of two ways."""
     life = 100 * random.lognormal(0, 0.2)
     ages = np.append(np.sort(random.uniform(0, life, round(rows * life / 100))), life)
     count = len(ages)
@@ -37,13 +38,14 @@ def pumps(count, seed=0, **options):
 
 
 def part(history, start=0.0, end=1.0):
-    """The rows between two shares of a history, and one at least."""
+    """The rows of a history from the fraction `start` to the fraction `end`, and at least one."""
     first = int(start * len(history.ages))
     rows = slice(first, max(first + 1, int(end * len(history.ages))))
     return SensorHistory(history.ages[rows], history.names, history.values[rows].copy())
 
 
 def table(histories, prefix="pump"):
+    """These histories as the text of a CSV file."""
     lines = [",".join(["item", "age", *histories[0].names])]
     for number, history in enumerate(histories, 1):
         rows = np.column_stack([history.ages, history.values])
@@ -55,5 +57,5 @@ def table(histories, prefix="pump"):
 
 @cache
 def trained(duty="regimes", **options):
-    """Shared among tests, since training takes a second or two."""
+    """The result of training on 30 pumps. It is cached, since training takes a second or two."""
     return train(pumps(30, duty=duty, rows=40, **options), cap=60 * options.get("unit", 1))

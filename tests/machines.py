@@ -1,4 +1,4 @@
-"""Simulated vibration of machines, sound and faulty. Times are in seconds and frequencies in Hz."""
+"""Simulated vibration of machines, healthy and faulty. Times are in seconds and frequencies in Hz."""
 
 import numpy as np
 from scipy.io import wavfile
@@ -8,7 +8,7 @@ BEARING_TOML = "bearing = { count = 9, element = 7.94, pitch = 39.04 }"
 
 
 def fault_order(fault, count, element, pitch, angle=0):
-    """From the kinematics of rolling: the cage moves at half the speed of the inner contact."""
+    """A bearing fault's frequency in shaft orders. The cage moves at half the speed of the inner contact."""
     inner, outer = (pitch + side * element * np.cos(np.radians(angle)) for side in (-1, 1))
     cage = inner / (inner + outer)
     spin = cage * outer / element
@@ -21,7 +21,7 @@ def fault_order(fault, count, element, pitch, angle=0):
 
 
 class Rig:
-    """Each method gives one part of a signal, to be added up."""
+    """A simulated machine. Each method gives one component of its signal, and a test adds them up."""
 
     def __init__(self, seed=0, rate=12_000, seconds=1.0, shaft=29.5):
         self.random = np.random.default_rng(seed)
@@ -35,6 +35,7 @@ class Rig:
         return amplitude * np.sin(2 * np.pi * frequency * self.time + self.random.uniform(0, 7))
 
     def comb(self, spacing, amplitudes):
+        """Tones at multiples of `spacing`, below the Nyquist frequency."""
         tones = [(n * spacing, amplitude) for n, amplitude in enumerate(amplitudes, 1)]
         return sum(self.tone(*tone) for tone in tones if tone[0] < self.rate / 2)
 
@@ -44,12 +45,16 @@ class Rig:
         return self.comb(self.shaft, [v * 2**0.5 * n * omega / 9806.65 for n, v in enumerate(velocities, 1)])
 
     def gear(self, teeth, amplitude, sidebands=(), spacing=None):
+        """A gear's mesh tone, with sidebands whose sizes are fractions of it."""
         mesh, spacing = teeth * self.shaft, spacing or self.shaft
         lines = [(mesh + side * n * spacing, size) for n, size in enumerate(sidebands, 1) for side in (-1, 1)]
         return amplitude * sum(self.tone(*line) for line in [(mesh, 1), *lines] if line[0] < self.rate / 2)
 
     def knocks(self, frequency, rms, load=0.0, jitter=0.005, resonance=0.27):
-        """Ringing at a share of the sample rate. With `load`, the knocks pass through a load zone that often."""
+        """Repeated impacts that ring at `resonance` times the sample rate.
+
+        With `load`, they pass through a load zone at that frequency, which modulates their size.
+        """
         count = int(self.time[-1] * frequency * 1.1) + 2
         times = (np.cumsum(self.random.normal(1, jitter, count)) - self.random.uniform()) / frequency
         times = times[(times >= 0) & (times < self.time[-1])]
@@ -63,6 +68,7 @@ class Rig:
         return signal[:-80] * rms / signal.std()
 
     def damage(self, fault, rms, bearing=BEARING, slip=0.0, **how):
+        """The impacts of a bearing fault."""
         load = {"inner-race": 1, "rolling-element": fault_order("cage", **bearing)}.get(fault, 0)
         return self.knocks(
             fault_order(fault, **bearing) * self.shaft * (1 - slip), rms, load * self.shaft, **how

@@ -20,6 +20,8 @@ def fleet(text):
 
 
 class Ears:
+    """An intake that is given messages directly, without a broker."""
+
     def __init__(self, text):
         self.journal, self.now = Journal.scratch(), NOW
         self.restart(text)
@@ -29,7 +31,7 @@ class Ears:
         self.intake = Intake(self.journal, self.fleet)
 
     def hear(self, topic, *payloads, retained=False, packet=1):
-        """One batch. Like the journal, it leaves out repeats."""
+        """Take these payloads as one batch, and return the readings and rejects. Repeats are left out."""
         self.now += timedelta(seconds=1)
         bodies = (each if isinstance(each, bytes) else json.dumps(each).encode() for each in payloads)
         results = self.intake.explain([Message(topic, body, retained, packet) for body in bodies], self.now)

@@ -24,8 +24,11 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def _own_ports():
-    """A port lies unbound until its server is up. So these are below the ones that the system hands out, and
-    no two of pytest's workers share one."""
+    """The ports that this pytest worker may use, in random order.
+
+    A port stays unbound until its server is up. So these are below the range that the system hands out, and no two
+    workers share one.
+    """
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     ports = range(12_000 + worker, 32_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
     return cycle(SystemRandom().sample(ports, len(ports)))
@@ -114,7 +117,7 @@ class Server:
 
 
 class Mosquitto(Server):
-    """`extra_config` comes last, so it applies to the listener and overrides what stands before it."""
+    """A Mosquitto broker. `extra_config` comes last, so it applies to the listener and overrides the defaults."""
 
     scheme = "mqtt"
 
@@ -209,7 +212,7 @@ class Subscriber:
 
 @contextmanager
 def open_folder():
-    """Unlike pytest's own, a folder that a server can enter after it has given up root."""
+    """A temporary folder that a server can enter after giving up root, which is not true of pytest's own."""
     with TemporaryDirectory(prefix="hangard-test-") as folder:
         Path(folder).chmod(0o755)
         yield Path(folder)

@@ -6,6 +6,7 @@ from hangard.model.sensor_history import SensorHistory
 
 
 def sensed(values):
+    """A matrix of readings as a sensor history, with one row for each unit of age."""
     names = tuple(f"p{n}" for n in range(values.shape[1]))
     return SensorHistory(np.arange(len(values), dtype=float), names, values)
 
@@ -38,7 +39,7 @@ def under_load(rng, count, width=8):
 
 
 def quantised(rng, count, width=8):
-    """From steps that the noise spans to steps so coarse that the sensor is constant."""
+    """Noise rounded to steps, from as fine as the noise to so coarse that the sensor is constant."""
     steps = np.geomspace(1, 20, width).round()
     return ((white(rng, count, width) + rng.uniform(0, 100, width)) / steps).round() * steps
 

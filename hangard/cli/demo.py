@@ -13,7 +13,7 @@ from hangard.cli.options import Json
 from hangard.cli.run import stop_on_signals
 from hangard.cli.terminal import complain, emit, out, say, start_logging
 
-_PAUSE = 2.0  # seconds between chapters, for the viewer to read
+_CHAPTER_PAUSE = 2.0  # seconds between chapters, for the viewer to read
 
 
 def demo(
@@ -30,31 +30,31 @@ def demo(
     stop = stop_on_signals()
     from hangard.connectors.influx.writer import Influx
     from hangard.console.server import serving
-    from hangard.demo.stage import staged
+    from hangard.demo.player import temporary_player
 
     start_logging(logging.WARNING)
     narrate = (lambda *_, **__: None) if json else say
     with (
-        staged(Influx.parse(influx) if influx else None) as stage,
-        nullcontext() if once and not listen else serving(stage.handle, listen) as console,
+        temporary_player(Influx.parse(influx) if influx else None) as player,
+        nullcontext() if once and not listen else serving(player.handle, listen) as console,
     ):
         narrate(
             ("hangard demo", "bold"),
-            f": a simulated fleet publishes to {stage.broker}, and the agent decides.",
+            f": a simulated fleet publishes to {player.broker}, and the agent decides.",
         )
         if console:
             (complain if json else say)(f"Watch it in the console: {console}")
-        for number, chapter in enumerate(stage.chapters, 1):
-            if stop.wait(_PAUSE if out.is_terminal and number > 1 else 0):
+        for number, chapter in enumerate(player.chapters, 1):
+            if stop.wait(_CHAPTER_PAUSE if out.is_terminal and number > 1 else 0):
                 return
             narrate()
             narrate((f"{number}. {chapter.title}", "bold underline"))
             narrate(chapter.text, indent=3)
-            for decision in stage.play(chapter):
-                emit(decision) if json else tell_change(decision, stage.zone, indent=3)
+            for decision in player.play(chapter):
+                emit(decision) if json else tell_change(decision, player.zone, indent=3)
         narrate()
         narrate(("The fleet now", "bold underline"))
-        for asset, status in sorted(stage.statuses.items()):
+        for asset, status in sorted(player.statuses.items()):
             narrate(f"{asset:<10}{status}", indent=3)
         if not once:
             narrate()
@@ -62,13 +62,17 @@ def demo(
                 "The agent runs until Ctrl-C, and the story is there to explore at ", (str(console), "bold")
             )
             narrate("Or, in another terminal:")
-            for command in ("decisions", f"why {stage.example}", f"review {stage.example} confirm --by me"):
-                narrate(f"{_program()} {command} --data {stage.data}", indent=3)
+            for command in (
+                "decisions",
+                f"why {player.first_decision_id}",
+                f"review {player.first_decision_id} confirm --by me",
+            ):
+                narrate(f"{_program()} {command} --data {player.data}", indent=3)
             while not stop.is_set():
-                for decision in stage.listen():
-                    emit(decision) if json else tell_change(decision, stage.zone, indent=3)
+                for decision in player.listen():
+                    emit(decision) if json else tell_change(decision, player.zone, indent=3)
 
 
 def _program() -> str:
-    """How the viewer can start hangard in another terminal."""
+    """The command that starts hangard in another terminal."""
     return "hangard" if shutil.which("hangard") else f"{sys.executable} -m hangard"

@@ -16,7 +16,7 @@ from hangard.model.errors import InputError, quoted, suggestion
 from hangard.model.text.formatting import counted, figure, lasting, stamp
 from hangard.model.text.times import DAY
 
-_WIDEST = 3650  # days
+_MAX_WINDOW_DAYS = 3650
 
 
 def due(
@@ -37,7 +37,7 @@ def due(
     """List examinations, life limits, tasks and deferrals, soonest first, and group the tasks."""
     from hangard.agent.queries.snapshot import snapshot
 
-    _check(within, window, both=csv and json)
+    _check_options(within, window, csv_and_json=csv and json)
     now = datetime.now(UTC)
     with snapshot(data, now) as agent:
         if asset is not None and not agent.aliases.knows(asset):
@@ -52,57 +52,60 @@ def due(
     if json:
         emit_all(visits if packages else items)
     elif csv and packages:
-        emit_table(Package.__struct_fields__, map(_row, visits))
+        emit_table(Package.__struct_fields__, map(_csv_row, visits))
     elif csv:
         emit_table(DueItem.__struct_fields__, (to_builtins(item).values() for item in items))
     elif not (visits if packages else items):
         say(f"No task has a date{horizon}." if packages else f"Nothing is due{horizon}.")
     elif packages:
-        _tell_packages(visits, now, zone)
+        _print_packages(visits, now, zone)
     else:
-        _tell_all(items, [visit for visit in visits if len(visit.tasks) > 1], now, zone)
+        _print_items_and_packages(items, [visit for visit in visits if len(visit.tasks) > 1], now, zone)
 
 
-def _check(within: float | None, window: float, *, both: bool) -> None:
-    if both:
+def _check_options(within: float | None, window: float, *, csv_and_json: bool) -> None:
+    if csv_and_json:
         raise InputError("give --csv or --json, not both")
     if within is not None and not within >= 0:
         raise InputError(f"--within: expected a number of days from 0 up, got {within:g}")
-    if not 0 <= window <= _WIDEST:
-        raise InputError(f"--window: expected a number of days from 0 to {_WIDEST}, got {window:g}")
+    if not 0 <= window <= _MAX_WINDOW_DAYS:
+        raise InputError(f"--window: expected a number of days from 0 to {_MAX_WINDOW_DAYS}, got {window:g}")
 
 
-def _tell_all(items: Sequence[DueItem], packages: Sequence[Package], now: datetime, zone: tzinfo) -> None:
+def _print_items_and_packages(
+    items: Sequence[DueItem], packages: Sequence[Package], now: datetime, zone: tzinfo
+) -> None:
     for item in items:
-        _tell(item, now, zone)
+        _print_item(item, now, zone)
     if packages:
         say()
         say(("Work packages", "bold"))
-        _tell_packages(packages, now, zone)
+        _print_packages(packages, now, zone)
 
 
-def _tell(item: DueItem, now: datetime, zone: tzinfo) -> None:
+def _print_item(item: DueItem, now: datetime, zone: tzinfo) -> None:
     when = _when(item.time, now, zone) if item.time else f"at age {figure(item.age or 0)}"
     decision = f"  {item.severity} {item.decision}" if item.decision else ""
     say(when, "  ", (item.asset, "bold"), f"  {item.kind}", (decision, "dim"))
     say(item.summary, indent=4)
 
 
-def _tell_packages(packages: Sequence[Package], now: datetime, zone: tzinfo) -> None:
+def _print_packages(packages: Sequence[Package], now: datetime, zone: tzinfo) -> None:
     for package in packages:
         access = f"; open {', '.join(package.access)}" if package.access else ""
         say(_when(package.time, now, zone), "  ", (package.asset, "bold"), f"  {package.effort}{access}")
-        for job in package.tasks:
-            labour = f", {counted(job.labour_hours, 'labour hour')}" if job.labour_hours else ""
-            say(f"{job.title}: due {stamp(job.time, zone)}{labour}", indent=4)
+        for task in package.tasks:
+            labour = f", {counted(task.labour_hours, 'labour hour')}" if task.labour_hours else ""
+            say(f"{task.title}: due {stamp(task.time, zone)}{labour}", indent=4)
 
 
 def _when(time: datetime, now: datetime, zone: tzinfo) -> Piece:
+    """A due time and how far off it is, in red if it has passed."""
     if time > now:
         return f"{stamp(time, zone)}, in {lasting(time - now)}"
     return f"{stamp(time, zone)}, {lasting(now - time)} ago", "bold red"
 
 
-def _row(package: Package) -> list[object]:
-    lists = {"access": "; ".join(package.access), "tasks": "; ".join(job.title for job in package.tasks)}
+def _csv_row(package: Package) -> list[object]:
+    lists = {"access": "; ".join(package.access), "tasks": "; ".join(task.title for task in package.tasks)}
     return list({**to_builtins(package), **lists}.values())

@@ -53,7 +53,7 @@ def report(
     hints: Hints,
 ) -> None:
     """Write the monthly reliability report as one HTML file."""
-    chosen = _month(month) if month else None
+    chosen = _parse_month_option(month) if month else None
     if files:
         content = _from_files(files, fleet_file, asset, until, chosen, hints)
     elif fleet_file or asset or until:
@@ -70,7 +70,7 @@ def report(
         emit(content)
 
 
-def _month(text: str) -> Month:
+def _parse_month_option(text: str) -> Month:
     try:
         year, number = parse_month(text)
     except InputError:

@@ -20,7 +20,9 @@ _LINE = re.compile(rf"([^:]+):(viewer|reviewer):{_SCHEME}\$([0-9a-f]{{32}})\$([0
 
 
 class User(Struct, frozen=True):
-    name: str | None  # none where nobody need sign in
+    """The person behind a request, and whether that person may change anything."""
+
+    name: str | None  # None if the console runs without a users file
     reviewer: bool
 
 
@@ -28,15 +30,18 @@ ANYONE = User(None, reviewer=True)
 
 
 class Account(Struct, frozen=True):
+    """One line of the users file: a role, and the salted scrypt hash of a password."""
+
     role: str
     salt: bytes
     digest: bytes
 
-    def opens_with(self, password: str) -> bool:
+    def has_password(self, password: str) -> bool:
         return hmac.compare_digest(_scrypt(password, self.salt), self.digest)
 
 
 def read_accounts(path: Path) -> dict[str, Account]:
+    """The accounts of a users file, by name."""
     try:
         return _parse(path.read_bytes(), path)
     except OSError as error:
@@ -44,8 +49,14 @@ def read_accounts(path: Path) -> dict[str, Account]:
 
 
 def enrol(path: Path, name: str, role: str | None, password: str) -> str:
-    """Add a user or change one, and give the role. The file is written in place, so it keeps its owner and mode."""
-    if not (re.fullmatch(r"[^\s:#]([^:]{0,62}[^\s:])?", name := composed(name)) and name.isprintable()):
+    """Add or change an account, and return its role.
+
+    Without `role`, an account keeps its role and a new one is a viewer. The file is written in place, so that it
+    keeps its owner and mode.
+    """
+    if not (
+        re.fullmatch(r"[^\s:#]([^:]{0,62}[^\s:])?", name := normalise_accents(name)) and name.isprintable()
+    ):
         raise InputError(f"{quoted(name)}: a name has up to 64 characters, no colon, and no # at its start")
     if len(password) < SHORTEST_PASSWORD or not password.isprintable():
         raise InputError(f"a password needs at least {SHORTEST_PASSWORD} characters, all of them printable")
@@ -54,8 +65,8 @@ def enrol(path: Path, name: str, role: str | None, password: str) -> str:
     try:
         with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
             fcntl.flock(file, fcntl.LOCK_EX)
-            known = _parse(content := file.read(), path).get(name)
-            role = role or (known.role if known else "viewer")
+            existing = _parse(content := file.read(), path).get(name)
+            role = role or (existing.role if existing else "viewer")
             others = [line for line in _lines(content) if not line.startswith(f"{name}:")]
             file.seek(0)
             file.write(
@@ -67,13 +78,13 @@ def enrol(path: Path, name: str, role: str | None, password: str) -> str:
     return role
 
 
-def composed(text: str) -> str:
-    """Keyboards differ in how they spell an accent."""
+def normalise_accents(text: str) -> str:
+    """The text in Unicode's NFC form, since keyboards differ in how they encode an accented letter."""
     return unicodedata.normalize("NFC", text)
 
 
 def _parse(content: bytes, path: Path) -> dict[str, Account]:
-    """No message quotes a line, since a mistaken one may hold a password."""
+    """The accounts in a file's content. No error quotes a line, since a mistaken line may hold a password."""
     accounts = {}
     for number, line in enumerate(_lines(content), 1):
         if match := _LINE.fullmatch(line):
@@ -88,4 +99,6 @@ def _lines(content: bytes) -> list[str]:
 
 
 def _scrypt(password: str, salt: bytes) -> bytes:
-    return hashlib.scrypt(composed(password).encode(), salt=salt, n=2**15, r=8, p=3, maxmem=2**26, dklen=32)
+    return hashlib.scrypt(
+        normalise_accents(password).encode(), salt=salt, n=2**15, r=8, p=3, maxmem=2**26, dklen=32
+    )

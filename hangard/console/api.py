@@ -35,16 +35,22 @@ from hangard.report.content import Report
 SentReading = Fault | Measurement | Vibration | Usage | Maintenance | Review | Void
 
 
-class Problem(Struct):
+class ErrorBody(Struct):
+    """The body of an error response."""
+
     error: str
 
 
-class Pulse(Struct, omit_defaults=True):
+class Liveness(Struct, omit_defaults=True):
+    """Whether the agent is working or has stalled."""
+
     status: Literal["ok", "stalled"]
-    journal: str | None = None  # why it cannot be written
+    journal: str | None = None  # why the journal cannot be written
 
 
 class DecisionQuery(Paging):
+    """The filters of the list of decisions."""
+
     asset: str | None = None
     severity: Severity | None = None
     state: State | None = None
@@ -53,19 +59,25 @@ class DecisionQuery(Paging):
 
 
 class AssetQuery(Paging):
+    """The filter of the list of assets."""
+
     status: Status | None = None
 
 
 class DueQuery(Paging):
+    """The filter of the list of what falls due."""
+
     asset: str | None = None
 
 
 class MonthQuery(Query):
+    """The month of a reliability report."""
+
     month: Annotated[str, Meta(description="YYYY-MM. By default, the last that is over.")] | None = None
 
 
-class Judgement(Struct, forbid_unknown_fields=True):
-    """`by` is needed only where nobody signs in, and `until` only to defer."""
+class ReviewRequest(Struct, forbid_unknown_fields=True):
+    """A review of a decision. `by` is needed only where nobody signs in, and `until` only to defer."""
 
     verdict: Verdict
     by: str | None = None
@@ -74,6 +86,8 @@ class Judgement(Struct, forbid_unknown_fields=True):
 
 
 class Rejection(Struct):
+    """A message that was refused: when it came, from where, why it was refused and what it held."""
+
     time: datetime
     place: str
     reason: str
@@ -81,6 +95,7 @@ class Rejection(Struct):
 
 
 def _decision(request: Request) -> Decision:
+    """The decision whose id is in the request's path."""
     if found := service.decision(handle_of(request), request.path_params["id"]):
         return found
     raise HTTPException(404, f"no decision has the id {quoted(request.path_params['id'])}")
@@ -105,11 +120,11 @@ def get_decision(request: Request) -> Response:
 
 
 def post_review(request: Request, body: bytes) -> Response:
-    """Review a decision, and get it as it then stands."""
+    """Review a decision, and get the decision as it is after the review."""
     decision = _decision(request)
     match parse_json(body):
         case [dict(fields)]:
-            converted(fields, Judgement)
+            converted(fields, ReviewRequest)
             return json_response(service.review(handle_of(request), request.state.user, decision.id, fields))
     raise InputError("a review is one JSON object")
 
@@ -159,10 +174,10 @@ def list_rejects(request: Request, query: Paging) -> Response:
 
 def get_openapi(_: Request) -> Response:
     """This description."""
-    return json_response(openapi.document(OPERATIONS, Problem))
+    return json_response(openapi.document(OPERATIONS, ErrorBody))
 
 
-# The last three stay clear of the worker threads, which may all be waiting for a stalled agent.
+# These three are async, so they need none of the worker threads, which may all be waiting for a stalled agent.
 
 
 async def get_health(request: Request) -> Response:
@@ -173,9 +188,9 @@ async def get_health(request: Request) -> Response:
 async def get_healthz(request: Request) -> Response:
     """Whether the agent works. It needs no sign-in."""
     if not (handle := handle_of(request)).stalled:
-        return json_response(Pulse("ok"))
+        return json_response(Liveness("ok"))
     reason = handle.health.journal
-    return json_response(Pulse("stalled", None if reason == "ok" else reason), 503)
+    return json_response(Liveness("stalled", None if reason == "ok" else reason), 503)
 
 
 async def get_metrics(request: Request) -> Response:
@@ -192,8 +207,8 @@ OPERATIONS = [
         "/api/decisions/{id}/reviews",
         post_review,
         Decision,
-        body=Judgement,
-        others={202: ("The review is stored, and waits behind a backlog.", Problem)},
+        body=ReviewRequest,
+        other_responses={202: ("The review is stored, and waits behind a backlog.", ErrorBody)},
     ),
     Operation("/api/assets", list_assets, list[AssetSummary], AssetQuery),
     Operation("/api/assets/{asset:path}", get_asset, AssetState),
@@ -202,15 +217,15 @@ OPERATIONS = [
         post_readings,
         service.Receipt,
         body=SentReading | list[SentReading],
-        largest_body=LARGEST_MESSAGE,
-        others={422: ("Some were refused. The others are stored.", service.Receipt)},
+        max_body_bytes=LARGEST_MESSAGE,
+        other_responses={422: ("Some were refused. The others are stored.", service.Receipt)},
     ),
     Operation("/api/due", list_due, list[DueItem], DueQuery),
     Operation("/api/reliability", get_reliability, Report, MonthQuery),
     Operation("/api/rejects", list_rejects, list[Rejection], Paging),
     Operation("/api/health", get_health, Health),
     Operation("/api/openapi.json", get_openapi, dict[str, Any]),
-    Operation("/healthz", get_healthz, Pulse, others={503: ("The agent has stalled.", Pulse)}),
+    Operation("/healthz", get_healthz, Liveness, other_responses={503: ("The agent has stalled.", Liveness)}),
     Operation("/metrics", get_metrics, str, media_type=metrics.CONTENT_TYPE),
 ]
 ROUTES = [operation.route for operation in OPERATIONS]

@@ -16,9 +16,9 @@ from hangard.console.service import PendingError
 from hangard.console.signin import SignIn
 from hangard.model.errors import InputError
 
-LARGEST_BODY = 2**20  # but for readings, which may be as large as over MQTT
+MAX_BODY_BYTES = 2**20  # except for /api/readings, which takes as much as an MQTT message may hold
 
-_STATUSES: dict[type[Exception], int] = {
+_HTTP_STATUSES: dict[type[Exception], int] = {
     PendingError: 202,
     InputError: 400,
     ClientDisconnect: 400,
@@ -27,24 +27,30 @@ _STATUSES: dict[type[Exception], int] = {
 
 
 def application(handle: DaemonHandle, hosts: Hosts, sign_in: SignIn | None) -> Starlette:
+    """The console for one daemon. Without `sign_in`, everybody is a reviewer."""
     app = Starlette(
         routes=[*api.ROUTES, *pages.ROUTES],
         middleware=[
-            Middleware(Guard, hosts, sign_in, _explain),
-            Middleware(RequestBodyLimitMiddleware, LARGEST_BODY),
+            Middleware(Guard, hosts, sign_in, _error_response),
+            Middleware(RequestBodyLimitMiddleware, MAX_BODY_BYTES),
         ],
-        exception_handlers=dict.fromkeys((HTTPException, *_STATUSES), _explain),
+        exception_handlers=dict.fromkeys((HTTPException, *_HTTP_STATUSES), _error_response),
     )
     app.state.handle, app.state.metrics = handle, Metrics(handle)
     return app
 
 
-def _explain(request: Request, error: Exception) -> Response:
-    """Programs get JSON and users a page. A stranger gets plain text, since a page tells of the fleet."""
+def _error_response(request: Request, error: Exception) -> Response:
+    """An error as JSON for a program, or as a page for a user.
+
+    Someone who has not signed in gets plain text, since every page reveals something about the fleet.
+    """
     if not isinstance(error, HTTPException):
-        error = HTTPException(next(n for kind, n in _STATUSES.items() if isinstance(error, kind)), str(error))
+        error = HTTPException(
+            next(n for kind, n in _HTTP_STATUSES.items() if isinstance(error, kind)), str(error)
+        )
     if request.scope["path"].startswith("/api/"):
-        response = json_response(api.Problem(error.detail), error.status_code)
+        response = json_response(api.ErrorBody(error.detail), error.status_code)
     elif hasattr(request.state, "user"):
         response = pages.error_page(request, error.status_code, error.detail)
     else:

@@ -1,4 +1,4 @@
-"""The daemon's condition for Prometheus."""
+"""The daemon's metrics for Prometheus."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -20,22 +20,26 @@ _QUERY_TIMEOUT = 1.0  # seconds, well within a scrape's timeout
 
 
 class Metrics(Collector):
-    """While the agent does not answer, its last counts stand. Before the first there are none, rather than zeros."""
+    """Collects the daemon's health and the counts of its assets and decisions.
+
+    While the agent does not answer, the last counts are repeated. Until it first answers they are left out, not zero.
+    """
 
     def __init__(self, handle: DaemonHandle) -> None:
         self._handle = handle
-        self._census: list[Metric] = []
+        self._fleet_gauges: list[Metric] = []
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
     def exposition(self) -> bytes:
+        """All metrics in Prometheus's text format."""
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
         with suppress(StalledError):
-            self._census = self._handle.query(_census, _QUERY_TIMEOUT)
-        yield from self._census
+            self._fleet_gauges = self._handle.query(_count_fleet, _QUERY_TIMEOUT)
+        yield from self._fleet_gauges
         health = self._handle.health
         for name, text, value in (
             ("accepted", "Readings stored and analysed.", health.accepted),
@@ -52,21 +56,22 @@ class Metrics(Collector):
             yield GaugeMetricFamily(f"hangard_{name}", text, level)
         links = {name: getattr(health, name) for name in ("broker", "influx", "notify", "journal")}
         up = {name: int(state == "ok") for name, state in links.items() if state}
-        yield _labelled("link_up", "1 if the link works.", "link", up)
+        yield _labelled_gauge("link_up", "1 if the link works.", "link", up)
 
 
-def _census(agent: Agent) -> list[Metric]:
+def _count_fleet(agent: Agent) -> list[Metric]:
+    """Gauges of the open decisions by severity, and of the assets by status."""
     severities = Counter[str](dict.fromkeys(get_args(Severity), 0))
     severities.update(decision.severity for asset in agent.assets.values() for decision in asset.decisions)
     statuses = Counter[str](dict.fromkeys(get_args(Status), 0))
     statuses.update(summary.status for summary in summaries(agent))
     return [
-        _labelled("open_decisions", "Decisions that are not closed.", "severity", severities),
-        _labelled("assets", "Assets by their status.", "status", statuses),
+        _labelled_gauge("open_decisions", "Decisions that are not closed.", "severity", severities),
+        _labelled_gauge("assets", "Assets by their status.", "status", statuses),
     ]
 
 
-def _labelled(name: str, text: str, label: str, values: dict[str, int]) -> Metric:
+def _labelled_gauge(name: str, text: str, label: str, values: dict[str, int]) -> Metric:
     gauge = GaugeMetricFamily(f"hangard_{name}", text, labels=[label])
     for key, value in values.items():
         gauge.add_metric([key], value)

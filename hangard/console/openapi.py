@@ -17,18 +17,20 @@ _PAGING_HEADERS = {
 }
 
 
-def document(operations: Sequence[Operation], problem: type) -> dict[str, Any]:
-    """`problem` is the type of every refusal."""
-    named = ([op.answer, op.body, *(kind for _, kind in op.others.values())] for op in operations)
-    kinds = list({kind: None for group in ([problem], *named) for kind in group if kind})
-    found, components = msgspec.json.schema_components(kinds, ref_template="#/components/schemas/{name}")
-    schemas = dict(zip(kinds, found, strict=True))
-    _as_sent(components)
+def document(operations: Sequence[Operation], error_type: type) -> dict[str, Any]:
+    """The OpenAPI document of these operations. `error_type` is the body of every error response."""
+    types_used = (
+        [op.response, op.body, *(type_ for _, type_ in op.other_responses.values())] for op in operations
+    )
+    types = list({type_: None for group in ([error_type], *types_used) for type_ in group if type_})
+    found, components = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
+    schemas = dict(zip(types, found, strict=True))
+    _adapt_readings_to_input(components)
     return {
         "openapi": "3.1.0",
         "info": {"title": "hangard", "version": version("hangard")},
         "paths": {
-            op.route.path_format: {op.method.lower(): _describe(op, schemas, problem)} for op in operations
+            op.route.path_format: {op.method.lower(): _describe(op, schemas, error_type)} for op in operations
         },
         "components": {
             "schemas": components,
@@ -38,21 +40,24 @@ def document(operations: Sequence[Operation], problem: type) -> dict[str, Any]:
     }
 
 
-def _describe(operation: Operation, schemas: dict[Any, Any], problem: type) -> dict[str, Any]:
-    def content(kind: Any, media_type: str = JSON) -> dict[str, Any]:
-        return {"content": {media_type: {"schema": schemas[kind]}}}
+def _describe(operation: Operation, schemas: dict[Any, Any], error_type: type) -> dict[str, Any]:
+    """The OpenAPI operation object of one route. `schemas` has the JSON schema of each type."""
 
-    good = {"description": "Success.", **content(operation.answer, operation.media_type)}
+    def content(type_: Any, media_type: str = JSON) -> dict[str, Any]:
+        return {"content": {media_type: {"schema": schemas[type_]}}}
+
+    success = {"description": "Success.", **content(operation.response, operation.media_type)}
     if operation.query and issubclass(operation.query, Paging):
-        good["headers"] = _PAGING_HEADERS
-    others = {"default": ("A refusal, and why.", problem)} | {str(n): o for n, o in operation.others.items()}
+        success["headers"] = _PAGING_HEADERS
+    others = {"default": ("A refusal, and why.", error_type)}
+    others |= {str(status): response for status, response in operation.other_responses.items()}
     return {
         "operationId": operation.handler.__name__,
         "summary": operation.handler.__doc__,
         "parameters": _parameters(operation),
         **({"requestBody": {"required": True, **content(operation.body)}} if operation.body else {}),
-        "responses": {"200": good}
-        | {n: {"description": text, **content(kind)} for n, (text, kind) in others.items()},
+        "responses": {"200": success}
+        | {n: {"description": text, **content(type_)} for n, (text, type_) in others.items()},
     }
 
 
@@ -65,8 +70,11 @@ def _parameters(operation: Operation) -> list[dict[str, Any]]:
     return in_path + [{"name": f.name, "in": "query", "schema": msgspec.json.schema(f.type)} for f in fields]
 
 
-def _as_sent(components: dict[str, Any]) -> None:
-    """A sender may leave out a reading's time and list its samples, and the rest is hangard's to add."""
+def _adapt_readings_to_input(components: dict[str, Any]) -> None:
+    """Change the schemas of readings from what is stored to what a sender writes.
+
+    A sender may leave out the time, may give samples as a list, and does not send the fields that hangard adds.
+    """
     for schema in components.values():
         properties = schema.get("properties", {})
         if "received" in properties and "kind" in properties:

@@ -1,4 +1,4 @@
-"""A JSON route is declared once, and both its handling and its OpenAPI description follow from that."""
+"""The declaration of a JSON route, from which both its handling and its OpenAPI description follow."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,25 +22,32 @@ JSON = "application/json"
 
 
 class Query(Struct, forbid_unknown_fields=True):
-    """A misspelt filter is an error, and not an unfiltered answer."""
+    """The base of a route's query parameters. Unknown ones are refused, so that a misspelt filter is noticed."""
 
 
 class Paging(Query):
+    """The query parameters that select one page of a list."""
+
     limit: Annotated[int, Meta(ge=1, description="The most to return. By default, all.")] | None = None
     offset: Annotated[int, Meta(ge=0, description="How many to skip.")] = 0
 
 
 @dataclass(frozen=True)
 class Operation:
-    """`handler` takes the request, and its `query` and `body` where it has them. Its docstring describes it."""
+    """One JSON route: its path, its handler, and the types that it takes and returns.
+
+    `handler` is called with the request, and with `query` and `body` if those are declared. The handler's docstring
+    is the route's summary in the OpenAPI document.
+    """
 
     path: str
     handler: Callable[..., Any]
-    answer: Any  # the type of a good answer
+    response: Any  # the type of a successful response's body
     query: type[Query] | None = None
-    body: Any = None  # with one it is a POST
-    largest_body: int | None = None
-    others: Mapping[int, tuple[str, Any]] = field(default_factory=dict)  # by status: meaning and type
+    body: Any = None  # the type of the request's body; a route that has one is a POST
+    max_body_bytes: int | None = None
+    # By HTTP status: a description, and the type of the body.
+    other_responses: Mapping[int, tuple[str, Any]] = field(default_factory=dict)
     media_type: str = JSON
 
     @property
@@ -49,7 +56,7 @@ class Operation:
 
     @property
     def route(self) -> Route:
-        return Route(self.path, self._serve, methods=[self.method], max_body_size=self.largest_body)
+        return Route(self.path, self._serve, methods=[self.method], max_body_size=self.max_body_bytes)
 
     async def _serve(self, request: Request) -> Response:
         given: dict[str, Any] = {}
@@ -59,14 +66,13 @@ class Operation:
             if request.headers.get("content-type", "").partition(";")[0].strip().lower() != JSON:
                 raise HTTPException(415, f"send JSON, with the header Content-Type: {JSON}")
             given["body"] = await request.body()
-        handle = (
-            self.handler if iscoroutinefunction(self.handler) else partial(run_in_threadpool, self.handler)
-        )
-        response: Response = await handle(request, **given)
+        call = self.handler if iscoroutinefunction(self.handler) else partial(run_in_threadpool, self.handler)
+        response: Response = await call(request, **given)
         return response
 
 
 def converted(given: object, kind: type[T]) -> T:
+    """`given` checked and converted to the type `kind`. Numbers and booleans may be given as text."""
     return validated(given, kind, strict=False)
 
 
@@ -75,7 +81,10 @@ def json_response(content: object, status: int = 200) -> Response:
 
 
 def paged(request: Request, paging: Paging, records: Sequence[object]) -> Response:
-    """A plain array. The links are relative, so that they hold behind a proxy."""
+    """One page of records as a JSON array, with the total and the links to other pages in headers.
+
+    The links are relative, so that they work behind a proxy.
+    """
     start, size = paging.offset, paging.limit or len(records)
     response = json_response(records[start : start + size])
     response.headers["X-Total-Count"] = str(len(records))

@@ -1,4 +1,4 @@
-"""The console's pages: their addresses, and the one that says what went wrong."""
+"""The routes of the console's pages, and the error page."""
 
 from http import HTTPStatus
 
@@ -8,7 +8,7 @@ from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from hangard.console.views import asset, decision, fleet, reliability
-from hangard.console.views.forms import submitted
+from hangard.console.views.forms import form_endpoint
 from hangard.console.views.layout import render
 
 ROUTES: list[BaseRoute] = [
@@ -16,14 +16,15 @@ ROUTES: list[BaseRoute] = [
     Route("/due", fleet.due),
     Route("/rejected", fleet.rejected),
     Route("/decisions/{id}", decision.page),
-    Route("/decisions/{id}", submitted(decision.review), methods=["POST"]),
+    Route("/decisions/{id}", form_endpoint(decision.review), methods=["POST"]),
     Route("/decisions/{id}/pictures/{number:int}", decision.picture),
     Route("/asset", asset.page),
-    Route("/asset", submitted(asset.enter), methods=["POST"]),
+    Route("/asset", form_endpoint(asset.enter), methods=["POST"]),
     Route("/reliability", reliability.page),
     Route("/reliability/picture", reliability.picture),
     Route("/reliability/report", reliability.printable),
     Route("/reliability/report.css", reliability.stylesheet),
+    # Only the clock and the banners. A page that has nothing else to refresh polls this.
     Route("/pulse", lambda request: render(request, "base.html")),
     Mount("/static", StaticFiles(packages=[("hangard.console", "static")])),
 ]

@@ -1,3 +1,3 @@
-"""A simulated fleet, and the story that it tells."""
+"""The demo: a simulated fleet whose readings lead to a series of decisions, presented as a story in chapters."""
 
 __all__: list[str] = []

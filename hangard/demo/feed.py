@@ -1,4 +1,4 @@
-"""The simulated fleet for a daemon and a broker that are already there, as in the Compose profile `demo`.
+"""Sends the demo to a daemon and a broker that are already running, as in the Compose profile `demo`.
 
 `python -m hangard.demo.feed fleet DIR` writes the daemon's fleet file. `python -m hangard.demo.feed publish`
 sends the story to HANGARD_BROKER, with HANGARD_BROKER_USER, _PASSWORD and _CA.
@@ -24,24 +24,27 @@ _START_TIMEOUT = 120.0  # seconds, in which the broker and the daemon may still 
 
 
 def write_fleet(folder: Path) -> None:
-    """The story's settings as fleet.toml, with each wear history in a table beside it."""
+    """Write the demo's settings as fleet.toml, with each wear history in a CSV file beside it."""
     folder.mkdir(parents=True)
     settings = msgspec.to_builtins(story.fleet())
     for name, part in settings["parts"].items():
         for parameter, wear in part.get("wear", {}).items():
             if lives := wear.pop("_lives", None):
                 wear["history"] = f"{name}-{parameter}.csv"
-                (folder / wear["history"]).write_text(_history(lives))
+                (folder / wear["history"]).write_text(_history_csv(lives))
     (folder / "fleet.toml").write_text("".join(f"{key} = {_toml(v)}\n" for key, v in settings.items()))
 
 
 def publish(broker: Broker) -> str:
-    """Send the story once the daemon listens, unless it has readings: they would be real, or the story's."""
-    readings = [dispatch for chapter in story.chapters(datetime.now(UTC)) for dispatch in chapter.dispatches]
-    give_up, sent = monotonic() + _START_TIMEOUT, False
-    with visiting(broker, "hangard/status/+") as link:
-        while monotonic() < give_up:
-            link.acknowledge(messages := link.poll(0.1))
+    """Send the story once the daemon is online, and return a sentence that says what happened.
+
+    Nothing is sent to a daemon that has readings: those are either real, or from an earlier run of the demo.
+    """
+    readings = [reading for chapter in story.chapters(datetime.now(UTC)) for reading in chapter.readings]
+    deadline, sent = monotonic() + _START_TIMEOUT, False
+    with visiting(broker, "hangard/status/+") as client:
+        while monotonic() < deadline:
+            client.acknowledge(messages := client.poll(0.1))
             status = json.loads(messages[-1].payload) if messages else {}
             if status.get("state") != "online":
                 continue
@@ -52,12 +55,12 @@ def publish(broker: Broker) -> str:
             if not sent:
                 for asset, kind, time, fields in readings:
                     payload = msgspec.json.encode({"time": time, **fields})
-                    link.publish(Publication(f"hangard/in/{asset}/{kind}", payload))
+                    client.publish(Publication(f"hangard/in/{asset}/{kind}", payload))
                 sent = True
-        raise InputError(f"{broker}: {link.backoff.reason or 'no daemon takes the readings'}")
+        raise InputError(f"{broker}: {client.backoff.reason or 'no daemon takes the readings'}")
 
 
-def _history(lives: list[dict[str, list[float]]]) -> str:
+def _history_csv(lives: list[dict[str, list[float]]]) -> str:
     return "item,age,value\n" + "".join(
         f"{item},{age},{value}\n"
         for item, life in enumerate(lives)
@@ -66,6 +69,7 @@ def _history(lives: list[dict[str, list[float]]]) -> str:
 
 
 def _toml(value: Any) -> str:
+    """A value in TOML's inline syntax."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{json.dumps(key)} = {_toml(v)}" for key, v in value.items()) + "}"
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)

@@ -1,11 +1,11 @@
-"""Five weeks in the life of a small fleet, as the messages that it sends. Nothing here decides anything."""
+"""The demo's story: five weeks of a small fleet's readings, in chapters. Nothing here decides anything."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hangard.demo.background import CHECK_DAYS, LANDINGS_A_DAY, Dispatch, background, waveform
+from hangard.demo.background import CHECK_DAYS, LANDINGS_A_DAY, DemoReading, background, waveform
 from hangard.model.fleet import AssetSettings, Fleet, Part
 from hangard.model.settings.faults import Faults
 from hangard.model.settings.indicators import Band, Indicator
@@ -14,16 +14,19 @@ from hangard.model.settings.vibration import Bearing, VibrationSettings
 from hangard.model.settings.wear import Life, Wear
 from hangard.model.text.times import DAY
 
-LENGTH = 36  # days
+LENGTH_DAYS = 36
 
 
 class Chapter(NamedTuple):
+    """One step of the story: a heading and a text for the viewer, and the readings to publish."""
+
     title: str
     text: str
-    dispatches: list[Dispatch]
+    readings: list[DemoReading]
 
 
 def fleet() -> Fleet:
+    """The settings of the demo's fleet."""
     random = np.random.default_rng(1)
     landings = np.arange(0, 1001, 100.0)
     lives = tuple(
@@ -42,34 +45,35 @@ def fleet() -> Fleet:
 
 
 def chapters(end: datetime) -> list[Chapter]:
-    """The story, timed so that it finishes at `end`. Each chapter carries the background up to its close."""
+    """The story, timed to finish at `end`. Each chapter includes the routine readings up to its last event."""
     end = end.replace(microsecond=0)
-    waiting, woven = background(end - LENGTH * DAY, end), []
-    for title, text, events in _plot(end):
-        close = events[-1].time
-        meanwhile = [dispatch for dispatch in waiting if dispatch.time <= close]
-        waiting = [dispatch for dispatch in waiting if dispatch.time > close]
-        woven.append(Chapter(title, text, sorted(meanwhile + events, key=lambda dispatch: dispatch.time)))
-    return woven
+    waiting, result = background(end - LENGTH_DAYS * DAY, end), []
+    for title, text, events in _main_events(end):
+        chapter_end = events[-1].time
+        routine = [reading for reading in waiting if reading.time <= chapter_end]
+        waiting = [reading for reading in waiting if reading.time > chapter_end]
+        result.append(Chapter(title, text, sorted(routine + events, key=lambda reading: reading.time)))
+    return result
 
 
-def _plot(end: datetime) -> list[Chapter]:
+def _main_events(end: datetime) -> list[Chapter]:
+    """The chapters with only the readings that their texts are about."""
     random = np.random.default_rng(2)
 
-    def on(day: float, asset: str, kind: str, **fields: Any) -> Dispatch:
-        return Dispatch(asset, kind, (end - (LENGTH - day) * DAY).replace(microsecond=0), fields)
+    def on(day: float, asset: str, kind: str, **fields: Any) -> DemoReading:
+        return DemoReading(asset, kind, (end - (LENGTH_DAYS - day) * DAY).replace(microsecond=0), fields)
 
-    def bleed(day: float) -> Dispatch:
+    def bleed(day: float) -> DemoReading:
         return on(day, "EC-MAA", "fault", code="36-11-02", source="bite", text="bleed air pressure low")
 
-    def pin(day: int, value: float) -> Dispatch:
+    def pin(day: int, value: float) -> DemoReading:
         age = 936 + LANDINGS_A_DAY * day
         return on(day, "EC-MAB", "measurement", item="brake-2", parameter="wear-pin", value=value, age=age)
 
-    def shake(day: float, damage: float) -> Dispatch:
+    def vibration(day: float, damage: float) -> DemoReading:
         return on(day, "EC-MAC", "vibration", **waveform(random, damage))
 
-    def generator(day: float) -> Dispatch:
+    def generator(day: float) -> DemoReading:
         return on(day, "EC-MAC", "fault", item="generator", code="24-21-07", source="bite", text="frequency")
 
     return [
@@ -98,7 +102,7 @@ def _plot(end: datetime) -> list[Chapter]:
             "A bearing is failing",
             "The generator of EC-MAC sends two waveforms a day. One knock is ignored; impacts that last are named.",
             [
-                shake(18.5 + n / 2, damage)
+                vibration(18.5 + n / 2, damage)
                 for n, damage in enumerate([0] * 11 + [3] + [0] * 3 + [1.5, 2, 2.5])
             ],
         ),

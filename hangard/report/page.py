@@ -15,26 +15,27 @@ from hangard.plots.rates import rates_plot
 from hangard.reliability.rates import Rate, rounded
 from hangard.report.content import DUE_WITHIN, AssetRecord, Report, Trend
 
-_WORST = 10  # rows of systems, and of components
-_CHARTS = 4  # of each, besides any more that are in alert
-_ROLL_CALL = 40  # of a larger fleet, only the assets with something to tell are listed
-_LONGEST_TITLE = 40
+_ROWS_SHOWN = 10  # of systems and of components, besides any more that are in alert
+_CHARTS_SHOWN = 4  # likewise
+_MAX_ASSETS_LISTED_IN_FULL = 40  # of a larger fleet, only the notable assets are listed
+_LONGEST_TITLE = 40  # characters above a chart
 
 
 def page(report: Report) -> str:
+    """The report as the text of an HTML file."""
     zone = ZoneInfo(report.zone)
 
     def day(time: datetime) -> str:
         return time.astimezone(zone).date().isoformat()
 
-    pages = Environment(
+    templates = Environment(
         loader=PackageLoader("hangard.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(
+    templates.filters.update(
         chart=_chart,
         counted=counted,
         day=day,
@@ -43,34 +44,39 @@ def page(report: Report) -> str:
         percent=_or_dash(lambda share: f"{share:.1%}"),
         whole_percent=_or_dash(lambda share: f"{share:.0%}"),
     )
-    return pages.get_template("report.html").render(
+    return templates.get_template("report.html").render(
         report=report,
         title=Month(*map(int, report.month.split("-"))).title,
         as_of=stamp(report.as_of, zone),
         alerts=[trend for trend in (*report.systems, *report.components) if trend.months[-1].alert],
-        listed=[a for a in report.assets if len(report.assets) <= _ROLL_CALL or _is_notable(a)],
-        leading=_leading,
-        worst=_WORST,
-        charts=_CHARTS,
+        listed=[
+            a for a in report.assets if len(report.assets) <= _MAX_ASSETS_LISTED_IN_FULL or _is_notable(a)
+        ],
+        worst_and_alerting=_worst_and_alerting,
+        worst=_ROWS_SHOWN,
+        charts=_CHARTS_SHOWN,
         due_days=DUE_WITHIN.days,
     )
 
 
 def _is_notable(asset: AssetRecord) -> bool:
+    """Whether an asset is not serviceable, has an open decision, or had downtime in the month."""
     return asset.status != "serviceable" or asset.decisions > 0 or asset.service.availability not in (None, 1)
 
 
-def _leading(trends: list[Trend], count: int) -> list[Trend]:
+def _worst_and_alerting(trends: list[Trend], count: int) -> list[Trend]:
+    """The first `count` trends, and any others that are in alert."""
     return [trend for place, trend in enumerate(trends) if place < count or trend.months[-1].alert]
 
 
 def _chart(trend: Trend) -> str:
-    """As an image, an SVG can run nothing and keeps its styles to itself."""
-    title = "".join(letter for letter in trend.title[:_LONGEST_TITLE] if letter.isprintable())
+    """A trend's chart as a data URL. In an <img>, an SVG runs no script and its styles affect nothing else."""
+    title = "".join(char for char in trend.title[:_LONGEST_TITLE] if char.isprintable())
     rates = [Rate(*astuple(month)[1:]) for month in trend.months]
     picture = render(rates_plot(title, [month.month for month in trend.months], rates, small=True), "svg")
     return f"data:image/svg+xml;base64,{b64encode(picture).decode()}"
 
 
-def _or_dash(spell: Callable[[float], str]) -> Callable[[float | None], str]:
-    return lambda number: "–" if number is None else spell(number)
+def _or_dash(format_number: Callable[[float], str]) -> Callable[[float | None], str]:
+    """A template filter that formats a number, and gives a dash for None."""
+    return lambda number: "–" if number is None else format_number(number)

@@ -1,3 +1,5 @@
+"""The lifetimes of units, from installations, removals and meters."""
+
 import pytest
 
 from hangard.agent.offline.replay import Replay
@@ -12,6 +14,7 @@ def work(day, action, item="pump-1", **fields):
 
 
 def pumps(*records, meter=METER, unit=None):
+    """The lifetimes of the part `pump`, with each stay as (age when fitted, age at the end, failed, still fitted)."""
     with Replay(fleet_of('parts.pump.items = ["pump-*"]')) as run:
         list(run.run([*meter, *records]))
         lives = lifetimes(run.agent, at(1000), unit)["pump"]
@@ -49,7 +52,7 @@ def test_a_removal_in_which_the_shop_finds_no_fault_is_no_failure():
     assert (lives.stays, lives.no_fault_found) == ([(0, 100, False, False)], 1)
 
 
-def test_the_late_paperwork_of_a_removal_does_not_fail_the_next_unit():
+def test_a_removal_recorded_late_is_not_a_failure_of_the_next_unit():
     lives = pumps(
         work(0, "installed", serial="A"), work(10, "installed", serial="B"), work(11, "removed", serial="A")
     )
@@ -61,7 +64,7 @@ def test_units_of_unknown_age_are_left_out_and_counted():
     assert (lives.stays, lives.unknown) == ([(0, 400, False, True)], 3)
 
 
-def test_a_unit_is_watched_only_as_long_as_its_meter():
+def test_a_stay_counts_only_up_to_the_last_meter_reading():
     lives = pumps(work(60, "installed"), work(200, "removed"))
     assert (lives.stays, lives.unmetered) == ([(0, 400, False, False)], 1)
 

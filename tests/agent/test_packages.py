@@ -5,20 +5,20 @@ from itertools import combinations
 
 import pytest
 
-from hangard.agent.queries.packages import Job, grouped, work_packages
+from hangard.agent.queries.packages import DueTask, group_tasks, work_packages
 from tests.timeline import Timeline, at, fleet_of
 
 NOW = at(10)
 
 
-def random_jobs(chance, panels):
-    for number in range(chance.randint(1, 8)):
+def random_tasks(rng, panels):
+    for number in range(rng.randint(1, 8)):
         day, access = (
-            chance.randint(0, 40),
-            chance.sample(panels, chance.randint(len(panels) == 1, min(2, len(panels)))),
+            rng.randint(0, 40),
+            rng.sample(panels, rng.randint(len(panels) == 1, min(2, len(panels)))),
         )
-        earliest = at(day - chance.randint(0, 14))
-        yield Job(
+        earliest = at(day - rng.randint(0, 14))
+        yield DueTask(
             name=str(number), item=None, earliest=earliest, time=at(day), access=tuple(access), labour_hours=1
         )
 
@@ -27,33 +27,35 @@ def subsets(things):
     return (set(chosen) for size in range(1, len(things) + 1) for chosen in combinations(things, size))
 
 
-def may_go_together(jobs):
-    """There is a day for all, and however they are split in two, the halves share a panel."""
-    if max(job.earliest for job in jobs) > max(NOW, min(job.time for job in jobs)):
+def may_go_together(tasks):
+    """Whether one day suits all these tasks, and every split of them in two leaves a panel that both halves use."""
+    if max(task.earliest for task in tasks) > max(NOW, min(task.time for task in tasks)):
         return False
     return all(
         any(
             {*one.access} & {*other.access} or not one.access + other.access
             for one in half
-            for other in jobs - half
+            for other in tasks - half
         )
-        for half in subsets(jobs)
-        if half != jobs
+        for half in subsets(tasks)
+        if half != tasks
     )
 
 
-def fewest(jobs):
-    if not jobs:
+def fewest_visits(tasks):
+    if not tasks:
         return 0
-    first = next(iter(jobs))
-    return 1 + min(fewest(jobs - some) for some in subsets(jobs) if first in some and may_go_together(some))
+    first = next(iter(tasks))
+    return 1 + min(
+        fewest_visits(tasks - some) for some in subsets(tasks) if first in some and may_go_together(some)
+    )
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_each_package_is_the_largest_that_the_first_task_left_can_have(seed):
-    left = set(random_jobs(random.Random(seed), ["nose", "belly", "tail", "wing"]))
-    for package in grouped(set(left), NOW):
-        first = min(left, key=lambda job: (job.time, job.name))
+def test_each_package_is_the_largest_possible_around_the_next_task_due(seed):
+    left = set(random_tasks(random.Random(seed), ["nose", "belly", "tail", "wing"]))
+    for package in group_tasks(set(left), NOW):
+        first = min(left, key=lambda task: (task.time, task.name))
         assert set(package) == max((s for s in subsets(left) if first in s and may_go_together(s)), key=len)
         left -= set(package)
     assert not left
@@ -61,11 +63,11 @@ def test_each_package_is_the_largest_that_the_first_task_left_can_have(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_behind_one_panel_no_grouping_has_fewer_visits(seed):
-    jobs = set(random_jobs(random.Random(seed), ["nose"]))
-    assert len(list(grouped(jobs, NOW))) == fewest(jobs)
+    tasks = set(random_tasks(random.Random(seed), ["nose"]))
+    assert len(list(group_tasks(tasks, NOW))) == fewest_visits(tasks)
 
 
-def test_a_package_has_its_first_limit_its_panels_and_its_labour():
+def test_a_package_has_its_earliest_due_date_its_panels_and_its_labour():
     toml = """
     [assets."*".tasks]
     lube = { days = 40, labour_hours = 2, access = ["Belly"] }
@@ -77,10 +79,10 @@ def test_a_package_has_its_first_limit_its_panels_and_its_labour():
     """
     timeline = Timeline(toml)
     for asset in "AB":
-        for task, day in {"lube": 0, "drain": 0, "look": 0, "radar": 0, "paint": 0, "wipe": 35}.items():
-            timeline.work(day, "done", task=task, asset=asset)
+        for name, day in {"lube": 0, "drain": 0, "look": 0, "radar": 0, "paint": 0, "wipe": 35}.items():
+            timeline.work(day, "done", task=name, asset=asset)
     packages = work_packages(timeline.replay.agent.assets.values(), fleet_of(toml), at(35))
-    names = [[job.name for job in package.tasks] for package in packages if package.asset == "A"]
+    names = [[task.name for task in package.tasks] for package in packages if package.asset == "A"]
     assert names == [["lube", "look", "drain"], ["radar"], ["wipe", "paint"]]  # wipe was only just done
     first = packages[0]
     assert (first.earliest, first.time, first.access) == (at(36), at(40), ("Belly", "tail"))

@@ -1,3 +1,5 @@
+"""The unscheduled removals in a logbook."""
+
 import pytest
 
 from hangard.agent.logbook.logbook import Logbook
@@ -7,7 +9,7 @@ from tests.timeline import at, reading
 
 
 @pytest.mark.parametrize("fitting", ["installed", "replaced"])
-def test_the_late_paperwork_of_a_removal_counts_once_and_hides_no_later_one(fitting):
+def test_a_removal_recorded_late_counts_once_and_hides_no_later_one(fitting):
     records = [(0, "installed", "A"), (10, fitting, "B"), (11, "removed", "A"), (20, "replaced", "C")]
     logbook = Logbook(reading(d, "maintenance", action=a, item="pump", serial=s) for d, a, s in records)
     assert [r.serial for r in unscheduled_removals(Fleet(), logbook, at(0), at(30))] == ["A", "B"]

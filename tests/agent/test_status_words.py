@@ -1,3 +1,5 @@
+"""Status words, whose bits are mapped to fault codes. A bit that becomes set is one fault report."""
+
 import random
 from datetime import timedelta
 from itertools import pairwise
@@ -21,14 +23,15 @@ def word(minute, value):
     return {"at": str(NOW + timedelta(days=-1, minutes=minute)), "status": {"word": value}}
 
 
-def reports(ears, *fact_keys):
-    return codes(ears.hear(TOPIC, *(word(*fact_key) for fact_key in fact_keys)))
+def reports(intake, *words):
+    """The fault codes reported for these status words, each given as (minute, value)."""
+    return codes(intake.hear(TOPIC, *(word(*minute_and_value) for minute_and_value in words)))
 
 
 @pytest.mark.parametrize(
     "payload", [b"32768", b"-32768", b"0x8000", b"0b1000000000000000", b"32768.0", b'"32768"']
 )
-def test_spellings_of_a_word(payload):
+def test_a_status_word_may_be_written_in_several_notations(payload):
     assert codes(Ears(UNTIMED).hear(TOPIC, payload)) == ["72-30"]
 
 
@@ -58,25 +61,25 @@ def test_each_rise_is_one_report_through_restarts_and_redeliveries(seed):
 
 
 def test_a_late_word_neither_repeats_a_report_nor_clears_a_bit():
-    ears = Ears(TIMED)
-    assert reports(ears, (10, LEAK), (12, LEAK), (5, 0), (13, LEAK), (9, LEAK), (11, 0), (14, LEAK)) == [
+    intake = Ears(TIMED)
+    assert reports(intake, (10, LEAK), (12, LEAK), (5, 0), (13, LEAK), (9, LEAK), (11, 0), (14, LEAK)) == [
         "36-11"
     ]
-    assert reports(ears, (20, 0), (15, LEAK), (21, 0)) == []
+    assert reports(intake, (20, 0), (15, LEAK), (21, 0)) == []
 
 
 def test_a_bit_that_was_set_only_in_late_words_is_one_report():
-    ears = Ears(TIMED)
-    assert reports(ears, (0, 0), (100, 0), (30, CHIP), (31, CHIP), (29, CHIP), (101, 0)) == ["72-30"]
-    assert reports(ears, (102, CHIP)) == ["72-30"]
+    intake = Ears(TIMED)
+    assert reports(intake, (0, 0), (100, 0), (30, CHIP), (31, CHIP), (29, CHIP), (101, 0)) == ["72-30"]
+    assert reports(intake, (102, CHIP)) == ["72-30"]
 
 
 @pytest.mark.parametrize("jump", [10**7, -(10**7)])
 def test_a_clock_that_jumps_hides_no_rise(jump):
-    ears = Ears(TIMED)
-    assert reports(ears, *[(minute, CHIP * (minute % 2 == 0)) for minute in range(80)]) == ["72-30"] * 40
+    intake = Ears(TIMED)
+    assert reports(intake, *[(minute, CHIP * (minute % 2 == 0)) for minute in range(80)]) == ["72-30"] * 40
     after = [(jump + minute, value) for minute, value in enumerate([CHIP, CHIP, 0, CHIP, CHIP])]
-    assert reports(ears, *after) == ["72-30"] * 2
+    assert reports(intake, *after) == ["72-30"] * 2
 
 
 @pytest.mark.parametrize(
@@ -88,12 +91,12 @@ def test_a_clock_that_jumps_hides_no_rise(jump):
     ],
 )
 def test_a_critical_bit_is_reported_once_whatever_else_is_wrong(payload):
-    ears = Ears(TIMED)
-    results = ears.hear(TOPIC, payload, payload)
+    intake = Ears(TIMED)
+    results = intake.hear(TOPIC, payload, payload)
     assert codes(results) == ["72-30"]
     assert len(refusals(results)) == 2
-    sound = {"at": str(ears.now + timedelta(seconds=0.5)), "status": {"word": CHIP | LEAK}}
-    assert codes(ears.hear(TOPIC, sound)) == ["36-11"]
+    well_formed = {"at": str(intake.now + timedelta(seconds=0.5)), "status": {"word": CHIP | LEAK}}
+    assert codes(intake.hear(TOPIC, well_formed)) == ["36-11"]
 
 
 def test_a_word_that_is_cut_short_is_not_guessed():
@@ -101,30 +104,30 @@ def test_a_word_that_is_cut_short_is_not_guessed():
 
 
 def test_a_transaction_that_fails_leaves_the_bit_unreported(tmp_path):
-    ears = Ears(UNTIMED)
-    ears.journal = ears.journal.open(tmp_path, create=True)
-    ears.restart()
+    intake = Ears(UNTIMED)
+    intake.journal = intake.journal.open(tmp_path, create=True)
+    intake.restart()
 
     def fail():
-        with ears.journal.transaction():
-            assert codes(ears.hear(TOPIC, CHIP)) == ["72-30"]
+        with intake.journal.transaction():
+            assert codes(intake.hear(TOPIC, CHIP)) == ["72-30"]
             raise OSError("the disk is full")
 
-    with ears.journal:
+    with intake.journal:
         with pytest.raises(OSError, match="full"):
             fail()
-        assert codes(ears.hear(TOPIC, CHIP, CHIP)) == ["72-30"]
+        assert codes(intake.hear(TOPIC, CHIP, CHIP)) == ["72-30"]
 
 
 def test_a_retained_word_reports_a_bit_that_was_named_or_made_critical_since():
-    ears = Ears(UNTIMED)
-    assert codes(ears.hear(TOPIC, LEAK | CHIP | 2, retained=True)) == ["36-11", "72-30"]
-    ears.restart(UNTIMED.replace("{ 0", '{ 1 = "21-51", 0').replace('"72-*"', '"72-*", "36-*"'))
-    assert codes(ears.hear(TOPIC, *[LEAK | CHIP | 2] * 2, retained=True)) == ["21-51", "36-11"]
+    intake = Ears(UNTIMED)
+    assert codes(intake.hear(TOPIC, LEAK | CHIP | 2, retained=True)) == ["36-11", "72-30"]
+    intake.restart(UNTIMED.replace("{ 0", '{ 1 = "21-51", 0').replace('"72-*"', '"72-*", "36-*"'))
+    assert codes(intake.hear(TOPIC, *[LEAK | CHIP | 2] * 2, retained=True)) == ["21-51", "36-11"]
 
 
-def test_a_bit_that_rose_again_at_qos_0_while_we_were_away_is_reported():
-    ears = Ears(UNTIMED)
-    ears.hear(TOPIC, CHIP, retained=True, packet=0)
-    ears.hear(TOPIC, 0, packet=0)
-    assert codes(ears.hear(TOPIC, CHIP, retained=True, packet=0)) == ["72-30"]
+def test_a_bit_set_again_at_qos_0_while_the_daemon_was_offline_is_reported():
+    intake = Ears(UNTIMED)
+    intake.hear(TOPIC, CHIP, retained=True, packet=0)
+    intake.hear(TOPIC, 0, packet=0)
+    assert codes(intake.hear(TOPIC, CHIP, retained=True, packet=0)) == ["72-30"]

@@ -1,3 +1,5 @@
+"""`demo`: its story, its JSON output and its console."""
+
 import json
 import re
 import signal

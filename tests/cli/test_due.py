@@ -12,7 +12,7 @@ from tests.daemons import hangard, records
 from tests.timeline import fleet_of, reading
 
 FLEET = 'faults.critical = ["72"]\nparts.hose = { items = ["*hose"], life.days = 100 }'
-TERMS = ["--reference", "21-1", "--category", "c", "--by", "Ana"]
+MEL_OPTIONS = ["--reference", "21-1", "--category", "c", "--by", "Ana"]
 
 
 @pytest.fixture
@@ -22,21 +22,21 @@ def data(tmp_path):
         reading(0, "maintenance", time=now, asset=asset, action="installed", item=item, days=used)
         for asset, item, used in [("A", "=hose", 0), ("B", "hose", 50)]
     ]
-    stale = reading(0, "fault", time=now - timedelta(days=12), asset="A", code="25-10")
+    old_fault = reading(0, "fault", time=now - timedelta(days=12), asset="A", code="25-10")
     with Journal.open(tmp_path, create=True) as journal:
-        Pipeline(journal, fleet_of(FLEET), influx=False).ingest([stale, *fitted], now)
+        Pipeline(journal, fleet_of(FLEET), influx=False).ingest([old_fault, *fitted], now)
     return ["--data", tmp_path]
 
 
 def test_a_deferral_is_entered_once_and_falls_due_first(data):
-    (decision,) = records("mel", "A", "21-51", *TERMS, *data)
+    (decision,) = records("mel", "A", "21-51", *MEL_OPTIONS, *data)
     end = datetime.fromisoformat(decision["time"]).date() + timedelta(days=11)
     assert (decision["rule"], decision["due"]["time"]) == ("mel-deferral", f"{end}T00:00:00Z")
     listed = [
         (item["asset"], item["kind"], item["decision"]) for item in records("due", "--within", 60, *data)
     ]
     assert listed == [("A", "mel", decision["id"]), ("B", "life-limit", None)]
-    again = hangard("mel", "A", "2151", *TERMS, *data, code=2)
+    again = hangard("mel", "A", "2151", *MEL_OPTIONS, *data, code=2)
     assert "would not extend" in again.stderr
 
 
@@ -48,8 +48,8 @@ def test_a_deferral_is_entered_once_and_falls_due_first(data):
         ("AA", "21", "is not known"),
     ],
 )
-def test_a_deferral_that_cannot_stand_is_refused_with_the_reason(data, asset, code, reason):
-    assert reason in hangard("mel", asset, code, *TERMS, *data, code=2).stderr
+def test_a_deferral_that_is_not_allowed_is_refused_with_the_reason(data, asset, code, reason):
+    assert reason in hangard("mel", asset, code, *MEL_OPTIONS, *data, code=2).stderr
 
 
 def test_tasks_behind_one_panel_are_listed_as_a_package(tmp_path):

@@ -32,7 +32,7 @@ def send_year(daemon, asset, start):
         )
 
 
-def test_a_year_of_history_raises_only_what_stands_at_its_end(tmp_path):
+def test_a_year_of_history_raises_only_what_is_still_open_at_its_end(tmp_path):
     with (
         InfluxDB(tmp_path / "influx") as influx,
         Daemon(tmp_path, None, "--influx", f"{influx.url}/fleet", fleet=FLEET) as daemon,

@@ -1,4 +1,4 @@
-"""A script that calls the console, and a console in this process with or without a daemon behind it."""
+"""An HTTP client for the console, and a daemon's handle for a console that runs in the test's own process."""
 
 import json
 from base64 import b64encode
@@ -17,7 +17,9 @@ FLEET = '[faults]\ncritical = ["72-*"]\n'
 FREE = f"{HOST}:0"
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
+    """An HTTP response, read in full."""
+
     status: int
     headers: object
     text: str
@@ -28,7 +30,10 @@ class Answer(NamedTuple):
 
 
 def call(url, path, body=None, *, login=None, **headers):
-    """A POST if there is a body, which goes as JSON unless it is bytes. `sec_fetch_site` is Sec-Fetch-Site."""
+    """Send a request: a POST if there is a body, which goes as JSON if it is a dict or a list.
+
+    Other keywords are headers: `sec_fetch_site` is Sec-Fetch-Site.
+    """
     headers = {name.replace("_", "-").title(): value for name, value in headers.items()}
     if login:
         headers["Authorization"] = f"Basic {b64encode(':'.join(login).encode()).decode()}"
@@ -38,7 +43,7 @@ def call(url, path, body=None, *, login=None, **headers):
     with closing(HTTPConnection(url.removeprefix("http://"), timeout=30)) as connection:
         connection.request("GET" if body is None else "POST", path, body, headers)
         response = connection.getresponse()
-        return Answer(response.status, response.headers, response.read().decode())
+        return Response(response.status, response.headers, response.read().decode())
 
 
 def fault(asset, code="72-01", **fields):
@@ -46,7 +51,7 @@ def fault(asset, code="72-01", **fields):
 
 
 def ground(url, asset, **options):
-    """Ground an asset, and give the path of the decision."""
+    """Ground an asset, and return the API path of the decision."""
     assert call(url, "/api/readings", fault(asset, id="1"), **options).json["analysed"]
     (decision,) = call(url, f"/api/decisions?asset={asset}", **options).json
     return f"/api/decisions/{decision['id']}"
@@ -54,12 +59,12 @@ def ground(url, asset, **options):
 
 @contextmanager
 def unattended(folder):
-    """A hatch, and a function that does one turn of the daemon's work at it."""
+    """A daemon's handle with no loop behind it, and a function that serves the requests waiting at the handle."""
     with Journal.open(folder, create=True) as journal:
         handle, pipeline = DaemonHandle(folder, Fleet(), wall_clock), Pipeline(journal, Fleet(), influx=False)
 
-        def file(arrival):
+        def ingest(arrival):
             pipeline.ingest([arrival], wall_clock())
             return journal.last_seq
 
-        yield handle, lambda: handle.serve(pipeline, file)
+        yield handle, lambda: handle.serve(pipeline, ingest)

@@ -1,3 +1,5 @@
+"""The JSON routes, /metrics and the OpenAPI document, against a running daemon."""
+
 import re
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
@@ -31,27 +33,27 @@ def metrics(url):
     return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
-def test_the_open_decisions_are_a_whole_array_as_the_command_lists_them(daemon, url):
+def test_without_a_limit_all_open_decisions_come_as_the_command_lists_them(daemon, url):
     call(url, "/api/readings", [fault(f"whole-{n}") for n in range(120)])
-    answer = call(url, "/api/decisions")
-    assert answer.json == daemon.ask("decisions")
-    assert int(answer.headers["X-Total-Count"]) == len(answer.json) >= 120
-    assert "Link" not in answer.headers
+    response = call(url, "/api/decisions")
+    assert response.json == daemon.ask("decisions")
+    assert int(response.headers["X-Total-Count"]) == len(response.json) >= 120
+    assert "Link" not in response.headers
 
 
 def test_following_the_links_gives_each_decision_once(url):
     call(url, "/api/readings", [fault(f"paged-{n}") for n in range(7)])
     pages, following = [], ["/api/decisions?text=PAGED+ground&limit=3"]
     while following:
-        answer = call(url, following[0])
-        assert answer.headers["X-Total-Count"] == "7"
-        pages.append([decision["asset"][-1] for decision in answer.json])
-        following = re.findall(r'<([^>]*)>; rel="next"', answer.headers["Link"])
+        response = call(url, following[0])
+        assert response.headers["X-Total-Count"] == "7"
+        pages.append([decision["asset"][-1] for decision in response.json])
+        following = re.findall(r'<([^>]*)>; rel="next"', response.headers["Link"])
     assert pages == [["0", "1", "2"], ["3", "4", "5"], ["6"]]
-    assert 'offset=3>; rel="prev"' in answer.headers["Link"]
+    assert 'offset=3>; rel="prev"' in response.headers["Link"]
 
 
-def test_a_review_reaches_the_subscriber_and_frees_the_asset(daemon, url):
+def test_a_review_reaches_the_subscriber_and_lifts_the_grounding(daemon, url):
     path = ground(url, "reviewed")
     assert call(url, "/api/assets/reviewed").json["status"] == "grounded"
     closed = call(url, f"{path}/reviews", CLOSING).json
@@ -80,17 +82,17 @@ def test_a_review_reaches_the_subscriber_and_frees_the_asset(daemon, url):
 )
 def test_a_review_that_cannot_apply_says_why_and_changes_nothing(url, review, reason):
     path = ground(url, "unmoved")
-    answer = call(url, f"{path}/reviews", review)
-    assert answer.status == 400
-    assert reason in answer.json["error"]
+    response = call(url, f"{path}/reviews", review)
+    assert response.status == 400
+    assert reason in response.json["error"]
     assert call(url, path).json["state"] == "open"
 
 
 def test_a_bad_reading_is_refused_alone_and_a_flawed_critical_one_still_grounds(url):
     readings = [fault("mixed", "21-01"), {"asset": "mixed", "kind": "usage"}, fault("mixed", time="never")]
-    answer = call(url, "/api/readings", readings)
-    assert (answer.status, len(answer.json["stored"])) == (422, 2)
-    assert [refusal["index"] for refusal in answer.json["rejected"]] == [1, 2]
+    response = call(url, "/api/readings", readings)
+    assert (response.status, len(response.json["stored"])) == (422, 2)
+    assert [refusal["index"] for refusal in response.json["rejected"]] == [1, 2]
     assert call(url, "/api/assets/mixed").json["status"] == "grounded"
     latest, before = call(url, "/api/rejects?limit=2").json
     assert "'time'" in latest["reason"]
@@ -147,10 +149,10 @@ def test_reliability_is_that_of_the_report(daemon, url):
         ("/api/readings", 405, "Method Not Allowed"),
     ],
 )
-def test_a_bad_request_is_told_in_json(url, path, status, reason):
-    answer = call(url, path)
-    assert answer.status == status
-    assert reason in answer.json["error"]
+def test_a_bad_request_gets_its_reason_in_json(url, path, status, reason):
+    response = call(url, path)
+    assert response.status == status
+    assert reason in response.json["error"]
 
 
 def test_bodies_are_limited_but_a_waveform_passes(url):
@@ -181,7 +183,7 @@ def test_metrics_follow_intake_and_decisions(tmp_path):
     assert ("hangard_link_up", "influx") not in after
 
 
-def test_the_description_is_valid_and_lists_exactly_the_routes_served(url):
+def test_the_openapi_document_is_valid_and_lists_exactly_the_routes_served(url):
     document = call(url, "/api/openapi.json").json
     validate(document)
     routes = application(None, Hosts(frozenset(), beyond_loopback=False), None).routes
@@ -194,7 +196,7 @@ def test_the_description_is_valid_and_lists_exactly_the_routes_served(url):
     assert {(path, method) for path, methods in document["paths"].items() for method in methods} == served
 
 
-def test_what_is_sent_and_answered_fits_the_description(url):
+def test_requests_and_responses_fit_the_openapi_schemas(url):
     document = call(url, "/api/openapi.json").json
 
     def check(described, content):
@@ -207,6 +209,6 @@ def test_what_is_sent_and_answered_fits_the_description(url):
         for operation in methods.values() if path != "/metrics" else ():
             if body := bodies.get(operation["operationId"]):
                 check(operation["requestBody"], body)
-            answer = call(url, path.format(id=decision, asset="described"), body)
-            assert answer.status == 200
-            check(operation["responses"]["200"], answer.json)
+            response = call(url, path.format(id=decision, asset="described"), body)
+            assert response.status == 200
+            check(operation["responses"]["200"], response.json)

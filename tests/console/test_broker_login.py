@@ -23,7 +23,7 @@ def admitted(port, user, password):
     return connected
 
 
-def test_it_admits_its_login_and_the_daemon_and_nobody_else(tmp_path):
+def test_the_broker_admits_only_its_login_and_the_daemon(tmp_path):
     with Daemon(tmp_path, None, "--broker-user", USER, HANGARD_BROKER_PASSWORD=PASSWORD) as daemon:
         daemon.launch()
         daemon.until(lambda: listening(daemon.console_port))
@@ -34,7 +34,7 @@ def test_it_admits_its_login_and_the_daemon_and_nobody_else(tmp_path):
         assert "pässword" not in daemon.log
 
 
-def test_it_keeps_its_login_when_it_is_revived():
+def test_the_broker_keeps_its_login_after_a_crash_and_restart():
     with EmbeddedBroker(0, user=USER, password=PASSWORD) as embedded:
         embedded._process.kill()
         embedded._process.wait()
@@ -52,6 +52,6 @@ def test_it_keeps_its_login_when_it_is_revived():
         {"password": PASSWORD},
     ],
 )
-def test_beyond_loopback_it_needs_a_login_and_half_of_one_is_none(settings):
+def test_beyond_loopback_a_login_is_required_and_a_login_needs_both_user_and_password(settings):
     with pytest.raises(InputError, match="--broker-user NAME and HANGARD_BROKER_PASSWORD"):
         EmbeddedBroker(0, **settings)

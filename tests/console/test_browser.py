@@ -7,7 +7,7 @@ from tests.console.callers import FLEET
 from tests.daemons import Daemon
 from tests.servers import program
 
-HURRY = "const wait = setTimeout; window.setTimeout = (call, ms) => wait(call, ms / 10);"
+FASTER_TIMERS = "const wait = setTimeout; window.setTimeout = (call, ms) => wait(call, ms / 10);"
 
 expect.set_options(timeout=30_000)
 
@@ -21,16 +21,17 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A script's error or a breach of the policy fails the test."""
+    """A browser page. A script error or a breach of the content security policy fails the test."""
     with browser.new_context() as context:
-        page, complaints = context.new_page(), []
-        page.add_init_script(HURRY)
-        page.on("pageerror", complaints.append)
+        page, errors = context.new_page(), []
+        page.add_init_script(FASTER_TIMERS)
+        page.on("pageerror", errors.append)
         page.on(
-            "console", lambda said: "Content Security Policy" in said.text and complaints.append(said.text)
+            "console",
+            lambda message: "Content Security Policy" in message.text and errors.append(message.text),
         )
         yield page
-    assert not complaints
+    assert not errors
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The pages as a browser without JavaScript meets them."""
+"""The console's pages, as a browser without JavaScript gets them."""
 
 import re
 from base64 import b64encode
@@ -33,10 +33,12 @@ NOW = datetime.now(UTC)
 
 
 class Page(HTMLParser):
-    def __init__(self, answer):
+    """A response parsed as HTML: its status, its tags with their attributes, and its text."""
+
+    def __init__(self, response):
         super().__init__()
-        self.status, self.tags, self._pieces = answer.status, [], []
-        self.feed(answer.text)
+        self.status, self.tags, self._pieces = response.status, [], []
+        self.feed(response.text)
         self.text = " ".join("".join(self._pieces).split())
 
     def handle_starttag(self, tag, attributes):
@@ -68,8 +70,8 @@ def get(daemon, path, **query):
 
 def post(daemon, path, **fields):
     """The page that a form leads to."""
-    answer = call(daemon.url, path, urlencode(fields), content_type="application/x-www-form-urlencoded")
-    return get(daemon, answer.headers["Location"]) if answer.status == 303 else Page(answer)
+    response = call(daemon.url, path, urlencode(fields), content_type="application/x-www-form-urlencoded")
+    return get(daemon, response.headers["Location"]) if response.status == 303 else Page(response)
 
 
 def is_png(url, path):
@@ -79,31 +81,37 @@ def is_png(url, path):
 
 
 def ago(days, **fields):
+    """A reading's fields, dated this many days ago."""
     return {"time": (NOW - timedelta(days=days)).isoformat(), **fields}
 
 
-def decide(daemon, asset, kind, *readings):
-    """Publish readings, and give the path of the first decision that they bring."""
+def publish_for_decision(daemon, asset, kind, *readings):
+    """Publish readings, and return the path of the asset's first decision."""
     daemon.publish(f"{asset}/{kind}", list(readings))
     first, *_ = daemon.until(lambda: [d for d in daemon.decisions if d["asset"] == asset])
     return f"/decisions/{first['id']}"
 
 
-def repeat(daemon, asset, **fields):
-    return decide(daemon, asset, "fault", *(ago(n, **{"code": "36-11"} | fields) for n in (3, 2, 1)))
+def repeat_fault(daemon, asset, **fields):
+    """Report one fault on three days, and return the path of the decision."""
+    return publish_for_decision(
+        daemon, asset, "fault", *(ago(n, **{"code": "36-11"} | fields) for n in (3, 2, 1))
+    )
 
 
 def of(asset):
+    """The path of an asset's page."""
     return f"/asset?{urlencode({'name': asset})}"
 
 
 def on_record(daemon, asset, kind):
+    """An asset's readings of one kind, as `hangard export` gives them."""
     return [r for r in daemon.ask("export") if (r["asset"], r["kind"]) == (asset, kind)]
 
 
 def test_the_fleet_lists_the_worst_first_and_filters(daemon):
-    warning = repeat(daemon, "order-a")
-    critical = decide(daemon, "order-b", "fault", {"code": "72-01"})
+    warning = repeat_fault(daemon, "order-a")
+    critical = publish_for_decision(daemon, "order-b", "fault", {"code": "72-01"})
     assert get(daemon, "/", text="order-").links("/decisions") == [critical, warning]
     assert get(daemon, "/", text="order-", severity="warning").links("/decisions") == [warning]
     grounded = get(daemon, "/", text="order-", status="grounded")
@@ -111,14 +119,14 @@ def test_the_fleet_lists_the_worst_first_and_filters(daemon):
     assert "No decision fits" in get(daemon, "/", text="order-", state="closed").text
 
 
-def test_a_decision_that_is_part_of_another_follows_it(daemon):
+def test_a_child_decision_is_listed_after_its_parent(daemon):
     daemon.publish("nested/measurement", [ago(n, item="engine", parameter="oil", value=115) for n in (6, 5)])
-    repeat(daemon, "nested", item="engine")
+    repeat_fault(daemon, "nested", item="engine")
     daemon.until(lambda: any(d["under"] for d in daemon.state("nested").get("decisions", ())))
-    standing = {f"/decisions/{d['id']}": d["under"] for d in daemon.ask("decisions")}
-    head, *parts = get(daemon, "/", text="nested").links("/decisions")
-    assert {f"/decisions/{standing[part]}" for part in parts} == {head}
-    assert sorted(get(daemon, head).links("/decisions")) == sorted(parts)
+    parent_ids = {f"/decisions/{d['id']}": d["under"] for d in daemon.ask("decisions")}
+    parent, *children = get(daemon, "/", text="nested").links("/decisions")
+    assert {f"/decisions/{parent_ids[child]}" for child in children} == {parent}
+    assert sorted(get(daemon, parent).links("/decisions")) == sorted(children)
 
 
 def test_a_long_list_is_cut_into_pages_that_miss_nothing(daemon):
@@ -132,14 +140,16 @@ def test_a_long_list_is_cut_into_pages_that_miss_nothing(daemon):
 
 
 def test_a_decision_shows_its_advice_rule_and_readings_in_the_fleets_zone(daemon):
-    path = decide(daemon, "why", "fault", {"code": "72-05", "time": "2025-03-01T08:15:00Z", "text": "chips"})
+    path = publish_for_decision(
+        daemon, "why", "fault", {"code": "72-05", "time": "2025-03-01T08:15:00Z", "text": "chips"}
+    )
     text = get(daemon, path).text
     parts = ("Do not operate", "Due Now", "Rule critical-fault", "Finding", "chips", "History")
     assert sorted(parts, key=text.index) == list(parts)
     assert "2025-03-01 17:15 JST" in text
 
 
-def knocks(seed):
+def impacts(seed):
     samples = np.random.default_rng(seed).normal(0, 0.1, 4096)
     samples[::400] += np.linspace(2, 3, 11)
     return {"item": "pump", "rate": 4096, "samples": b64encode(samples.astype("<f4").tobytes()).decode()}
@@ -151,18 +161,18 @@ def knocks(seed):
         ("Fault", "fault", [ago(n, code="36-11") for n in (3, 2, 1)]),
         ("Wear", "measurement", [ago(n, item="brake", parameter="pin", value=n) for n in range(9, 1, -1)]),
         ("indicator", "measurement", [ago(n, item="engine", parameter="oil", value=115 - n) for n in (9, 2)]),
-        ("waveform", "vibration", [ago(n, **knocks(n)) for n in range(6, 0, -1)]),
+        ("waveform", "vibration", [ago(n, **impacts(n)) for n in range(6, 0, -1)]),
     ],
 )
 def test_each_kind_of_evidence_has_its_picture(daemon, caption, kind, readings):
-    page = get(daemon, decide(daemon, f"drawn-{caption}", kind, *readings))
+    page = get(daemon, publish_for_decision(daemon, f"drawn-{caption}", kind, *readings))
     (picture,) = page.all(**{"class": "plot"})
     assert caption in picture["alt"]
     assert is_png(daemon.url, picture["src"])
 
 
 def test_a_refused_review_comes_back_as_typed_with_its_error_on_the_field(daemon):
-    path = decide(daemon, "refused", "fault", {"code": "72-01"})
+    path = publish_for_decision(daemon, "refused", "fault", {"code": "72-01"})
     page = post(daemon, path, verdict="close", by="Ana", note="")
     assert page.status == 422
     assert [tag["name"] for tag in page.all(**{"aria-invalid": "true"})] == ["note"]
@@ -173,7 +183,7 @@ def test_a_refused_review_comes_back_as_typed_with_its_error_on_the_field(daemon
 
 
 def test_a_deferral_is_typed_in_the_fleets_zone_and_falls_due(daemon):
-    path = repeat(daemon, "deferred")
+    path = repeat_fault(daemon, "deferred")
     missing = post(daemon, path, verdict="defer", by="Ana", note="", until="")
     assert [tag["name"] for tag in missing.all(**{"aria-invalid": "true"})] == ["until"]
     page = post(daemon, path, verdict="defer", by="Ana", until=f"{NOW.year + 2}-01-02T09:00")
@@ -184,7 +194,7 @@ def test_a_deferral_is_typed_in_the_fleets_zone_and_falls_due(daemon):
 
 @pytest.mark.parametrize("verdict", ["acknowledge", "close"])
 def test_a_review_that_is_sent_twice_is_entered_once(daemon, verdict):
-    path = repeat(daemon, f"twice-{verdict}")
+    path = repeat_fault(daemon, f"twice-{verdict}")
     fields = {"id": get(daemon, path).all(name="id")[0]["value"], "verdict": verdict, "by": "Ana"}
     with ThreadPoolExecutor() as pool:
         pages = list(pool.map(lambda _: post(daemon, path, **fields), range(2)))
@@ -193,7 +203,7 @@ def test_a_review_that_is_sent_twice_is_entered_once(daemon, verdict):
 
 
 def test_a_form_that_is_sent_twice_enters_one_reading_and_the_next_form_another(daemon):
-    repeat(daemon, "hand")
+    repeat_fault(daemon, "hand")
     for _ in range(2):
         token = get(daemon, of("hand")).all(name="id")[0]["value"]
         for _ in range(2):
@@ -203,7 +213,7 @@ def test_a_form_that_is_sent_twice_enters_one_reading_and_the_next_form_another(
 
 
 def test_a_mistyped_measurement_is_refused_and_a_mistaken_one_voided(daemon):
-    repeat(daemon, "slip")
+    repeat_fault(daemon, "slip")
     measurement = {"kind": "measurement", "item": "wheel", "parameter": "tread"}
     refused = post(daemon, of("slip"), **measurement, value="4,5")
     assert refused.all(name="value", value="4,5", **{"aria-invalid": "true"})
@@ -215,7 +225,7 @@ def test_a_mistyped_measurement_is_refused_and_a_mistaken_one_voided(daemon):
 
 
 def test_a_repair_entered_by_hand_lifts_a_grounding(daemon):
-    path = decide(daemon, "mended", "fault", ago(1, code="72-01"))
+    path = publish_for_decision(daemon, "mended", "fault", ago(1, code="72-01"))
     page = post(daemon, of("mended"), kind="maintenance", action="repaired", code="72-01", by="Ana")
     assert "mended Serviceable" in page.text
     assert page.links("/decisions") == [path]
@@ -228,7 +238,7 @@ def test_an_items_last_reading_is_neither_void_nor_of_the_unit_that_came_off(dae
     def last():
         return re.search(r"No finding (tread \d|–)", get(daemon, of("latest")).text)[1]
 
-    repeat(daemon, "latest")
+    repeat_fault(daemon, "latest")
     for days, value in (2, 7), (1, 8):
         post(
             daemon, of("latest"), **ago(days, kind="measurement", item="tyre", parameter="tread", value=value)
@@ -241,8 +251,8 @@ def test_an_items_last_reading_is_neither_void_nor_of_the_unit_that_came_off(dae
     assert last() == "–"
 
 
-def test_the_clocks_ticks_are_no_readings_of_an_asset(daemon):
-    path = repeat(daemon, "ticking")
+def test_clock_ticks_are_not_shown_as_readings_of_an_asset(daemon):
+    path = repeat_fault(daemon, "ticking")
     post(
         daemon, path, verdict="defer", by="Ana", until=(datetime.now(UTC) + timedelta(seconds=1)).isoformat()
     )
@@ -259,7 +269,7 @@ def test_an_asset_with_slashes_and_dots_in_its_name_has_a_page(daemon):
 
 def test_hostile_text_stays_text_in_every_field_of_every_page(daemon):
     named = dict.fromkeys(("code", "item", "text", "flight", "reporter"), HOSTILE)
-    path = repeat(daemon, HOSTILE, **named)
+    path = repeat_fault(daemon, HOSTILE, **named)
     daemon.publish(f"{HOSTILE}/{HOSTILE}", {HOSTILE: HOSTILE})
     daemon.until(lambda: daemon.heard("hangard/rejected"))
     typed = dict.fromkeys(("id", "item", "by", "note"), HOSTILE)
@@ -288,7 +298,7 @@ def test_hostile_text_stays_text_in_every_field_of_every_page(daemon):
 def test_reliability_shows_a_months_rate_and_links_to_the_printable_report(daemon):
     usage = [{"time": f"2020-0{month}-01", "hours": 500 * month} for month in (1, 2, 3)]
     daemon.publish("flown/usage", usage)
-    decide(daemon, "flown", "fault", {"time": "2020-02-10", "code": "72-01"})
+    publish_for_decision(daemon, "flown", "fault", {"time": "2020-02-10", "code": "72-01"})
     page = get(daemon, "/reliability", month="2020-02")
     assert "500Hours in the month" in page.text
     assert "ATA 72 1.00 (1)" in page.text  # one fault in the 1,000 hours of January and February
@@ -303,14 +313,14 @@ def test_viewers_see_no_forms_and_reviewers_are_not_asked_their_name(tmp_path):
     for role, password in logins.values():
         enrol(tmp_path / "users", role, role, password)
     with Daemon(tmp_path, None, "--users", tmp_path / "users") as daemon:
-        for path in (repeat(daemon.start(), "EC-MAA"), of("EC-MAA")):
+        for path in (repeat_fault(daemon.start(), "EC-MAA"), of("EC-MAA")):
             viewed, reviewed = (Page(call(daemon.url, path, login=login)) for login in logins.values())
             assert (viewed.status, viewed.all(tag="form")) == (200, [])
             assert reviewed.all(method="post")
             assert not reviewed.all(name="by")
 
 
-def test_the_daemons_troubles_stand_above_the_page(tmp_path, monkeypatch):
+def test_the_daemons_problems_are_shown_as_banners(tmp_path, monkeypatch):
     with unattended(tmp_path) as (handle, _), serving(handle, FREE) as url:
         handle.health = replace(handle.health, broker="ok", influx="ok")
         assert "daemon has lost" not in Page(call(url, "/rejected")).text
@@ -323,4 +333,5 @@ def test_the_daemons_troubles_stand_above_the_page(tmp_path, monkeypatch):
         assert "The agent has stalled. Nothing is being decided." in stalled.text
         form = call(url, of("EC-MAA"), "kind=fault&code=1", content_type="application/x-www-form-urlencoded")
         assert "The form was not confirmed" in form.text
-        assert "data-retry" not in form.text  # or the page would give way, as though it had been
+        # With this attribute the page would reload itself, as if the form had been accepted.
+        assert "data-retry" not in form.text

@@ -1,4 +1,7 @@
-"""Every server here listens on loopback. The foreign names are only ever text in a header."""
+"""The console's guard, sign-in and users file.
+
+Every server here listens on loopback. The foreign host names are only ever text in a header.
+"""
 
 import stat
 
@@ -19,7 +22,7 @@ SECRETS = {"HANGARD_BROKER_PASSWORD": "broker-s3cret", "HANGARD_INFLUX_TOKEN": "
 
 
 @pytest.fixture(scope="module")
-def enrolled(tmp_path_factory):
+def original_users(tmp_path_factory):
     path = tmp_path_factory.mktemp("users") / "users"
     enrol(path, ANA[0], "reviewer", ANA[1])
     enrol(path, VIC[0], "viewer", VIC[1])
@@ -27,16 +30,23 @@ def enrolled(tmp_path_factory):
 
 
 @pytest.fixture
-def users(enrolled, tmp_path):
-    """A copy to change."""
-    (tmp_path / "users").write_bytes(enrolled.read_bytes())
+def users(original_users, tmp_path):
+    """A copy of the users file, which a test may change."""
+    (tmp_path / "users").write_bytes(original_users.read_bytes())
     return tmp_path / "users"
 
 
 @pytest.fixture(scope="module")
-def daemon(tmp_path_factory, enrolled):
+def daemon(tmp_path_factory, original_users):
     folder = tmp_path_factory.mktemp("secured")
-    options = ["--users", enrolled, "--broker-user", "agent", "--influx", f"http://{HOST}:{free_port()}/away"]
+    options = [
+        "--users",
+        original_users,
+        "--broker-user",
+        "agent",
+        "--influx",
+        f"http://{HOST}:{free_port()}/away",
+    ]
     names = {"HANGARD_HOST_NAME": "hangar.test, Other.test"}
     with (
         Mosquitto(folder / "mosquitto") as broker,
@@ -88,29 +98,29 @@ def test_an_unexpected_host_is_refused_before_a_password_is_asked_for(daemon):
     for host in ("localhost", "[::1]:8420", "HANGAR.test", "other.test.:443"):
         assert call(daemon.url, "/healthz", host=host).status == 200
     for host in ("elsewhere.test", "localhost.elsewhere.test", "localhost:1@elsewhere.test", "192.0.2.7", ""):
-        answer = call(daemon.url, "/", host=host)
-        assert answer.status == 400
-        assert "--host-name" in answer.text
+        response = call(daemon.url, "/", host=host)
+        assert response.status == 400
+        assert "--host-name" in response.text
 
 
-def test_beyond_loopback_any_address_is_expected_but_no_strange_name():
+def test_beyond_loopback_any_address_is_allowed_but_no_unknown_name():
     hosts = Hosts.parse([], beyond_loopback=True)
-    assert hosts.expect("192.0.2.7:8420")
-    assert not hosts.expect("192.0.2.7.elsewhere.test")
+    assert hosts.allows("192.0.2.7:8420")
+    assert not hosts.allows("192.0.2.7.elsewhere.test")
 
 
-def test_no_answer_can_be_framed_or_run_a_foreign_script(daemon):
-    for answer in (call(daemon.url, "/"), call(daemon.url, "/", login=VIC)):
-        policy = answer.headers["Content-Security-Policy"]
+def test_no_response_can_be_framed_or_run_a_foreign_script(daemon):
+    for response in (call(daemon.url, "/"), call(daemon.url, "/", login=VIC)):
+        policy = response.headers["Content-Security-Policy"]
         assert "default-src 'self'" in policy
         assert "frame-ancestors 'none'" in policy
-        assert answer.headers["X-Content-Type-Options"] == "nosniff"
+        assert response.headers["X-Content-Type-Options"] == "nosniff"
 
 
 # Signing in
 
 
-def test_beyond_loopback_it_does_not_listen_without_users(handle, monkeypatch):
+def test_beyond_loopback_the_console_does_not_listen_without_users(handle, monkeypatch):
     monkeypatch.delattr("hangard.connectors.listening.listener")
     for listen in ("0.0.0.0:0", "[::]:0"):
         with pytest.raises(InputError, match="hangard user NAME --role reviewer"), serving(handle, listen):
@@ -125,8 +135,8 @@ def test_all_but_the_health_check_needs_a_sign_in(daemon):
     assert statuses.pop("/healthz") == 200
     assert set(statuses.values()) == {401}
     for wrong in ({"login": (ANA[0], VIC[1])}, {"login": ("nobody", VIC[1])}, {"authorization": "Basic é"}):
-        answer = call(daemon.url, "/metrics", **wrong)
-        assert (answer.status, answer.headers["WWW-Authenticate"][:5]) == (401, "Basic")
+        response = call(daemon.url, "/metrics", **wrong)
+        assert (response.status, response.headers["WWW-Authenticate"][:5]) == (401, "Basic")
 
 
 def test_a_viewer_reads_and_changes_nothing(daemon):
@@ -137,7 +147,7 @@ def test_a_viewer_reads_and_changes_nothing(daemon):
     assert call(daemon.url, path, login=VIC).json["state"] == "open"
 
 
-def test_reviews_maintenance_and_voids_bear_the_signed_in_name(daemon):
+def test_reviews_maintenance_and_voids_get_the_signed_in_name(daemon):
     path = ground(daemon.url, "signed", login=ANA)
     decision = call(daemon.url, f"{path}/reviews", {"verdict": "confirm", "by": "the chief"}, login=ANA).json
     entries = [
@@ -150,7 +160,7 @@ def test_reviews_maintenance_and_voids_bear_the_signed_in_name(daemon):
     assert [reading["by"] for reading in signed] == [ANA[0]] * 4
 
 
-def test_scrypt_is_paid_for_once_and_guessing_is_slowed(handle, users, monkeypatch):
+def test_each_password_is_hashed_once_and_guessing_is_throttled(handle, users, monkeypatch):
     hashed, scrypt = [], accounts._scrypt
     monkeypatch.setattr(accounts, "_scrypt", lambda *given: hashed.append(given) or scrypt(*given))
     with serving(handle, FREE, users) as url:
@@ -173,7 +183,7 @@ def test_the_throttle_lifts_after_a_minute_and_spares_other_addresses():
     assert not throttle.wait("there", "another", 45)
 
 
-def test_a_changed_users_file_counts_at_once(handle, users, caplog):
+def test_a_changed_users_file_takes_effect_at_once(handle, users, caplog):
     with serving(handle, FREE, users) as url:
         assert call(url, "/api/health", login=VIC).status == 200
         enrol(users, VIC[0], None, "another one")
@@ -185,14 +195,14 @@ def test_a_changed_users_file_counts_at_once(handle, users, caplog):
     assert "in-the-clear" not in caplog.text
 
 
-def test_no_secret_reaches_the_log_a_page_or_the_data_folder(daemon, enrolled):
+def test_no_secret_reaches_the_log_a_page_or_the_data_folder(daemon, original_users):
     ground(daemon.url, "discreet", login=ANA)
     call(daemon.url, "/", login=(VIC[1], "typed in the wrong box"))
     daemon.until(lambda: "InfluxDB" in daemon.log)
     paths = ["/", *call(daemon.url, "/api/openapi.json", login=ANA).json["paths"]]
     texts = [daemon.log, str(daemon.heard("")), *(call(daemon.url, path, login=ANA).text for path in paths)]
     seen = "".join(texts).encode() + b"".join(file.read_bytes() for file in daemon.data.iterdir())
-    digests = [account.digest.hex() for account in read_accounts(enrolled).values()]
+    digests = [account.digest.hex() for account in read_accounts(original_users).values()]
     assert [
         secret for secret in (*SECRETS.values(), ANA[1], VIC[1], *digests) if secret.encode() in seen
     ] == []
@@ -206,7 +216,7 @@ def test_the_command_stores_a_hash_that_only_its_owner_reads(tmp_path):
     hangard("user", "ana", "--role", "reviewer", "--users", path, HANGARD_USER_PASSWORD="the first one")
     hangard("user", "ana", HANGARD_USERS=str(path), HANGARD_USER_PASSWORD="the second one")
     (account,) = read_accounts(path).values()
-    assert (account.role, account.opens_with("the second one")) == ("reviewer", True)
+    assert (account.role, account.has_password("the second one")) == ("reviewer", True)
     assert "second" not in path.read_text()
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
 
@@ -215,10 +225,10 @@ def test_the_command_stores_a_hash_that_only_its_owner_reads(tmp_path):
     ("name", "password"),
     [("a:b", "long enough"), ("a\nb", "long enough"), ("#a", "long enough"), ("a", "short")],
 )
-def test_a_bad_name_or_password_leaves_the_file_alone(users, enrolled, name, password):
+def test_a_bad_name_or_password_leaves_the_file_alone(users, original_users, name, password):
     with pytest.raises(InputError):
         enrol(users, name, "viewer", password)
-    assert users.read_bytes() == enrolled.read_bytes()
+    assert users.read_bytes() == original_users.read_bytes()
 
 
 def test_a_users_file_that_is_missing_or_empty_stops_the_start(handle, tmp_path):

@@ -15,6 +15,7 @@ DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 
 
 def secure(site, *arguments, code=0):
+    """Run `deploy/secure` on a site, check its exit code, and return its output."""
     program("openssl")
     command = [sys.executable, DEPLOY / "secure", site, *arguments]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -24,11 +25,12 @@ def secure(site, *arguments, code=0):
 
 
 def variables(path):
+    """The variables of an environment file."""
     return dict(line.split("=", 1) for line in path.read_text().splitlines() if line and line[0] != "#")
 
 
 class SecuredMosquitto(Server):
-    """Only the site's path and the listener's address differ from deploy/mosquitto/mosquitto.conf."""
+    """Mosquitto on deploy/mosquitto/mosquitto.conf, with only the site's path and the listener's address changed."""
 
     scheme = "mqtts"
 
@@ -52,7 +54,7 @@ class SecuredMosquitto(Server):
         return [program("mosquitto"), "-c", config]
 
     def login(self, name):
-        """As the environment gives it to hangard."""
+        """The environment variables with which hangard connects as this user."""
         return {
             "HANGARD_BROKER": self.url,
             "HANGARD_BROKER_CA": str(self.ca),
@@ -62,12 +64,12 @@ class SecuredMosquitto(Server):
 
     @contextmanager
     def client(self, name, password=None):
-        with visit(self.port, self.ca, name, password or self.passwords.get(name)) as visitor:
-            yield visitor
+        with connected_client(self.port, self.ca, name, password or self.passwords.get(name)) as recorder:
+            yield recorder
 
 
-class Visitor:
-    """A client that listens to everything. It speaks MQTT 5, in which the broker says what it refuses."""
+class RecordingClient:
+    """An MQTT client that subscribes to everything. It uses MQTT 5, in which the broker says what it refuses."""
 
     def __init__(self):
         self.admitted, self.messages, self._answers = None, [], {}
@@ -84,25 +86,25 @@ class Visitor:
             client.subscribe("#", 1)
 
     def publish(self, topic, payload):
-        """Whether the broker allowed it."""
+        """Publish as JSON, and return whether the broker allowed it."""
         packet = self.client.publish(topic, json.dumps(payload), 1).mid
         wait_for(lambda: packet in self._answers)
         return not self._answers[packet].is_failure
 
-    def heard(self, prefix):
+    def received(self, prefix):
         return [json.loads(m.payload) for m in list(self.messages) if m.topic.startswith(prefix)]
 
 
 @contextmanager
-def visit(port, ca, name, password):
-    visitor = Visitor()
-    visitor.client.tls_set(str(ca))
-    visitor.client.username_pw_set(name, password)
-    visitor.client.connect(HOST, port)
-    visitor.client.loop_start()
+def connected_client(port, ca, name, password):
+    recorder = RecordingClient()
+    recorder.client.tls_set(str(ca))
+    recorder.client.username_pw_set(name, password)
+    recorder.client.connect(HOST, port)
+    recorder.client.loop_start()
     try:
-        wait_for(lambda: visitor.admitted is not None)
-        yield visitor
+        wait_for(lambda: recorder.admitted is not None)
+        yield recorder
     finally:
-        visitor.client.disconnect()
-        visitor.client.loop_stop()
+        recorder.client.disconnect()
+        recorder.client.loop_stop()

@@ -1,4 +1,4 @@
-"""A stand-in for systemctl, for the manual's three services in the folder that ROOT names.
+"""A fake systemctl, for the manual's three services in the folder that ROOT names.
 
 It starts hangard as its unit says, and waits for READY=1. It applies none of the hardening.
 """

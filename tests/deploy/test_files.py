@@ -107,7 +107,7 @@ def test_the_daemon_reports_to_systemd_and_passes_the_images_health_check(mosqui
             daemon.until(lambda: "reloaded" in daemon.log)
             assert [systemd.recv(99), systemd.recv(99)] == [b"WATCHDOG=1"] * 2
             assert daemon.stop(signal.SIGTERM) == 0
-            while (word := systemd.recv(99)) == b"WATCHDOG=1":
+            while (notification := systemd.recv(99)) == b"WATCHDOG=1":
                 pass
-            assert word == b"STOPPING=1"
+            assert notification == b"STOPPING=1"
     assert run(*check, env=environment()).returncode == 1

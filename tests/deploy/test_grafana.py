@@ -20,21 +20,23 @@ from tests.servers import InfluxDB
 from tests.timeline import Timeline
 
 GRAFANA = Path(__file__).resolve().parents[2] / "deploy" / "grafana"
-BOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(GRAFANA.glob("dashboards/*.json"))}
-PANELS = [(name, panel) for name, board in BOARDS.items() for panel in board["panels"] if "targets" in panel]
+DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(GRAFANA.glob("dashboards/*.json"))}
+PANELS = [
+    (name, panel) for name, board in DASHBOARDS.items() for panel in board["panels"] if "targets" in panel
+]
 SPANS = {"now-90d": "90d", "now-2y": "730d"}
 IN_EVERY_VERSION = {"last", "max", "mean", "sum", "time", "fill"}
 
 
 class View:
-    """A dashboard as it opens: each variable is what is chosen, or else All, or else its first option."""
+    """A dashboard as Grafana opens it: each variable has its `chosen` value, or else All, or else its first option."""
 
     def __init__(self, server, database, name, **chosen):
-        self.server, self.database, self.board = server, database, BOARDS[name]
+        self.server, self.database, self.board = server, database, DASHBOARDS[name]
         self.options, self.patterns = {}, {}
         for variable in self.board["templating"]["list"]:
             key = variable["name"]
-            options = self.options[key] = sorted({row["value"] for row in self.ask(variable["query"])})
+            options = self.options[key] = sorted({row["value"] for row in self.query(variable["query"])})
             if key in chosen:
                 assert chosen[key] in options
                 self.patterns[key] = escaped(chosen[key])
@@ -43,16 +45,16 @@ class View:
             else:
                 self.patterns[key] = escaped(options[0])
 
-    def ask(self, query, **patterns):
-        query = query.replace("$timeFilter", f"time >= now() - {SPANS[self.board['time']['from']]}")
-        query = query.replace("$__interval", "1d")
-        query = re.sub(r"\$\{(\w+):regex}", lambda match: (self.patterns | patterns)[match[1]], query)
-        return self.server.query(self.database, query)
+    def query(self, text, **patterns):
+        text = text.replace("$timeFilter", f"time >= now() - {SPANS[self.board['time']['from']]}")
+        text = text.replace("$__interval", "1d")
+        text = re.sub(r"\$\{(\w+):regex}", lambda match: (self.patterns | patterns)[match[1]], text)
+        return self.server.query(self.database, text)
 
     def rows(self, panel, target):
         if not (key := panel.get("repeat")):
-            return self.ask(target["query"])
-        return [row for x in self.options[key] for row in self.ask(target["query"], **{key: escaped(x)})]
+            return self.query(target["query"])
+        return [row for x in self.options[key] for row in self.query(target["query"], **{key: escaped(x)})]
 
     def __getitem__(self, title):
         """The rows of the first panel with this title."""
@@ -69,16 +71,16 @@ def escaped(text):
     return re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", text)
 
 
-def filled(rows):
+def columns_with_values(rows):
     return {name for row in rows for name, value in row.items() if value is not None}
 
 
 def series_names(target, rows):
-    """A graph needs numbers in time, and an alias that tells its series apart."""
+    """The names of a graph's series. Asserts that they hold numbers over time, and that no two share a name."""
     assert target["resultFormat"] == "time_series"
     tags = re.findall(r'"(\w+)"', target["query"].partition("GROUP BY")[2])
     columns = rows[0].keys() - {"time", *tags}
-    assert columns <= filled(rows)
+    assert columns <= columns_with_values(rows)
     assert all(row["time"] > 0 for row in rows)
     assert all(isinstance(row[column], int | float | None) for row in rows for column in columns)
     series = {(column, *(row[tag] for tag in tags)) for row in rows for column in columns}
@@ -89,7 +91,7 @@ def series_names(target, rows):
 
 
 def column_names(panel, target, rows):
-    """What is left of a table's columns after its transformations, which must name only columns that it has."""
+    """A table's columns after its transformations. Asserts that those name only columns that the table has."""
     assert target["resultFormat"] == "table"
     names = {"Time" if name == "time" else name for name in rows[0]}
     for step in panel.get("transformations", []):
@@ -129,7 +131,8 @@ def test_the_demo_gives_each_panel_the_fields_that_it_names(server, name, panel)
             shown |= series_names(target, rows)
         else:
             shown |= column_names(panel, target, rows)
-            assert rows[0].keys() - filled(rows) <= {"item", "component"}  # tags that not every point has
+            # These two tags may be empty, since not every point has them.
+            assert rows[0].keys() - columns_with_values(rows) <= {"item", "component"}
         if panel["type"] == "stat":
             assert len(rows) == 1
             assert all(isinstance(value, int) for value in rows[0].values())
@@ -150,13 +153,13 @@ def test_variables_offer_what_the_demo_sent(server):
 
 
 def test_annotations_mark_the_opening_and_the_closing_of_a_decision(server):
-    view, marks = View(server, "demo", "asset", asset="EC-MAD"), {}
+    view, tags = View(server, "demo", "asset", asset="EC-MAD"), {}
     for annotation in view.board["annotations"]["list"]:
         target = annotation["target"]
-        (row,) = view.ask(target["query"])
+        (row,) = view.query(target["query"])
         assert "72-50-11" in row[target["textColumn"]]
-        marks[annotation["name"]] = [row[column] for column in target["tagsColumn"].split(",")]
-    assert marks == {"Decisions": ["critical", "open"], "Closures": ["critical", "closed"]}
+        tags[annotation["name"]] = [row[column] for column in target["tagsColumn"].split(",")]
+    assert tags == {"Decisions": ["critical", "open"], "Closures": ["critical", "closed"]}
 
 
 def test_the_demo_has_one_month_in_alert(server):
@@ -192,7 +195,7 @@ def review(daemon, row, verdict, days_ago=0):
     send(daemon, f"{row['asset']}/review", fields)
 
 
-def test_an_old_decision_shows_for_as_long_as_it_stands(daemon):
+def test_an_old_decision_shows_for_as_long_as_it_is_open(daemon):
     opened = ago(900)
     send(daemon, "EC-MAA/fault", {"code": "72-50", "time": opened}, {"code": "72-60", "time": opened})
     view = daemon.view(asset="EC-MAA")
@@ -222,12 +225,12 @@ def repeat_a_fault(daemon):
 
 
 def dismiss_the_corroboration(daemon):
-    (upper,) = (row for row in daemon.view()["What to do"] if row["rule"] == "corroborated-fault")
-    review(daemon, upper, "dismiss")
-    return upper["id"]
+    (parent,) = (row for row in daemon.view()["What to do"] if row["rule"] == "corroborated-fault")
+    review(daemon, parent, "dismiss")
+    return parent["id"]
 
 
-def test_a_decision_that_opens_under_another_is_listed_but_not_counted_until_it_comes_out(daemon):
+def test_a_child_decision_is_listed_but_not_counted_until_its_parent_is_dismissed(daemon):
     send(daemon, "EC-MAA/measurement", heat(404))
     repeat_a_fault(daemon)
     view = daemon.view()
@@ -241,13 +244,13 @@ def test_a_decision_that_opens_under_another_is_listed_but_not_counted_until_it_
     assert view.counts == (0, 2, 0)
 
 
-def test_a_standing_decision_that_goes_under_another_is_counted_once(daemon):
+def test_an_open_decision_that_becomes_a_child_is_counted_once(daemon):
     send(daemon, "EC-MAA/measurement", heat(404))
     repeat_a_fault(daemon)
     view = daemon.view()
     assert view.counts == (0, 1, 0)
-    (lower,) = (row for row in view["What to do"] if row["rule"] == "indicator-warning")
-    review(daemon, lower, "acknowledge")
+    (child,) = (row for row in view["What to do"] if row["rule"] == "indicator-warning")
+    review(daemon, child, "acknowledge")
     dismiss_the_corroboration(daemon)
     assert view.counts == (0, 2, 0)
 
@@ -272,7 +275,7 @@ def test_names_stay_text(daemon):
         ]
 
 
-@pytest.mark.parametrize("board", BOARDS.values(), ids=list(BOARDS))
+@pytest.mark.parametrize("board", DASHBOARDS.values(), ids=list(DASHBOARDS))
 def test_queries_escape_their_variables_and_keep_to_what_influxdb_3_has(board):
     for query in queries(board):
         rest = re.sub(r"=~ /(\(\?i\))?\^\$\{\w+:regex}\$/|\$timeFilter|\$__interval", "", query)
@@ -283,13 +286,13 @@ def test_queries_escape_their_variables_and_keep_to_what_influxdb_3_has(board):
             assert re.match(r"SHOW TAG VALUES FROM .* time > '1970", query)
 
 
-@pytest.mark.parametrize("board", BOARDS.values(), ids=list(BOARDS))
-def test_panels_lie_apart_and_ask_the_provisioned_data_source(board):
+@pytest.mark.parametrize("board", DASHBOARDS.values(), ids=list(DASHBOARDS))
+def test_panels_do_not_overlap_and_use_the_provisioned_data_source(board):
     (source,) = yaml.safe_load((GRAFANA / "provisioning/datasources/hangard.yaml").read_text())["datasources"]
     panels = board["panels"]
     targets = [target for panel in panels for target in panel.get("targets", [])]
-    for asker in [*targets, *board["templating"]["list"], *board["annotations"]["list"]]:
-        assert asker["datasource"] == {"type": source["type"], "uid": source["uid"]}
+    for user_of_source in [*targets, *board["templating"]["list"], *board["annotations"]["list"]]:
+        assert user_of_source["datasource"] == {"type": source["type"], "uid": source["uid"]}
     assert all(target["rawQuery"] for target in targets)
     assert len({panel["id"] for panel in panels}) == len(panels)
     places = [panel["gridPos"] for panel in panels]
@@ -300,13 +303,13 @@ def test_panels_lie_apart_and_ask_the_provisioned_data_source(board):
 
 @pytest.mark.parametrize("day", ["2027-01-01", "2027-03-08", "2028-07-31"])
 def test_the_background_adds_no_decision_to_the_story_whatever_the_date(day):
-    decoder, told = Decoder(story.fleet()), []
+    decoder, decisions = Decoder(story.fleet()), []
     with Replay(story.fleet()) as replay:
         for chapter in story.chapters(datetime.fromisoformat(day).replace(tzinfo=UTC)):
-            for asset, kind, time, fields in chapter.dispatches:
+            for asset, kind, time, fields in chapter.readings:
                 record = {"asset": asset, "kind": kind, "time": time, **fields}
-                told += replay.feed(list(decoder.record(record, "demo", {}, time))) + replay.tick(time)
-    assert {(decision.asset, decision.rule) for decision in told} == {
+                decisions += replay.feed(list(decoder.record(record, "demo", {}, time))) + replay.tick(time)
+    assert {(decision.asset, decision.rule) for decision in decisions} == {
         ("EC-MAA", "repetitive-fault"),
         ("EC-MAB", "next-examination"),
         ("EC-MAB", "wear-critical"),

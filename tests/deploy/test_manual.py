@@ -1,4 +1,4 @@
-"""The manual's commands for systemd, as they stand, with a scratch folder for / and free ports."""
+"""Runs the manual's commands for systemd as written, with a scratch folder in place of / and with free ports."""
 
 import json
 import os
@@ -12,13 +12,14 @@ from http.client import HTTPConnection
 import pytest
 
 from tests.daemons import environment, records
-from tests.deploy.sites import DEPLOY, variables, visit
+from tests.deploy.sites import DEPLOY, connected_client, variables
 from tests.servers import HOST, InfluxDB, free_port, open_folder, program, wait_for
 
 PASSWORD = "a long enough password"
 
-# What would change the machine itself. Everything runs as whoever runs the tests, so owners are dropped.
-STAND_INS = {
+# Replacements for commands that would change the real machine.
+# Everything runs as whoever runs the tests, so owners are dropped.
+FAKE_COMMANDS = {
     "systemctl": f'exec {sys.executable} {DEPLOY.parent}/tests/deploy/systemctl.py "$@"',
     "runuser": 'shift 3; exec "$@"',
     "install": """exec /usr/bin/install $(echo "$@" | sed -E 's/-[og] hangard //g; s/-g mosquitto/'"$BROKER_GROUP/")""",
@@ -26,7 +27,7 @@ STAND_INS = {
 
 
 class Machine:
-    """As Debian's packages and `pip install` leave it."""
+    """A scratch folder laid out like a machine after installing Debian's packages and running `pip install`."""
 
     def __init__(self, root):
         self.root = root
@@ -38,25 +39,30 @@ class Machine:
         main = (
             "persistence true\npersistence_location /var/lib/mosquitto/\ninclude_dir /etc/mosquitto/conf.d\n"
         )
-        (root / "etc/mosquitto/mosquitto.conf").write_text(self.moved(main))
+        (root / "etc/mosquitto/mosquitto.conf").write_text(self.relocated(main))
         shutil.copy(InfluxDB(root / "var/lib/influxdb").prepare()[-1], root / "etc/influxdb")
         (root / "opt/hangard/bin/hangard").symlink_to(f"{sys.prefix}/bin/hangard")
-        for path in (*(root / "usr/local/sbin" / name for name in STAND_INS), root / "opt/hangard/bin/pip"):
-            path.write_text(f"#!/bin/sh\n{STAND_INS.get(path.name, '')}\n")
+        for path in (
+            *(root / "usr/local/sbin" / name for name in FAKE_COMMANDS),
+            root / "opt/hangard/bin/pip",
+        ):
+            path.write_text(f"#!/bin/sh\n{FAKE_COMMANDS.get(path.name, '')}\n")
             path.chmod(0o755)
-        self._check_out()
+        self._copy_repository_files()
 
-    def moved(self, text):
+    def relocated(self, text):
+        """The text with its system paths moved under the scratch folder, and its ports replaced by free ones."""
         text = re.sub(r"(?<=[\s=])/(?=etc/|var/|opt/|usr/local/)", f"{self.root}/", text)
         text = text.replace("listener 8883", f"listener 8883 {HOST}")
         return re.sub(r"\b(8883|8086)\b", lambda port: str(self.ports[int(port[0])]), text)
 
     def follow(self, *headings):
+        """Run the shell blocks under these headings of the deployment guide, and return their output."""
         manual = (DEPLOY.parent / "docs/guides/deployment.md").read_text()
         sections = [manual.partition(f"\n### {heading}\n")[2].partition("\n##")[0] for heading in headings]
         blocks = [re.findall(r"```sh\n(.*?)```", section, re.DOTALL) for section in sections]
         assert all(blocks)
-        return self.run(self.moved("".join(block for section in blocks for block in section)))
+        return self.run(self.relocated("".join(block for section in blocks for block in section)))
 
     def run(self, script):
         given = environment(
@@ -79,21 +85,21 @@ class Machine:
         return result.stdout
 
     def request(self, port, path, login=None, body=None):
-        link = HTTPConnection(HOST, self.ports[port])
+        connection = HTTPConnection(HOST, self.ports[port])
         headers = {"Authorization": f"Basic {b64encode(login.encode()).decode()}"} if login else {}
-        link.request("POST" if body else "GET", path, body, headers)
-        with link.getresponse() as reply:
+        connection.request("POST" if body else "GET", path, body, headers)
+        with connection.getresponse() as reply:
             answer = reply.status, reply.read().decode()
-        link.close()
+        connection.close()
         return answer
 
-    def _check_out(self):
+    def _copy_repository_files(self):
         shutil.copy(DEPLOY.parent / "hangard/cli/starter.toml", self.root / "hangard/cli")
         shutil.copytree(
             DEPLOY, self.root / "deploy", ignore=shutil.ignore_patterns("site", ".env", "grafana")
         )
         for path in (path for path in (self.root / "deploy").rglob("*") if path.is_file()):
-            path.write_text(self.moved(path.read_text()))
+            path.write_text(self.relocated(path.read_text()))
         with (self.root / "deploy/hangard.env").open("a") as settings:
             settings.write(f"HANGARD_LISTEN={HOST}:{self.ports[8420]}\n")
 
@@ -114,9 +120,9 @@ def machine():
 
 def test_the_manual_gives_a_secured_daemon_that_survives_a_restore_and_an_upgrade(machine):
     data, site = machine.root / "var/lib/hangard", machine.root / "etc/hangard"
-    told = machine.follow("Secure it", "Start it", "Connect a sensor", "Change the fleet file")
+    output = machine.follow("Secure it", "Start it", "Connect a sensor", "Change the fleet file")
     secrets = variables(site / "secrets.env")
-    assert not any(secret in told for name, secret in secrets.items() if "PASSWORD" in name)
+    assert not any(secret in output for name, secret in secrets.items() if "PASSWORD" in name)
 
     chief, grafana = f"chief:{PASSWORD}", f"grafana:{secrets['INFLUX_READER_PASSWORD']}"
     faults = "/query?db=hangard&q=SELECT+*+FROM+faults"
@@ -131,7 +137,7 @@ def test_the_manual_gives_a_secured_daemon_that_survives_a_restore_and_an_upgrad
         }
 
     password = machine.run(f"deploy/secure {site} add shop maintainer; systemctl reload mosquitto").strip()
-    with visit(machine.ports[8883], site / "daemon/ca.crt", "shop", password) as shop:
+    with connected_client(machine.ports[8883], site / "daemon/ca.crt", "shop", password) as shop:
         shop.publish("hangard/in/before/fault", {"code": "72-30-01"})
         wait_for(grounded)
         machine.follow("Back up")
@@ -139,10 +145,10 @@ def test_the_manual_gives_a_secured_daemon_that_survives_a_restore_and_an_upgrad
         wait_for(lambda: grounded() == {"before", "after"})
         machine.run("kill -KILL $(cat run/hangard.pid)")
         assert (data / "journal.sqlite-wal").stat().st_size
-        wait_for(lambda: shop.heard("hangard/status/")[-1]["state"] == "offline")
+        wait_for(lambda: shop.received("hangard/status/")[-1]["state"] == "offline")
         shop.publish("hangard/in/meanwhile/fault", {"code": "72-30-01"})
 
     machine.follow("Restore", "Upgrade")
     wait_for(lambda: grounded() == {"before", "meanwhile"})
-    (aside,) = data.glob("replaced-*")
-    assert {decision["asset"] for decision in records("decisions", "--data", aside)} == {"before", "after"}
+    (replaced,) = data.glob("replaced-*")
+    assert {decision["asset"] for decision in records("decisions", "--data", replaced)} == {"before", "after"}

@@ -16,8 +16,8 @@ from tests.deploy.sites import SecuredMosquitto, secure
 from tests.servers import HOST, open_folder, wait_for
 
 ROLES = {"EC-MAA": "sensor", "shop": "maintainer", "chief": "reviewer", "screen": "viewer"}
-SENSED = {"fault", "measurement", "vibration", "usage"}
-KINDS = SENSED | {"maintenance", "review", "void"}
+SENSOR_KINDS = {"fault", "measurement", "vibration", "usage"}
+KINDS = SENSOR_KINDS | {"maintenance", "review", "void"}
 OUTPUTS = {f"hangard/{topic}" for topic in ("decisions/EC-MAA", "state/EC-MAA", "status/main", "rejected")}
 
 
@@ -39,13 +39,13 @@ def daemon(tmp_path, broker):
 
 
 def await_online(daemon, listener):
-    daemon.until(lambda: any(status["state"] == "online" for status in listener.heard("hangard/status/")))
+    daemon.until(lambda: any(status["state"] == "online" for status in listener.received("hangard/status/")))
 
 
 def test_each_role_publishes_what_it_may_and_nothing_else(broker):
     assets = ("EC-MAA", "EC-MAB", "screen")
     expected = {
-        "EC-MAA": inputs(SENSED, "EC-MAA"),
+        "EC-MAA": inputs(SENSOR_KINDS, "EC-MAA"),
         "shop": inputs(KINDS - {"review"}, *assets),
         "chief": inputs({"review", "void"}, *assets),
         "screen": set(),
@@ -86,7 +86,7 @@ def test_a_sensor_grounds_its_asset_and_only_a_reviewer_ends_that(broker, daemon
     with broker.client("EC-MAA") as sensor, broker.client("chief") as chief:
         await_online(daemon.launch(), chief)
         sensor.publish("hangard/in/EC-MAA/fault", {"code": "72-30-01"})
-        (grounding,) = wait_for(lambda: chief.heard("hangard/decisions/EC-MAA"))
+        (grounding,) = wait_for(lambda: chief.received("hangard/decisions/EC-MAA"))
 
         review = {"decision": grounding["id"], "verdict": "close", "by": "chief", "note": "inspected"}
         repair = {"action": "repaired", "code": "72-30-01", "by": "shop"}
@@ -94,14 +94,14 @@ def test_a_sensor_grounds_its_asset_and_only_a_reviewer_ends_that(broker, daemon
         sensor.publish("hangard/in/EC-MAA/usage", review | {"kind": "review"})
         sensor.publish("hangard/in/EC-MAA/usage", [repair | {"kind": "maintenance"}])
         sensor.publish("hangard/in/EC-MAA/usage", {"asset": "EC-MAB", "hours": 1})
-        wait_for(lambda: len(chief.heard("hangard/rejected")) == 3)
-        assert all("the topic says" in reject["reason"] for reject in chief.heard("hangard/rejected"))
-        assert chief.heard("hangard/decisions/") == [grounding]
+        wait_for(lambda: len(chief.received("hangard/rejected")) == 3)
+        assert all("the topic says" in reject["reason"] for reject in chief.received("hangard/rejected"))
+        assert chief.received("hangard/decisions/") == [grounding]
 
         chief.publish("hangard/in/EC-MAA/review", review)
-        wait_for(lambda: chief.heard("hangard/decisions/")[-1]["state"] == "closed")
+        wait_for(lambda: chief.received("hangard/decisions/")[-1]["state"] == "closed")
         assert not sensor.messages
-        assert not chief.heard("hangard/in/")
+        assert not chief.received("hangard/in/")
 
 
 def test_readings_outlast_an_outage_of_the_daemon_and_a_restart_of_the_broker(broker, daemon):
@@ -116,17 +116,17 @@ def test_readings_outlast_an_outage_of_the_daemon_and_a_restart_of_the_broker(br
     broker.start()
     with broker.client("screen") as screen:
         daemon.launch()
-        daemon.until(lambda: any(s.get("accepted") == 1201 for s in screen.heard("hangard/status/")))
-        assert wait_for(lambda: screen.heard("hangard/decisions/"))[0]["action"] == "ground"
+        daemon.until(lambda: any(s.get("accepted") == 1201 for s in screen.received("hangard/status/")))
+        assert wait_for(lambda: screen.received("hangard/decisions/"))[0]["action"] == "ground"
 
 
 def test_the_demo_is_fed_once_and_ends_as_its_story_says(tmp_path, broker):
     feed.write_fleet(tmp_path / "demo")
     fleet_file = tmp_path / "demo/fleet.toml"
-    written, told = (
+    written, original = (
         fleet.parts["brake"].wear["wear-pin"] for fleet in (load_fleet(fleet_file), story.fleet())
     )
-    assert written.lives == told.lives
+    assert written.lives == original.lives
 
     options = ("-c", fleet_file, "--listen", f"{HOST}:0")
     with Daemon(tmp_path, broker, *options, **broker.login("hangard")).launch() as daemon:

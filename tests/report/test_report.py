@@ -1,3 +1,5 @@
+"""The monthly reliability report: its figures, its page and its command."""
+
 import re
 
 import msgspec
@@ -20,7 +22,7 @@ parts.computer = { part_numbers = ["PN-*"], quantity = 2 }
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
-def reported(readings, month=None, toml=TOML):
+def report_of(readings, month=None, toml=TOML):
     with Replay(fleet_of(toml)) as run:
         list(run.run(readings))
         return gather(run.agent, month)
@@ -45,8 +47,8 @@ def half_a_year(shift=0):
     ]
 
 
-def test_it_is_of_the_last_whole_month_with_the_worst_system_first():
-    report = reported(half_a_year())
+def test_the_report_is_of_the_last_whole_month_with_the_worst_system_first():
+    report = report_of(half_a_year())
     worst = report.systems[0]
     assert (report.month, worst.title, worst.months[-1].alert) == ("2026-08", "ATA 36", "yellow")
     periods = [(p.failures, p.rate) for p in (worst.last_3, worst.previous_3, worst.last_12)]
@@ -55,14 +57,14 @@ def test_it_is_of_the_last_whole_month_with_the_worst_system_first():
     assert report.unmetered == 1
 
 
-def test_availability_and_time_to_repair_come_from_the_moves():
-    service = reported(half_a_year()).assets[1].service
+def test_availability_and_time_to_repair_come_from_out_of_service_and_return_records():
+    service = report_of(half_a_year()).assets[1].service
     assert (service.availability, service.availability_12) == pytest.approx((28 / 31, 178 / 184))
     assert (service.repairs_12, service.hours_to_repair_12) == (1, 144)
 
 
 def test_a_fleet_that_records_no_downtime_is_not_called_available():
-    assert reported([e for e in half_a_year() if e.kind != "maintenance"]).fleet.availability is None
+    assert report_of([e for e in half_a_year() if e.kind != "maintenance"]).fleet.availability is None
 
 
 def test_a_critical_decision_on_the_fleet_is_listed_once():
@@ -75,21 +77,21 @@ def test_a_critical_decision_on_the_fleet_is_listed_once():
     advice = "Charter an aircraft."
     reason = "Nothing is left to fly."
     """
-    report = reported(
+    report = report_of(
         [reading(0, "maintenance", action="out-of-service"), reading(40, "usage", hours=1)], toml=toml
     )
     assert page(report).count("Charter an aircraft.") == 1
 
 
-def test_a_running_month_is_not_judged_and_a_later_one_is_refused():
-    report = reported(half_a_year(), Month(2026, 9))
+def test_the_current_month_is_not_evaluated_and_a_later_one_is_refused():
+    report = report_of(half_a_year(), Month(2026, 9))
     assert (report.whole, report.systems[0].months[-1].alert) == (False, None)
     with pytest.raises(InputError, match="2026-10 has not begun"):
-        reported(half_a_year(), Month(2026, 10))
+        report_of(half_a_year(), Month(2026, 10))
 
 
 def test_without_hours_the_systems_are_still_counted():
-    report = reported([entry for entry in half_a_year() if entry.kind != "usage"])
+    report = report_of([entry for entry in half_a_year() if entry.kind != "usage"])
     assert [(s.name, s.last_12.failures, s.last_12.rate) for s in report.systems] == [
         ("36", 5, None),
         ("24", 2, None),
@@ -105,14 +107,14 @@ def test_table_23_as_removals_and_shop_findings_gives_its_four_means():
         unit = {"part_number": "PN-7", **serial}
         readings.append(reading(n / 2, "maintenance", action="removed", **unit))
         readings.append(reading(n / 2 + 9, "maintenance", action="shop-finding", result=result, **unit))
-    (part,) = reported(readings).parts
+    (part,) = report_of(readings).parts
     means = [round(mean.value, 2) for mean in (part.mtbf_shop, part.mtbf_bite, part.mtbf, part.mtbur)]
     assert (part.component, part.part_numbers) == ("computer", ["PN-7"])
     assert means == [5163.84, 3046.67, 2728.36, 2380.21]
 
 
 def test_the_page_fetches_nothing_and_keeps_users_text_as_text():
-    html = page(reported(half_a_year()))
+    html = page(report_of(half_a_year()))
     assert HOSTILE not in html
     assert "&lt;img src=x" in html
     assert {source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', html)} == {"data:"}

@@ -1,1 +1,1 @@
-"""What commands and pages ask of an agent, without changing it."""
+"""Read-only views of an agent and its journal, for commands, pages and reports."""

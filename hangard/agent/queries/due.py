@@ -1,4 +1,4 @@
-"""All that falls due, whether or not it is a decision yet."""
+"""Everything that falls due on the assets, whether or not it has a decision yet."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class DueItem(Struct, frozen=True, kw_only=True):
+    """Something that falls due at a time, at an age of its item, or at both."""
+
     time: datetime | None
     age: float | None
     asset: str
@@ -22,18 +24,20 @@ class DueItem(Struct, frozen=True, kw_only=True):
     kind: str  # examination, remaining-life, life-limit, task, mel or postponed
     name: str | None  # of the parameter, the task or the code
     summary: str
-    decision: str | None  # the id of the decision that stands on it
+    decision: str | None  # the id of the worst open decision about it
     severity: Severity | None
 
 
 def falling_due(assets: "Iterable[Asset]") -> list[DueItem]:
-    """Soonest first. What has an age and no date comes last."""
-    items = (item for asset in assets for item in _items(asset))
+    """What falls due on these assets, soonest first. Anything with an age but no date comes last."""
+    items = (item for asset in assets for item in _due_items(asset))
     return sorted(items, key=lambda i: (i.time is None, i.time, i.asset, i.item or "", i.kind, i.name or ""))
 
 
-def _items(asset: "Asset") -> Iterator[DueItem]:
-    def entry(kind: str, about: Finding | Decision, due: Due, decision: Decision | None) -> DueItem:
+def _due_items(asset: "Asset") -> Iterator[DueItem]:
+    """An asset's findings that fall due, its deferred decisions, and other decisions with a due date of their own."""
+
+    def due_item(kind: str, about: Finding | Decision, due: Due, decision: Decision | None) -> DueItem:
         return DueItem(
             time=due.time,
             age=due.age,
@@ -46,13 +50,13 @@ def _items(asset: "Asset") -> Iterator[DueItem]:
             severity=decision.severity if decision else None,
         )
 
-    gravest = {d.findings[0].subject: d for d in reversed(worst_first(asset.decisions))}
+    worst_decision = {d.findings[0].subject: d for d in reversed(worst_first(asset.decisions))}
     dated = {finding.subject: finding for finding in asset.findings if finding.due}
     for subject, finding in dated.items():
         if finding.due and finding.due != Due():
-            yield entry(subject.kind, finding, finding.due, gravest.get(subject))
+            yield due_item(subject.kind, finding, finding.due, worst_decision.get(subject))
     for decision in asset.decisions:
         if decision.deferred_until:
-            yield entry("postponed", decision, Due(decision.deferred_until), decision)
-        if decision.due and not any(ground.subject in dated for ground in decision.findings):
-            yield entry(decision.findings[0].subject.kind, decision, decision.due, decision)
+            yield due_item("postponed", decision, Due(decision.deferred_until), decision)
+        if decision.due and not any(record.subject in dated for record in decision.findings):
+            yield due_item(decision.findings[0].subject.kind, decision, decision.due, decision)

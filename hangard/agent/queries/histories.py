@@ -1,4 +1,4 @@
-"""The lives of a part's items, as the journal has them."""
+"""The wear histories of a part's units, from the measurements in the journal."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -22,35 +22,44 @@ from hangard.model.settings.wear import Life
 def lives_of(
     part: Part, parameter: str, fleet: Fleet, journal: Journal, now: datetime
 ) -> Iterator[tuple[str, str, Life]]:
-    """The asset, the item and the life of each unit that has stood in an item's place. Void readings stay out."""
-    sensed = defaultdict(set)
+    """The asset, the item and the wear history of each unit of a part. Voided readings are left out."""
+    measured_items = defaultdict(set)
     for _, reading in journal.entries():
         if isinstance(reading, Measurement | Vibration):
-            sensed[reading.asset].add(reading.item or "")
-    for asset, items in sorted(sensed.items()):
+            measured_items[reading.asset].add(reading.item or "")
+    for asset, items in sorted(measured_items.items()):
         context = AssetContext(asset, SharedContext(fleet, journal))
         context.seq, context.clock = journal.last_seq, now
         for item in sorted(item for item in items if context.part(item) is part):
             for fitted, samples in _by_installation(item, parameter, context):
-                for life in _units(fitted, samples, item, parameter, context):
+                for life in _split_at_jumps(fitted, samples, item, parameter, context):
                     yield asset, item, life
 
 
 def _by_installation(
     item: str, parameter: str, context: AssetContext
 ) -> list[tuple[Maintenance | None, list[Sample]]]:
-    """A reading with the very time of a replacement belongs to the old unit."""
-    fittings = [work for work in context.logbook.maintenance if work.renews and work.item == item]
-    units: list[tuple[Maintenance | None, list[Sample]]] = [(None, []), *((work, []) for work in fittings)]
+    """An item's samples, grouped by the installation before them, which is None for the first unit.
+
+    A reading at exactly the time of a replacement belongs to the old unit.
+    """
+    installations = [work for work in context.logbook.maintenance if work.renews and work.item == item]
+    units: list[tuple[Maintenance | None, list[Sample]]] = [
+        (None, []),
+        *((work, []) for work in installations),
+    ]
     for sample in samples_since(MIN_TIME, item, parameter, context):
-        units[bisect_left(fittings, sample.time, key=lambda work: work.time)][1].append(sample)
+        units[bisect_left(installations, sample.time, key=lambda work: work.time)][1].append(sample)
     return [unit for unit in units if unit[1]]
 
 
-def _units(
+def _split_at_jumps(
     fitted: Maintenance | None, samples: list[Sample], item: str, parameter: str, context: AssetContext
 ) -> Iterator[Life]:
-    """Ages as the agent counts them. After a jump back to new they are those of another unit."""
+    """The wear histories in one installation's samples, with ages as the agent counts them.
+
+    A jump back to the value of a new unit is an unrecorded replacement, and starts another history.
+    """
     kept = [sample for sample in samples if sample.age is not None] or samples
     positions, values = [sample.position for sample in kept], [sample.value for sample in kept]
     ages = ages_from(fitted, positions, item, context) if kept[0].age is None else positions
@@ -58,7 +67,7 @@ def _units(
         return
     wear = oriented(context.part(item).wear[parameter], kept[0])
     sign = direction(wear, values[0])
-    places = jumps(sign * np.array(values), sign * when_new(wear, values[0]), sign * wear.limit)
-    for start, end in pairwise([0, *places, len(kept)]):
+    jump_indices = jumps(sign * np.array(values), sign * when_new(wear, values[0]), sign * wear.limit)
+    for start, end in pairwise([0, *jump_indices, len(kept)]):
         origin = ages[start] if start and ages[start] >= ages[start - 1] else 0
         yield Life(tuple(max(age - origin, 0) for age in ages[start:end]), tuple(values[start:end]))

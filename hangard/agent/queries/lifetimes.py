@@ -16,17 +16,19 @@ from hangard.model.text.times import DAY
 
 
 class Lifetime(NamedTuple):
-    """A unit's stay in one place."""
+    """A unit's stay in one position, as one observation for a life distribution."""
 
     entry: float  # its age when fitted
-    age: float
+    age: float  # its age at the end of the stay, or at the last meter reading
     failed: bool
-    fitted: bool  # it still is
+    fitted: bool  # the unit is still fitted
 
 
 @dataclass
 class Lifetimes:
-    unit: AgeUnit
+    """The stays of all units of one part, with counts of those that were left out or count as survived."""
+
+    unit: AgeUnit  # what the ages are measured in
     stays: list[Lifetime] = field(default_factory=list)
     unknown: int = 0  # stays left out, because the unit's age is not known
     unmetered: int = 0  # stays that count as survived, because they ended after the last meter reading
@@ -34,35 +36,43 @@ class Lifetimes:
 
 
 def lifetimes(agent: Agent, now: datetime, unit: AgeUnit | None = None) -> dict[str, Lifetimes]:
-    """By part. A removal is a failure unless it was scheduled or the shop found no fault."""
+    """The lifetimes of each part, by name. A removal is a failure unless it was scheduled or no fault was found."""
     fleet = agent.fleet
     logbooks = {name: asset.logbook for name, asset in agent.assets.items() if name != FLEET}
-    books = {**logbooks, FLEET: agent.stage.logbook}  # the shop may report on a unit that is on no asset
-    times = [entry.time for book in logbooks.values() for entry in book.entries]
-    times += [meter.last_read for book in logbooks.values() for meter in book.meters.values() if meter]
+    # The fleet stage's logbook has the shop results of units that are on no asset.
+    all_logbooks = {**logbooks, FLEET: agent.stage.logbook}
+    times = [entry.time for logbook in logbooks.values() for entry in logbook.entries]
+    times += [meter.last_read for logbook in logbooks.values() for meter in logbook.meters.values() if meter]
     if not times:
         return {}
-    removals = (unscheduled_removals(fleet, book, min(times), max(times) + DAY) for book in logbooks.values())
-    work = (record for book in books.values() for record in book.maintenance)
+    removals = (
+        unscheduled_removals(fleet, logbook, min(times), max(times) + DAY) for logbook in logbooks.values()
+    )
+    work = (record for logbook in all_logbooks.values() for record in logbook.maintenance)
     results = shop_results(fleet, [removal for found in removals for removal in found], work)
-    sound = {key for key, result in results.items() if result == "no-fault-found"}
-    census = _Census(fleet, logbooks, sound, min(now, max(times)), unit)
-    for stays in _units(fleet, books):
-        census.follow(stays)
-    return dict(sorted(census.parts.items()))
+    no_fault_keys = {key for key, result in results.items() if result == "no-fault-found"}
+    collector = _LifetimeCollector(fleet, logbooks, no_fault_keys, min(now, max(times)), unit)
+    for stays in _stays_by_unit(fleet, all_logbooks):
+        collector.add_unit(stays)
+    return dict(sorted(collector.parts.items()))
 
 
 @dataclass
-class _Census:
+class _LifetimeCollector:
+    """Turns the stays of units into lifetimes, and collects them by part in `parts`."""
+
     fleet: Fleet
     logbooks: Mapping[str, Logbook]
-    sound: set[str]  # the keys of removals
-    latest: datetime  # the records say nothing of what came after
+    no_fault_keys: set[str]  # the removals in which the shop found no fault
+    latest: datetime  # the end of the records
     unit: AgeUnit | None
     parts: dict[str, Lifetimes] = field(default_factory=dict)
 
-    def follow(self, stays: list[Stay]) -> None:
-        """One unit. It keeps its age from stay to stay and is new after a failure, unless a record states its age."""
+    def add_unit(self, stays: list[Stay]) -> None:
+        """Add the stays of one unit, in order.
+
+        The unit keeps its age from stay to stay and counts as new after a failure, unless a record states its age.
+        """
         age: float | None = 0
         for stay in stays:
             work = stay.fitted or stay.removal
@@ -71,57 +81,60 @@ class _Census:
             if name := component_of(self.fleet, work, work.part_number):
                 part = self.fleet.parts.get(name) or Part()
                 if name not in self.parts:
-                    self.parts[name] = Lifetimes(self.unit or self._usual_unit(part))
+                    self.parts[name] = Lifetimes(self.unit or self._default_age_unit(part))
                 lives, used = self.parts[name], stated(work, part)
-                age = self._enter(lives, stay, used.get(lives.unit) if used else age)
+                age = self._add_stay(lives, stay, used.get(lives.unit) if used else age)
                 age = 0 if self._failed(stay.removal) else age
 
-    def _enter(self, lives: Lifetimes, stay: Stay, entry: float | None) -> float | None:
-        """Gives the unit's age at the end of the stay, if that is known."""
+    def _add_stay(self, lives: Lifetimes, stay: Stay, entry: float | None) -> float | None:
+        """Add a stay that began at the age `entry`. Returns the unit's age at its end, if that is known."""
         fitted, unit = stay.fitted, lives.unit
         meter = self.logbooks[fitted.asset].meters.get(unit) if fitted else None
-        watched = (
+        observed = (
             stay._replace(end=max(fitted.time, meter.last_read if meter else self.latest)) if fitted else stay
         )
-        whole = stay.use(self.logbooks).get(unit)
-        use = watched.use(self.logbooks).get(unit) if whole is None else whole
+        whole_use = stay.use(self.logbooks).get(unit)
+        use = observed.use(self.logbooks).get(unit) if whole_use is None else whole_use
         if entry is None or use is None:
             lives.unknown += 1
             return None
-        failed = whole is not None and self._failed(stay.removal)
+        failed = whole_use is not None and self._failed(stay.removal)
         lives.stays.append(Lifetime(entry, entry + use, failed, fitted=stay.end is None))
-        lives.unmetered += whole is None and stay.end is not None
-        lives.no_fault_found += bool(stay.removal and stay.removal.key in self.sound)
-        return None if whole is None else entry + use
+        lives.unmetered += whole_use is None and stay.end is not None
+        lives.no_fault_found += bool(stay.removal and stay.removal.key in self.no_fault_keys)
+        return None if whole_use is None else entry + use
 
     def _failed(self, removal: Maintenance | None) -> bool:
         if removal is None or removal.scheduled:
             return False
-        return removal.action != "installed" and removal.key not in self.sound
+        return removal.action != "installed" and removal.key not in self.no_fault_keys
 
-    def _usual_unit(self, part: Part) -> AgeUnit:
+    def _default_age_unit(self, part: Part) -> AgeUnit:
         if part.age or (part.life and len(part.life.limits) == 1):
             return age_unit(part)
-        return "hours" if any(book.meters["hours"] for book in self.logbooks.values()) else "days"
+        return "hours" if any(logbook.meters["hours"] for logbook in self.logbooks.values()) else "days"
 
 
-def _units(fleet: Fleet, logbooks: Mapping[str, Logbook]) -> Iterator[list[Stay]]:
-    """The stays of each unit. One without a serial number has a single stay, up to the next change in its place."""
-    serials = sorted({serial for book in logbooks.values() for serial in book.by_serial})
+def _stays_by_unit(fleet: Fleet, logbooks: Mapping[str, Logbook]) -> Iterator[list[Stay]]:
+    """The stays of each unit. A unit without a serial number has one stay, up to the next change in its position."""
+    serials = sorted({serial for logbook in logbooks.values() for serial in logbook.by_serial})
     traced = [unit.stays for serial in serials for unit in trace(serial, logbooks, fleet)]
-    yield from ([_with_paperwork(stay, logbooks) for stay in stays] for stays in traced)
-    fittings = {stay.fitted.key for stays in traced for stay in stays if stay.fitted}
+    yield from ([_with_late_removal(stay, logbooks) for stay in stays] for stays in traced)
+    installations = {stay.fitted.key for stays in traced for stay in stays if stay.fitted}
     removals = {stay.removal.key for stays in traced for stay in stays if stay.removal}
-    for changes in (changes for book in logbooks.values() for changes in book.changes.values()):
+    for changes in (changes for logbook in logbooks.values() for changes in logbook.changes.values()):
         if changes[0].action != "installed" and changes[0].key not in removals:
             yield [Stay(None, changes[0], changes[0].time)]  # of a unit that was there before the records
         for work, change in zip(changes, [*changes[1:], None], strict=True):
-            if work.renews and work.key not in fittings:
+            if work.renews and work.key not in installations:
                 yield [Stay(work, change, change.time if change else None)]
 
 
-def _with_paperwork(stay: Stay, logbooks: Mapping[str, Logbook]) -> Stay:
-    """A removal that is written up after the next unit went on still says why this one came off."""
+def _with_late_removal(stay: Stay, logbooks: Mapping[str, Logbook]) -> Stay:
+    """The stay with its own removal record, if that is dated after the next unit's installation.
+
+    Such a record still says why this unit came off.
+    """
     fitted, successor = stay.fitted, stay.removal
     if not (fitted and fitted.item and successor and successor.action == "installed"):
         return stay

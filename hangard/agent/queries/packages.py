@@ -14,15 +14,17 @@ from hangard.model.text.times import DAY
 if TYPE_CHECKING:
     from hangard.agent.asset import Asset
 
-WINDOW = 14 * DAY  # by which a task may be brought forward
+WINDOW = 14 * DAY  # how far a task may be brought forward by default
 
 
-class Job(Struct, frozen=True, kw_only=True):
+class DueTask(Struct, frozen=True, kw_only=True):
+    """A scheduled task that has a due date."""
+
     name: str
     item: str | None
-    earliest: datetime
-    time: datetime  # of its limit
-    access: tuple[str, ...]
+    earliest: datetime  # the task is not brought forward to before this
+    time: datetime  # when it falls due
+    access: tuple[str, ...]  # the panels to open
     labour_hours: float | None
 
     @property
@@ -31,77 +33,86 @@ class Job(Struct, frozen=True, kw_only=True):
 
     @property
     def panels(self) -> set[str]:
-        """Tasks that open nothing have that in common."""
+        """The panels in lower case. Tasks that open none share an empty name, so they are grouped together."""
         return {panel.casefold() for panel in self.access} or {""}
 
 
 class Package(Struct, frozen=True, kw_only=True):
+    """Tasks on one asset that can be done in one visit, between `earliest` and `time`."""
+
     asset: str
     earliest: datetime
-    time: datetime  # the first of its tasks' limits
+    time: datetime  # when the first of its tasks falls due
     access: tuple[str, ...]
     labour_hours: float  # of the tasks that state theirs
-    unestimated: int  # tasks that do not
-    tasks: tuple[Job, ...]
+    unestimated: int  # the number of tasks that state no labour hours
+    tasks: tuple[DueTask, ...]
 
     @property
     def effort(self) -> str:
-        tasks, labour = counted(len(self.tasks), "task"), counted(self.labour_hours, "labour hour")
+        """The size of the package in words, such as "3 tasks, at least 5 labour hours"."""
+        count, labour = counted(len(self.tasks), "task"), counted(self.labour_hours, "labour hour")
         if not self.labour_hours:
-            return tasks
-        return f"{tasks}, at least {labour}" if self.unestimated else f"{tasks}, {labour}"
+            return count
+        return f"{count}, at least {labour}" if self.unestimated else f"{count}, {labour}"
 
     @classmethod
-    def of(cls, asset: str, jobs: Sequence[Job]) -> "Package":
-        panels = {panel.casefold(): panel for job in reversed(jobs) for panel in job.access}
+    def of(cls, asset: str, tasks: Sequence[DueTask]) -> "Package":
+        panels = {panel.casefold(): panel for task in reversed(tasks) for panel in task.access}
         return cls(
             asset=asset,
-            earliest=max(job.earliest for job in jobs),
-            time=min(job.time for job in jobs),
+            earliest=max(task.earliest for task in tasks),
+            time=min(task.time for task in tasks),
             access=tuple(panels[panel] for panel in sorted(panels)),
-            labour_hours=fsum(job.labour_hours or 0 for job in jobs),
-            unestimated=sum(job.labour_hours is None for job in jobs),
-            tasks=tuple(jobs),
+            labour_hours=fsum(task.labour_hours or 0 for task in tasks),
+            unestimated=sum(task.labour_hours is None for task in tasks),
+            tasks=tuple(tasks),
         )
 
 
 def work_packages(
     assets: "Iterable[Asset]", fleet: Fleet, now: datetime, window: timedelta = WINDOW
 ) -> list[Package]:
-    """Soonest first. Each task that has a date is in exactly one."""
+    """The work packages of these assets, soonest first. Each task that has a date is in exactly one."""
     packages = (
-        Package.of(asset.name, jobs) for asset in assets for jobs in grouped(_jobs(asset, fleet, window), now)
+        Package.of(asset.name, tasks)
+        for asset in assets
+        for tasks in group_tasks(_due_tasks(asset, fleet, window), now)
     )
     return sorted(packages, key=lambda package: (package.time, package.asset))
 
 
-def grouped(jobs: Iterable[Job], now: datetime) -> Iterator[list[Job]]:
-    """The first job to fall due sets the day, and takes along all that are ready and linked to it by a panel."""
-    waiting = sorted(jobs, key=lambda job: (job.time, job.item or "", job.name))
+def group_tasks(tasks: Iterable[DueTask], now: datetime) -> Iterator[list[DueTask]]:
+    """Divide one asset's tasks into visits.
+
+    The first task to fall due sets the day. Every task that may be done by then joins it, if the two share a panel,
+    directly or through other such tasks.
+    """
+    waiting = sorted(tasks, key=lambda task: (task.time, task.item or "", task.name))
     while waiting:
         day = max(waiting[0].time, now)
-        ready = [job for job in waiting if job.earliest <= day]
+        ready = [task for task in waiting if task.earliest <= day]
         opened = waiting[0].panels
-        while more := {panel for job in ready if job.panels & opened for panel in job.panels} - opened:
+        while more := {panel for task in ready if task.panels & opened for panel in task.panels} - opened:
             opened |= more
-        yield [job for job in ready if job.panels & opened]
-        waiting = [job for job in waiting if job.earliest > day or not job.panels & opened]
+        yield [task for task in ready if task.panels & opened]
+        waiting = [task for task in waiting if task.earliest > day or not task.panels & opened]
 
 
-def _jobs(asset: "Asset", fleet: Fleet, window: timedelta) -> Iterator[Job]:
+def _due_tasks(asset: "Asset", fleet: Fleet, window: timedelta) -> Iterator[DueTask]:
     for finding in asset.findings:
         kind, item, name = finding.subject
         if kind != "task" or not (finding.due and (limit := finding.due.time)):
             continue
         owner = fleet.part(asset.name, item) if item else fleet.asset(asset.name)
-        if task := owner.tasks.get(name):
+        if settings := owner.tasks.get(name):
             # A task is not done again in the first half of its interval.
             halves = (max(limit - last.time, timedelta(0)) / 2 for last in finding.evidence)
-            yield Job(
+            yield DueTask(
                 name=name,
                 item=item or None,
                 earliest=limit - min([window, *halves]),
                 time=limit,
-                access=task.access,
-                labour_hours=task.labour_hours,
+                access=settings.access,
+                labour_hours=settings.labour_hours,
             )

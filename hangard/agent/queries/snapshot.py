@@ -1,4 +1,4 @@
-"""The agent as it stands, for a command to look at, whether or not the daemon is running."""
+"""A read-only copy of the agent, built from the journal whether or not the daemon is running."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from hangard.connectors.store.journal import Journal
 
 @contextmanager
 def snapshot(folder: Path, now: datetime | None = None) -> Iterator[Agent]:
-    """The saved state, brought up to the last reading and to the clock. Nothing is written."""
+    """An agent with the saved state, brought up to the last entry and to `now`. Nothing is written."""
     with Journal.open(folder) as journal, journal.frozen():
         agent = Agent(journal.fleet(), journal)
         for entry in journal.entries((journal.get_meta("tally", Counters) or Counters()).saved):

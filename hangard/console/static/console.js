@@ -1,35 +1,36 @@
 // Keeps a page up to date: it fetches the page again and swaps the parts marked data-live. Forms lie outside those.
 
-const PAUSE = 3000; // ms between refreshes
-const PATIENCE = 12000; // ms before the daemon counts as lost; a stalled one says so sooner
-const NAME = "hangard-name";
+const REFRESH_INTERVAL = 3000; // ms between refreshes
+const TIMEOUT = 12000; // ms before the daemon counts as lost; a stalled daemon answers sooner, with a banner
+const NAME_KEY = "hangard-name"; // in sessionStorage
 
 const byId = (id) => document.getElementById(id);
-const live = document.querySelector("main [data-live], [data-retry]"); // or else only the banners are
-// Not location.href, which may bear a password that fetch refuses.
-const source = location.origin + (live ? location.pathname + location.search : "/pulse");
+const hasLiveContent = document.querySelector("main [data-live], [data-retry]"); // if not, only the banners are refreshed
+// Not location.href, which may contain a password that fetch refuses.
+const refreshUrl = location.origin + (hasLiveContent ? location.pathname + location.search : "/pulse");
 const title = document.title;
-const served = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.innerHTML]));
+const lastHtml = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.innerHTML]));
 
 async function refresh() {
   let reply, page;
   try {
-    reply = await fetch(source, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE) });
+    reply = await fetch(refreshUrl, { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT) });
     page = new DOMParser().parseFromString(await reply.text(), "text/html");
   } catch {
     return showLost(true);
   }
-  if (!page.getElementById("troubles")) return showLost(true); // a proxy's error, or the sign-in has ended
-  if (reply.ok && document.querySelector("[data-retry]")) return location.replace(source);
+  if (!page.getElementById("health-banners")) return showLost(true); // a proxy's error, or the sign-in has ended
+  if (reply.ok && document.querySelector("[data-retry]")) return location.replace(refreshUrl);
   for (const part of page.querySelectorAll("[data-live]")) swap(part);
-  showLost(reply.status >= 500 && !byId("troubles").children.length);
+  showLost(reply.status >= 500 && !byId("health-banners").children.length);
   if (reply.status >= 500) document.body.classList.add("stale");
   if (reply.ok) {
     byId("clock").textContent = page.getElementById("clock").textContent;
-    document.title = live ? page.title : title;
+    document.title = hasLiveContent ? page.title : title;
   }
 }
 
+// Shows or hides the banner that says that the daemon cannot be reached.
 function showLost(lost) {
   if (lost && byId("lost").hidden) {
     byId("lost-since").textContent = `This page is as it was at ${byId("clock").textContent}, and keeps trying.`;
@@ -39,21 +40,23 @@ function showLost(lost) {
   document.body.classList.toggle("stale", lost);
 }
 
+// Updates one live part from its fresh copy, and keeps the focus and the open <details> as they are.
 function swap(fresh) {
   const part = byId(fresh.id);
-  if (!part || served.get(fresh.id) === fresh.innerHTML) return;
-  served.set(fresh.id, fresh.innerHTML);
+  if (!part || lastHtml.get(fresh.id) === fresh.innerHTML) return;
+  lastHtml.set(fresh.id, fresh.innerHTML);
   const focused = part.contains(document.activeElement) ? document.activeElement : null;
-  const twin = focused && finder(focused, part);
+  const findFocus = focused && focusFinder(focused, part);
   for (const details of part.querySelectorAll("details[id]")) {
     fresh.querySelector(`#${details.id}`)?.toggleAttribute("open", details.open);
   }
-  mend(part, fresh);
-  if (twin) twin()?.focus({ preventScroll: true });
+  patch(part, fresh);
+  if (findFocus) findFocus()?.focus({ preventScroll: true });
 }
 
-// Rows move as decisions come and go, so the focus follows its link rather than its place.
-function finder(element, part) {
+// Returns a function that finds the focused element again after an update.
+// Rows move as decisions open and close, so a link is found by its target and not by its position.
+function focusFinder(element, part) {
   const [row, href] = [element.closest("tr[id]")?.id, element.getAttribute("href")];
   if (!href) return () => byId(element.id);
   return () => {
@@ -63,35 +66,35 @@ function finder(element, part) {
   };
 }
 
-// Only what differs is replaced, so that a selection or a picture elsewhere stays.
-function mend(node, fresh) {
+// Makes `node` equal to `fresh`. Only what differs is replaced, so that a selection or a picture elsewhere stays.
+function patch(node, fresh) {
   const [old, wanted] = [[...node.childNodes], [...fresh.childNodes]];
   wanted.forEach((child, n) => {
     if (!old[n]) node.append(child);
     else if (old[n].isEqualNode(child)) return;
-    else if (child.nodeType === Node.ELEMENT_NODE && old[n].cloneNode().isEqualNode(child.cloneNode())) mend(old[n], child);
+    else if (child.nodeType === Node.ELEMENT_NODE && old[n].cloneNode().isEqualNode(child.cloneNode())) patch(old[n], child);
     else old[n].replaceWith(child);
   });
   old.slice(wanted.length).forEach((child) => child.remove());
 }
 
-function excuse(picture) {
+function showPictureError(picture) {
   picture.hidden = true;
   picture.nextElementSibling.hidden = false;
 }
 
-document.addEventListener("error", ({ target }) => target.matches?.(".plot") && excuse(target), true);
-document.querySelectorAll(".plot").forEach((picture) => picture.complete && !picture.naturalWidth && excuse(picture));
+document.addEventListener("error", ({ target }) => target.matches?.(".plot") && showPictureError(target), true);
+document.querySelectorAll(".plot").forEach((picture) => picture.complete && !picture.naturalWidth && showPictureError(picture));
 
-// Where nobody signs in, a name is typed once a tab.
+// Where nobody signs in, remember the user's name, so that it is typed only once in each browser tab.
 for (const field of document.querySelectorAll("input[name=by]")) {
-  field.value ||= sessionStorage.getItem(NAME) ?? "";
-  field.form.addEventListener("submit", () => sessionStorage.setItem(NAME, field.value));
+  field.value ||= sessionStorage.getItem(NAME_KEY) ?? "";
+  field.form.addEventListener("submit", () => sessionStorage.setItem(NAME_KEY, field.value));
 }
 
 (async () => {
   for (;;) {
-    await new Promise((resume) => setTimeout(resume, PAUSE));
+    await new Promise((resume) => setTimeout(resume, REFRESH_INTERVAL));
     await refresh().catch(() => showLost(true));
   }
 })();

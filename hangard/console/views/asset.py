@@ -1,4 +1,4 @@
-"""One asset: its items, forecasts and history, and the forms that add to them."""
+"""An asset's page: its items, forecasts and history, and the forms that enter readings by hand."""
 
 from typing import NamedTuple, get_args
 
@@ -11,51 +11,54 @@ from hangard.agent.daemon.handle import StalledError
 from hangard.agent.queries.assets import AssetDetail
 from hangard.connectors.store.journal import Journal
 from hangard.console import service
-from hangard.console.views.forms import Fields, Form, filled
-from hangard.console.views.layout import address, answering, nested, paged, render
+from hangard.console.views.forms import Fields, Form, non_empty
+from hangard.console.views.layout import (
+    paged,
+    render,
+    responsive_handle,
+    url_with,
+    with_children_after_parents,
+)
 from hangard.model.errors import InputError, quoted
 from hangard.model.findings import Finding
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Category, Maintenance, Reading, Result, Void, Work
 
-KINDS = ("fault", "measurement", "maintenance", "void")
-_LAST_SENSED = 10  # of each item; its sensors may have sent millions
-_CLOSED = 10  # decisions on a page
-_PRESET = (
-    "reading",
-    "item",
-    "code",
-    "decision",
-    "parameter",
-    "action",
-    "task",
-)  # fields that a link may fill in
+_FORM_KINDS = ("fault", "measurement", "maintenance", "void")
+_SENSOR_READINGS_SHOWN = 10  # the latest of each item, whose sensors may have sent millions
+_CLOSED_PER_PAGE = 10  # decisions
+# The form fields that a link may fill in through its query.
+_PRESET_FIELDS = ("reading", "item", "code", "decision", "parameter", "action", "task")
 
 
-class Item(NamedTuple):
+class ItemRow(NamedTuple):
+    """One row of the table of an asset's items."""
+
     name: str
-    fitted: Maintenance | None
+    fitted: Maintenance | None  # the latest installation
     removed: bool
     findings: list[Finding]
-    last: Reading | None  # from the sensors of the unit that is fitted
+    last: Reading | None  # the latest sensor reading of the unit that is fitted
 
 
 def page(request: Request, form: Form | None = None) -> Response:
-    handle, query = answering(request), request.query_params
+    """Show the asset named in the query. `form` is a refused form, to show again with its error."""
+    handle, query = responsive_handle(request), request.query_params
     name = handle.query(lambda agent: agent.aliases.find(query.get("name", "")))
     detail = handle.query(lambda agent: _detail(agent, name))
     with Journal.open(handle.data) as journal:
         names = sorted({*journal.queries.item_names(name), *handle.fleet.declared_items(name)})
-        sensed = {
-            item: list(journal.queries.latest_sensor_readings(name, item, _LAST_SENSED)) for item in names
+        sensor_readings = {
+            item: list(journal.queries.latest_sensor_readings(name, item, _SENSOR_READINGS_SHOWN))
+            for item in names
         }
         records = [
             *journal.queries.faults_and_maintenance(name),
-            *(reading for last in sensed.values() for reading in last),
+            *(reading for last in sensor_readings.values() for reading in last),
         ]
         closed = journal.queries.decisions_of(name, closed=True)
-        form = form or Form(query.get("enter", ""), {field: query.get(field, "") for field in _PRESET})
-        entered, mistake = (
+        form = form or Form(query.get("enter", ""), {field: query.get(field, "") for field in _PRESET_FIELDS})
+        entered, to_void = (
             journal.find(key or "") for key in (query.get("entered"), form.values.get("reading"))
         )
     voided = {record.reading for record in records if isinstance(record, Void)}
@@ -65,15 +68,19 @@ def page(request: Request, form: Form | None = None) -> Response:
         422 if form.error else 200,
         name=name,
         status=detail.summary.status,
-        decisions=paged(request, nested(detail.decisions), "open"),
-        closed=paged(request, sorted(closed, key=lambda d: d.time, reverse=True), "closed", _CLOSED),
-        items=[_item(item, detail, sensed[item], voided) for item in names if item or sensed[item]],
+        decisions=paged(request, with_children_after_parents(detail.decisions), "open"),
+        closed=paged(request, sorted(closed, key=lambda d: d.time, reverse=True), "closed", _CLOSED_PER_PAGE),
+        items=[
+            _item_row(item, detail, sensor_readings[item], voided)
+            for item in names
+            if item or sensor_readings[item]
+        ],
         due=detail.due,
         undated=[f for f in detail.forecasts if not f.due],
         history=paged(request, sorted(records, key=lambda r: (r.time, r.key), reverse=True), size=15),
         voided=voided,
         entered=entered if entered and entered.asset == name else None,
-        mistake=mistake if mistake and mistake.asset == name else None,
+        to_void=to_void if to_void and to_void.asset == name else None,
         form=form,
         parameters=_parameters(handle.fleet, name, names),
         choices={"action": get_args(Work), "result": get_args(Result), "category": get_args(Category)},
@@ -81,17 +88,22 @@ def page(request: Request, form: Form | None = None) -> Response:
 
 
 def enter(request: Request, fields: Fields) -> Response:
-    handle, name, kind = answering(request), request.query_params.get("name", ""), fields.get("kind", "")
-    if kind not in KINDS:
+    """Submit the reading in a posted form, and go back to the asset's page."""
+    handle, name, kind = (
+        responsive_handle(request),
+        request.query_params.get("name", ""),
+        fields.get("kind", ""),
+    )
+    if kind not in _FORM_KINDS:
         raise InputError(f"no form enters {quoted(kind)}")
-    handle.query(lambda agent: _detail(agent, name))  # a form makes no new asset
+    handle.query(lambda agent: _detail(agent, name))  # 404 if unknown: a form must not create an asset
     try:
         reading = service.enter(
-            handle, request.state.user, name, kind, filled(fields, but="kind"), textual=True
+            handle, request.state.user, name, kind, non_empty(fields, without="kind"), textual=True
         )
     except (InputError, StalledError) as error:
         return page(request, Form(kind, fields, str(error)))
-    return RedirectResponse(address("/asset", name=name, entered=reading.key), 303)
+    return RedirectResponse(url_with("/asset", name=name, entered=reading.key), 303)
 
 
 def _detail(agent: Agent, name: str) -> AssetDetail:
@@ -100,13 +112,14 @@ def _detail(agent: Agent, name: str) -> AssetDetail:
     return AssetDetail.of(asset)
 
 
-def _item(name: str, detail: AssetDetail, sensed: list[Reading], voided: set[str]) -> Item:
+def _item_row(name: str, detail: AssetDetail, sensor_readings: list[Reading], voided: set[str]) -> ItemRow:
     findings = [finding for finding in detail.conditions if finding.subject.item == name]
     fitted = detail.installations.get(name)
-    current = (r for r in sensed if r.key not in voided and not (fitted and r.time <= fitted.time))
-    return Item(name, fitted, name in detail.removed, findings, next(current, None))
+    current = (r for r in sensor_readings if r.key not in voided and not (fitted and r.time <= fitted.time))
+    return ItemRow(name, fitted, name in detail.removed, findings, next(current, None))
 
 
 def _parameters(fleet: Fleet, asset: str, items: list[str]) -> list[str]:
+    """The wear and indicator parameters of these items, which the measurement form suggests."""
     parts = (fleet.part(asset, item) for item in items)
     return sorted({name for part in parts for name in (*part.wear, *part.indicators)})

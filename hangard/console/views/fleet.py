@@ -1,4 +1,4 @@
-"""The pages about the whole fleet: its standing, what falls due, and what was refused."""
+"""The pages about the whole fleet: its status, what falls due, and what was rejected."""
 
 from collections import Counter
 from datetime import datetime
@@ -13,7 +13,7 @@ from hangard.agent.queries.packages import work_packages
 from hangard.connectors.store.journal import Journal
 from hangard.console import service
 from hangard.console.service import handle_of
-from hangard.console.views.layout import answering, nested, paged, render
+from hangard.console.views.layout import paged, render, responsive_handle, with_children_after_parents
 from hangard.model.readings import Status
 from hangard.model.text.times import DAY
 
@@ -23,7 +23,8 @@ _ASSETS_PER_PAGE = 30
 
 
 def fleet(request: Request) -> Response:
-    handle, query = answering(request), request.query_params
+    """Show the assets and their decisions, filtered by the query."""
+    handle, query = responsive_handle(request), request.query_params
     assets = sorted(handle.query(summaries), key=lambda summary: STATUSES.index(summary.status))
     counts = Counter(asset.status for asset in assets)
     decisions = service.decisions(
@@ -41,14 +42,15 @@ def fleet(request: Request) -> Response:
         "fleet.html",
         counts={status: counts[status] for status in STATUSES},
         assets=paged(request, assets, "assets", _ASSETS_PER_PAGE),
-        decisions=paged(request, nested(decisions)),
+        decisions=paged(request, with_children_after_parents(decisions)),
         filtered=any(query.get(name) for name in ("status", "severity", "state", "text")),
         can_ground=bool(handle.fleet.faults.critical),
     )
 
 
 def due(request: Request) -> Response:
-    handle, query = answering(request), request.query_params
+    """Show what falls due, and the work packages of several tasks that hold any task listed."""
+    handle, query = responsive_handle(request), request.query_params
     now = handle.clock()
     items, packages = handle.query(
         lambda agent: (
@@ -62,22 +64,25 @@ def due(request: Request) -> Response:
     for word in query.get("text", "").casefold().split():
         items = [item for item in items if word in f"{item.asset} {item.kind} {item.summary}".casefold()]
     listed = {(item.asset, item.item, item.name) for item in items if item.kind == "task"}
-    shared = [
+    shown_packages = [
         package
         for package in packages
         if len(package.tasks) > 1
-        and any((package.asset, job.item, job.name) in listed for job in package.tasks)
+        and any((package.asset, task.item, task.name) in listed for task in package.tasks)
     ]
     return render(
         request,
         "due.html",
         items=paged(request, items),
-        packages=paged(request, shared, "packages"),
+        packages=paged(request, shown_packages, "packages"),
         horizons=_HORIZONS,
     )
 
 
 def rejected(request: Request) -> Response:
+    """Show the rejected messages, latest first."""
     with Journal.open(handle_of(request).data) as journal:
         rejects = journal.rejects()[::-1]
-    return render(request, "rejected.html", rejects=paged(request, rejects), parse=datetime.fromisoformat)
+    return render(
+        request, "rejected.html", rejects=paged(request, rejects), parse_time=datetime.fromisoformat
+    )

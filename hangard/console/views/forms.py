@@ -1,4 +1,4 @@
-"""Forms as they were filled in, so that a refused one comes back as typed."""
+"""Posted forms, which are kept as typed so that a refused one can be shown again."""
 
 import re
 from collections.abc import Awaitable, Callable, Mapping
@@ -12,21 +12,26 @@ Fields = Mapping[str, str]
 
 
 class Form(NamedTuple):
-    """Each is served with an `id` of its own, which makes a second submission a repeat of the first."""
+    """A form's values, and the error if it was refused.
+
+    Each form is served with a hidden `id` of its own, which makes a second submission a repeat of the first.
+    """
 
     kind: str = ""
     values: Fields = {}
     error: str = ""
 
     @property
-    def culprit(self) -> str | None:
-        """The field that the error is about: the first that it names and that was left empty, or else names."""
+    def invalid_field(self) -> str | None:
+        """The field that the error is about: the first empty field that it names, or else the first that it names."""
         named = [name for name in re.findall(r"\w+", self.error) if name in self.values]
         named = [name for name in named if f"'{name}'" in self.error or name in ("note", "until")]
         return min(named, key=lambda name: bool(self.values[name]), default=None)
 
 
-def submitted(handler: Callable[[Request, Fields], Response]) -> Callable[[Request], Awaitable[Response]]:
+def form_endpoint(handler: Callable[[Request, Fields], Response]) -> Callable[[Request], Awaitable[Response]]:
+    """An endpoint that reads a posted form, and calls `handler` with its fields in a worker thread."""
+
     async def endpoint(request: Request) -> Response:
         async with request.form(max_files=0) as form:
             fields = {name: str(value).strip() for name, value in form.items()}
@@ -35,5 +40,6 @@ def submitted(handler: Callable[[Request, Fields], Response]) -> Callable[[Reque
     return endpoint
 
 
-def filled(fields: Fields, *, but: str = "") -> dict[str, str]:
-    return {name: value for name, value in fields.items() if value and name != but}
+def non_empty(fields: Fields, *, without: str = "") -> dict[str, str]:
+    """The fields that were filled in, except the one named by `without`."""
+    return {name: value for name, value in fields.items() if value and name != without}

@@ -1,4 +1,4 @@
-"""What every page has: its template, the daemon's condition, and lists cut into pages."""
+"""What all pages share: rendering, the banners about the daemon's health, and the paging of lists."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -18,72 +18,81 @@ from hangard.model.text.formatting import counted, figure, lasting, stamp
 from hangard.model.text.times import DAY
 from hangard.reliability.rates import rounded
 
-PAGE = 50  # rows
-_BEHIND = 10.0  # seconds of lag that are worth a word
+ROWS_PER_PAGE = 50
+_LAG_SHOWN = 10.0  # seconds; a longer lag of analysis gets a banner
 
 
-class Trouble(NamedTuple):
-    grave: bool  # what the page shows may be out of date
+class Banner(NamedTuple):
+    """A problem of the daemon, shown at the top of every page."""
+
+    critical: bool  # what the page shows may be out of date
     headline: str
     detail: str
 
 
 class Page(NamedTuple):
+    """One page of a long list."""
+
     rows: Sequence[Any]
-    first: int  # counting from 1
+    first: int  # the number of the first row, counting from 1
     total: int
-    previous: str | None  # addresses
+    previous: str | None  # the URLs of the neighbouring pages
     next: str | None
 
 
-def address(path: str, **query: object) -> str:
-    """Names go in the query, where slashes and dots mean nothing."""
+def url_with(path: str, **query: object) -> str:
+    """A URL with the query parameters that are not empty.
+
+    Names go in the query and not in the path, where their slashes and dots would have a meaning.
+    """
     given = {name: value for name, value in query.items() if value not in (None, "")}
     return f"{path}?{urlencode(given)}" if given else path
 
 
-def paged(request: Request, rows: Sequence[Any], parameter: str = "page", size: int = PAGE) -> Page:
-    """A page past the end is the last one, since lists shrink while they are watched."""
+def paged(request: Request, rows: Sequence[Any], parameter: str = "page", size: int = ROWS_PER_PAGE) -> Page:
+    """The page of `rows` whose number is in the query's `parameter`.
 
-    def turn(number: int) -> str:
+    A number past the end gives the last page, since a list may shrink while someone is looking at it.
+    """
+
+    def link_to(number: int) -> str:
         return f"?{urlencode({**request.query_params, parameter: number})}"
 
-    asked, last = request.query_params.get(parameter, "")[:9], max(1, -(-len(rows) // size))
-    number = min(max(int(asked), 1), last) if asked.isdecimal() else 1
+    requested, last = request.query_params.get(parameter, "")[:9], max(1, -(-len(rows) // size))
+    number = min(max(int(requested), 1), last) if requested.isdecimal() else 1
     start = (number - 1) * size
-    previous, following = (
-        turn(number - 1) if number > 1 else None,
-        turn(number + 1) if number < last else None,
-    )
+    previous = link_to(number - 1) if number > 1 else None
+    following = link_to(number + 1) if number < last else None
     return Page(rows[start : start + size], start + 1, len(rows), previous, following)
 
 
-def nested(decisions: Sequence[Decision]) -> list[Decision]:
-    """Each decision followed by those under it, unless they are graver than it."""
-    heads = {decision.id: decision for decision in decisions if not decision.under}
-    families: dict[str, list[Decision]] = {}
+def with_children_after_parents(decisions: Sequence[Decision]) -> list[Decision]:
+    """The decisions with each child moved to follow its parent, unless the child is more severe."""
+    parents = {decision.id: decision for decision in decisions if not decision.under}
+    groups: dict[str, list[Decision]] = {}
     for decision in decisions:
-        head = heads.get(decision.under or "", decision)
-        head = head if RANK[head.severity] >= RANK[decision.severity] else decision
-        family = families.setdefault(head.id, [head])
-        family += [] if decision is head else [decision]
-    return [decision for family in families.values() for decision in family]
+        parent = parents.get(decision.under or "", decision)
+        parent = parent if RANK[parent.severity] >= RANK[decision.severity] else decision
+        group = groups.setdefault(parent.id, [parent])
+        group += [] if decision is parent else [decision]
+    return [decision for group in groups.values() for decision in group]
 
 
-def answering(request: Request) -> DaemonHandle:
-    """The hatch, for a page that should not wait for a daemon that is known to have stalled."""
+def responsive_handle(request: Request) -> DaemonHandle:
+    """The daemon's handle. Raises StalledError at once if the daemon is known to have stalled, so no page waits."""
     if (handle := handle_of(request)).stalled:
         raise StalledError("the agent has stalled")
     return handle
 
 
 def render(request: Request, template: str, status: int = 200, /, **context: object) -> HTMLResponse:
+    """Render a page from its template, its own `context` and the values that every page uses."""
     handle = handle_of(request)
     now, zone = handle.clock(), handle.fleet.tzinfo
     text = _TEMPLATES.get_template(template).render(
         user=request.state.user,
         query=request.query_params,
-        troubles=list(_troubles(handle)),
+        banners=list(_health_banners(handle)),
         now=now,
         zone=handle.fleet.zone,
         stamp=lambda time: stamp(time, zone),
@@ -94,27 +103,28 @@ def render(request: Request, template: str, status: int = 200, /, **context: obj
     return HTMLResponse(text, status)
 
 
-def _troubles(handle: DaemonHandle) -> Iterator[Trouble]:
+def _health_banners(handle: DaemonHandle) -> Iterator[Banner]:
     health = handle.health
     if handle.stalled:
         cause = "" if health.journal == "ok" else f" The journal: {health.journal}"
-        yield Trouble(True, "The agent has stalled.", f"Nothing is being decided.{cause}")
+        yield Banner(True, "The agent has stalled.", f"Nothing is being decided.{cause}")
     if health.broker != "ok":
-        yield Trouble(True, "The daemon has lost its broker.", f"No readings arrive: {health.broker}")
+        yield Banner(True, "The daemon has lost its broker.", f"No readings arrive: {health.broker}")
     if health.influx not in (None, "ok"):
-        yield Trouble(
+        yield Banner(
             False, "The daemon has lost InfluxDB.", f"Its points wait in the outbox: {health.influx}"
         )
     if health.notify not in (None, "ok"):
-        yield Trouble(False, "Notifications are not getting through.", str(health.notify))
-    if health.lag > _BEHIND:
+        yield Banner(False, "Notifications are not getting through.", str(health.notify))
+    if health.lag > _LAG_SHOWN:
         waiting = f"{counted(health.backlog, 'reading')} to go. Critical faults are taken first."
-        yield Trouble(False, f"Analysis is {health.lag:,.0f} s behind.", waiting)
+        yield Banner(False, f"Analysis is {health.lag:,.0f} s behind.", waiting)
     if health.fleet != "ok":
-        yield Trouble(False, "The fleet file was refused, and the old one stays.", health.fleet)
+        yield Banner(False, "The fleet file was refused, and the old one stays.", health.fleet)
 
 
 def _from_now(time: datetime, now: datetime) -> str:
+    """A time in words such as "in 3 days" or "2 hours ago"."""
     span = abs(time - now)
     words = lasting(round(span / DAY) * DAY if span > 2 * DAY else span)
     return f"in {words}" if time > now else f"{words} ago"
@@ -128,7 +138,9 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(address=address, kind_named=kind_named, token=lambda: f"console-{token_hex(8)}")
+_TEMPLATES.globals.update(
+    url_with=url_with, kind_named=kind_named, new_form_id=lambda: f"console-{token_hex(8)}"
+)
 _TEMPLATES.filters.update(
     counted=counted,
     figure=lambda number: "–" if number is None else figure(number),

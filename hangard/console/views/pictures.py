@@ -13,12 +13,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("hangard")
 
-DRAWING = Lock()  # matplotlib is not thread-safe
+DRAWING_LOCK = Lock()  # matplotlib is not thread-safe
 
 
-def served(figure: Callable[[], "Figure"]) -> Response:
+def png_response(figure: Callable[[], "Figure"]) -> Response:
+    """Call `figure` under the drawing lock, and serve the result. Any failure is logged and gives a 500."""
     try:
-        with DRAWING:
+        with DRAWING_LOCK:
             from hangard.plots.canvas import for_screen
 
             return Response(for_screen(figure()), media_type="image/png")

@@ -1,4 +1,4 @@
-"""The month's reliability figures, and the printable report."""
+"""The page of a month's reliability figures, and the printable report."""
 
 import re
 from functools import lru_cache
@@ -24,29 +24,30 @@ from hangard.report.content import Report
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FRESH = 60  # seconds for which a report is served again
-_OWN_STYLE = re.compile(r'<meta http-equiv="Content-Security-Policy".*?>|<style>.*?</style>', re.DOTALL)
+_CACHE_SECONDS = 60  # for which a report is reused
+_INLINE_STYLE = re.compile(r'<meta http-equiv="Content-Security-Policy".*?>|<style>.*?</style>', re.DOTALL)
 
 
 def page(request: Request) -> Response:
+    """Show the figures of the month in the query, or why there are none."""
     try:
         report = _report(request)
     except InputError as error:
         status = 400 if request.query_params.get("month") else 200
         return render(request, "reliability.html", status, report=None, reason=str(error))
     month = _month(report.month)
-    running = Month.of(report.as_of, handle_of(request).fleet.tzinfo)
-    later = month.plus(1) if month < running else None
+    current = Month.of(report.as_of, handle_of(request).fleet.tzinfo)
+    later = month.plus(1) if month < current else None
     return render(request, "reliability.html", report=report, month=month, later=later)
 
 
 def printable(request: Request) -> Response:
-    """The console allows no inline style, so the report's own is served beside it."""
+    """The report as `hangard report` writes it, but with a linked stylesheet: the console allows no inline style."""
     report = _report(request)
-    with pictures.DRAWING:
-        from hangard.report.page import page as written
+    with pictures.DRAWING_LOCK:
+        from hangard.report.page import page as report_html
 
-        head, _, body = _OWN_STYLE.sub("", written(report)).partition("</head>")
+        head, _, body = _INLINE_STYLE.sub("", report_html(report)).partition("</head>")
     return HTMLResponse(f'{head}<link rel="stylesheet" href="/reliability/report.css"></head>{body}')
 
 
@@ -60,6 +61,7 @@ def picture(request: Request) -> Response:
 
 
 def rates_picture(request: Request, month: str | None, of: str, name: str, *, small: bool) -> Response:
+    """A chart of the monthly rates of one system or component. `of` says which of the two `name` is."""
     report = _report(request, month)
     trends = report.systems if of == "system" else report.components
     if (trend := next((each for each in trends if each.name == name), None)) is None:
@@ -71,17 +73,18 @@ def rates_picture(request: Request, month: str | None, of: str, name: str, *, sm
         rates = [Rate(*astuple(month)[1:]) for month in trend.months]
         return rates_plot("", [month.month for month in trend.months], rates, small=small)
 
-    return pictures.served(draw)
+    return pictures.png_response(draw)
 
 
 def _report(request: Request, month: str | None = None) -> Report:
-    return _gathered(
-        handle_of(request), month or request.query_params.get("month"), int(monotonic() // _FRESH)
+    return _cached_report(
+        handle_of(request), month or request.query_params.get("month"), int(monotonic() // _CACHE_SECONDS)
     )
 
 
 @lru_cache(maxsize=4)
-def _gathered(handle: DaemonHandle, month: str | None, _period: int) -> Report:
+def _cached_report(handle: DaemonHandle, month: str | None, _period: int) -> Report:
+    """A report that is reused until `_period`, which is only a part of the cache's key, changes."""
     return service.reliability(handle, month)
 
 
