@@ -37,11 +37,13 @@ def _engines(name, engines):
 
 
 def _warning(engine):
+    """The cycles from the first departure to the failure."""
     departures = follow(engine, LEARN).departures
     return engine.ages[-1] - departures[0].start if departures else 0
 
 
 def _delay(seed, moved, sigmas):
+    """The readings that it takes to flag a step of `sigmas` in `moved` parameters."""
     values = white(np.random.default_rng([2, seed]), 600)
     values[400:, :moved] += sigmas
     departures = follow(sensed(values), LEARN).departures
@@ -49,6 +51,7 @@ def _delay(seed, moved, sigmas):
 
 
 def _cost():
+    """The CPU time of one reading, in microseconds."""
     item = sensed(white(np.random.default_rng(3), 10_000, 24))
     readings = [dict(zip(item.names, row, strict=True)) for row in item.values.tolist()]
     detector = Detector(LEARN)

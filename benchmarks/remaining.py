@@ -1,4 +1,4 @@
-"""Remaining life on the C-MAPSS engines: trained on each `train` table, judged at the end of each `test` history."""
+"""Remaining life on the C-MAPSS engines: trained on each `train` table, scored at the end of each `test` history."""
 
 from time import process_time
 

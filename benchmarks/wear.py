@@ -5,7 +5,7 @@ from hangard.condition.wear.validation import validate
 from hangard.connectors.files.tables import read_lives
 from hangard.model.settings.wear import Wear
 
-# The file, its limit, the most median error in %, and the most late examinations.
+# The file, its wear limit, and two targets: the highest median error in %, and the most late examinations.
 SETS = {"cracks": ("virkler.csv", 30, 5, 15), "lasers": ("laser.csv", 6, 8, 5)}
 
 

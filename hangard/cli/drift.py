@@ -1,4 +1,4 @@
-"""`drift`: has an item departed from the way it first read?"""
+"""`drift`: finds the items in a table that have departed from their own healthy behaviour."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,24 +42,26 @@ def drift(
     from hangard.condition.drift.detector import follow
     from hangard.connectors.files.tables import read_sensors
 
-    items, courses = read_to_fit(read_sensors, path, hints, "a departure may lie in them"), {}
+    items = read_to_fit(read_sensors, path, hints, "a departure may lie in them")
     conditions = _conditions(condition or [], next(iter(items.values())).names)
+    courses = {}
     with progress("Following", len(items)) as advance:
-        for item, sensed in items.items():
-            courses[item] = follow(sensed, learn, conditions)
+        for item, history in items.items():
+            courses[item] = follow(history, learn, conditions)
             advance(1)
     for item, course in courses.items():
         if json:
-            emit(_record(item, course))
+            emit(_json_record(item, course))
         else:
-            _tell(item, course, learn)
+            _print_item(item, course, learn)
     if plot:
-        from hangard.plots.drift import draw
+        from hangard.plots.drift import drift_plot
 
-        save(draw(courses), plot)
+        save(drift_plot(courses), plot)
 
 
 def _conditions(given: list[str], columns: tuple[str, ...]) -> tuple[str, ...]:
+    """The columns that --condition names, in lower case."""
     conditions = tuple(dict.fromkeys(name.strip().lower() for name in given))
     if unknown := [name for name in conditions if name not in columns]:
         raise InputError(f"--condition: no {quoted(unknown[0])} among {quoted(', '.join(columns), 200)}")
@@ -68,7 +70,7 @@ def _conditions(given: list[str], columns: tuple[str, ...]) -> tuple[str, ...]:
     return conditions
 
 
-def _record(item: str, course: "Course") -> dict[str, object]:
+def _json_record(item: str, course: "Course") -> dict[str, object]:
     departures = [
         {"start": d.start, "end": d.end, "parameters": {c.parameter: c.direction for c in d.causes}}
         for d in course.departures
@@ -84,18 +86,18 @@ def _record(item: str, course: "Course") -> dict[str, object]:
     }
 
 
-def _tell(item: str, course: "Course", learn: int) -> None:
+def _print_item(item: str, course: "Course", learn: int) -> None:
     from hangard.condition.drift.detector import spoken
 
     readings = counted(len(course.ages), "reading")
     regimes = f" in {course.regimes} regimes" if course.regimes > 1 else ""
-    verdict: list[Piece] = [f"steady to age {figure(course.ages[-1])}"]
+    outcome: list[Piece] = [f"steady to age {figure(course.ages[-1])}"]
     if course.state == "learning":
-        verdict = [f"not judged: the first {learn} values of a parameter go to learning"]
+        outcome = [f"not judged: the first {learn} values of a parameter go to learning"]
     elif course.state == "drifting":
         last = course.departures[-1]
-        verdict = [("DRIFTING", "bold yellow"), f" since age {figure(last.start)}: {spoken(last.causes)}"]
-    say((item, "bold"), "  ", *verdict, (f"  ({readings}{regimes})", "dim"))
+        outcome = [("DRIFTING", "bold yellow"), f" since age {figure(last.start)}: {spoken(last.causes)}"]
+    say((item, "bold"), "  ", *outcome, (f"  ({readings}{regimes})", "dim"))
     for past in course.departures:
         if past.end is not None:
             say(

@@ -1,8 +1,8 @@
-"""`indicator`: values in files against the fleet file's bands."""
+"""`indicator`: compares the values in files with the fleet file's bands."""
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from hangard.cli.options import FleetFile, Json
@@ -17,10 +17,12 @@ from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.indicators import Indicator
 from hangard.model.text.formatting import counted, stamp
 
-_PANELS = 12
+_MAX_PANELS = 12
 
 
-class Trace(NamedTuple):
+class Series(NamedTuple):
+    """One indicator of one item."""
+
     asset: str
     item: str
     parameter: str
@@ -28,7 +30,15 @@ class Trace(NamedTuple):
 
     @property
     def title(self) -> str:
-        return " ".join(filter(None, self[:3]))
+        return " ".join(filter(None, (self.asset, self.item, self.parameter)))
+
+
+class AlarmPeriod(NamedTuple):
+    """When an alarm began and ended. Its fields are keys of the command's JSON."""
+
+    alarm: str
+    start: datetime
+    end: datetime | None
 
 
 @takes_files
@@ -45,37 +55,55 @@ def indicator(
     from hangard.connectors.files.fleet_file import load_fleet
 
     fleet = load_fleet(fleet_file)
-    traces = _traces(read_files(files, fleet, asset, hints)[0], fleet)
-    if not traces:
+    by_series = _values_by_series(read_files(files, fleet, asset, hints)[0], fleet)
+    if not by_series:
         raise InputError("no reading is of a parameter under [parts.NAME.indicators] in the fleet file (-c)")
-    for trace, readings in traces.items():
-        found = episodes(trace.settings, [(time.timestamp(), value) for time, value in readings])
-        spans = [(e.alarm, _time(e.start), None if e.end is None else _time(e.end)) for e in found]
+    for series, values in by_series.items():
+        alarms = _alarms(series.settings, values)
         if json:
-            alarms = [dict(zip(("alarm", "start", "end"), span, strict=True)) for span in spans]
-            emit({"asset": trace.asset, "item": trace.item, "parameter": trace.parameter, "alarms": alarms})
-            continue
-        say((trace.title, "bold"), f": {counted(len(readings), 'reading')}, {counted(len(spans), 'alarm')}")
-        for alarm, start, end in spans:
-            until = f"to {stamp(end, fleet.tzinfo)}" if end else "on"
-            say(f"{alarm} from {stamp(start, fleet.tzinfo)} {until}", indent=4)
+            names = {"asset": series.asset, "item": series.item, "parameter": series.parameter}
+            emit({**names, "alarms": [alarm._asdict() for alarm in alarms]})
+        else:
+            _print_alarms(series.title, len(values), alarms, fleet.tzinfo)
     if plot:
         from hangard.plots.indicator import indicator_plot
 
-        panels = {t.title: (t.settings, traces[t]) for t in list(traces)[:_PANELS]}
+        panels = {
+            series.title: (series.settings, by_series[series]) for series in list(by_series)[:_MAX_PANELS]
+        }
         save(indicator_plot(panels, fleet.tzinfo), plot)
-        if len(traces) > _PANELS:
-            complain(f"The plot shows the first {_PANELS} of {len(traces):,}.")
+        if len(by_series) > _MAX_PANELS:
+            complain(f"The plot shows the first {_MAX_PANELS} of {len(by_series):,}.")
 
 
-def _traces(readings: Iterable[Reading], fleet: Fleet) -> dict[Trace, list[tuple[datetime, float]]]:
-    traces = defaultdict(list)
+def _alarms(settings: Indicator, values: list[tuple[datetime, float]]) -> list[AlarmPeriod]:
+    found = episodes(settings, [(time.timestamp(), value) for time, value in values])
+    return [
+        AlarmPeriod(e.alarm, _from_timestamp(e.start), None if e.end is None else _from_timestamp(e.end))
+        for e in found
+    ]
+
+
+def _print_alarms(title: str, reading_count: int, alarms: list[AlarmPeriod], zone: tzinfo) -> None:
+    say((title, "bold"), f": {counted(reading_count, 'reading')}, {counted(len(alarms), 'alarm')}")
+    for alarm, start, end in alarms:
+        until = f"to {stamp(end, zone)}" if end else "on"
+        say(f"{alarm} from {stamp(start, zone)} {until}", indent=4)
+
+
+def _values_by_series(
+    readings: Iterable[Reading], fleet: Fleet
+) -> dict[Series, list[tuple[datetime, float]]]:
+    """The times and values of each indicator, in order of title. A duplicate reading counts once."""
+    by_series = defaultdict(list)
     for reading in {r.key: r for r in readings if isinstance(r, Measurement)}.values():
         for name, settings in fleet.part(reading.asset, reading.item).indicators.items():
             if (value := reading.value_of(name)) is not None:
-                traces[Trace(reading.asset, reading.item or "", name, settings)].append((reading.time, value))
-    return dict(sorted(traces.items(), key=lambda pair: pair[0].title))
+                by_series[Series(reading.asset, reading.item or "", name, settings)].append(
+                    (reading.time, value)
+                )
+    return dict(sorted(by_series.items(), key=lambda pair: pair[0].title))
 
 
-def _time(seconds: float) -> datetime:
+def _from_timestamp(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hangard.condition.remaining.prediction import Prognosis
     from hangard.condition.remaining.training import Training
 
-_FEW_ITEMS = 20
+_FEW_ITEMS = 20  # training on fewer gives a warning
 
 app = Typer(
     help="Learn and predict remaining life from many sensors.", no_args_is_help=True, rich_markup_mode=None
@@ -56,10 +56,11 @@ def train(
         result = training.train(list(histories.values()), cap)
     write_model(result.model, output)
     if plot:
-        from hangard.plots.remaining import validation
+        from hangard.plots.remaining import validation_plot
 
-        save(validation(result), plot)
-    (_emit_training if json else _say_training)(result, output, len(histories) - result.items)
+        save(validation_plot(result), plot)
+    print_result = _emit_training if json else _print_training
+    print_result(result, output, left_out=len(histories) - result.items)
 
 
 @app.command()
@@ -88,22 +89,24 @@ def predict(
         raise InputError(
             f"{path}: most of the model's sensors have no values: {quoted(', '.join(absent), 200)}"
         )
-    outlooks = {item: prognosis(model, history) for item, history in histories.items()}
+    predictions = {item: prognosis(model, history) for item, history in histories.items()}
     if plot:
-        from hangard.plots.remaining import PANELS, courses
+        from hangard.plots.remaining import MAX_PANELS, remaining_life_plot
 
-        save(
-            courses(
-                {i: prognosis(model, histories[i], MOST_ROWS) for i in _shortest_first(outlooks)[:PANELS]}
-            ),
-            plot,
-        )
-    for item in outlooks if json else _shortest_first(outlooks):
-        (_emit_prognosis if json else _say_prognosis)(item, outlooks[item])
+        shown = _shortest_first(predictions)[:MAX_PANELS]
+        at_every_row = {item: prognosis(model, histories[item], MOST_ROWS) for item in shown}
+        save(remaining_life_plot(at_every_row), plot)
+    if json:
+        for item, prediction in predictions.items():
+            _emit_prediction(item, prediction)
+    else:
+        for item in _shortest_first(predictions):
+            _print_prediction(item, predictions[item])
 
 
-def _shortest_first(outlooks: Mapping[str, "Prognosis"]) -> list[str]:
-    return sorted(outlooks, key=lambda item: outlooks[item].figures["low"])
+def _shortest_first(predictions: Mapping[str, "Prognosis"]) -> list[str]:
+    """The items, in order of the lower end of their remaining life."""
+    return sorted(predictions, key=lambda item: predictions[item].figures["low"])
 
 
 def _emit_training(result: "Training", output: Path, left_out: int) -> None:
@@ -124,7 +127,7 @@ def _emit_training(result: "Training", output: Path, left_out: int) -> None:
     )
 
 
-def _say_training(result: "Training", output: Path, left_out: int) -> None:
+def _print_training(result: "Training", output: Path, left_out: int) -> None:
     model = result.model
     regimes = counted(len(model.regimes.centres), "regime")
     say(
@@ -145,23 +148,29 @@ def _say_training(result: "Training", output: Path, left_out: int) -> None:
         say((f"Warning: with under {_FEW_ITEMS} items, these figures and the intervals are rough.", "yellow"))
 
 
-def _emit_prognosis(item: str, outlook: "Prognosis") -> None:
+def _emit_prediction(item: str, prediction: "Prognosis") -> None:
     emit(
         {
             "item": item,
-            "age": float(outlook.course.ages[-1]),
-            **outlook.figures,
-            "at_least": outlook.at_least,
-            "drivers": outlook.drivers,
-            "unfamiliar": any(outlook.doubts),
-            "out_of_range": outlook.doubts.unlike,
-            "missing": outlook.doubts.silent,
+            "age": float(prediction.course.ages[-1]),
+            **prediction.figures,
+            "at_least": prediction.at_least,
+            "drivers": prediction.drivers,
+            "unfamiliar": any(prediction.doubts),
+            "out_of_range": prediction.doubts.unlike,
+            "missing": prediction.doubts.silent,
         }
     )
 
 
-def _say_prognosis(item: str, outlook: "Prognosis") -> None:
-    drivers = f", going by {', '.join(list(outlook.drivers)[:3])}" if outlook.drivers else ""
-    say((item, "bold"), f" at age {figure(outlook.course.ages[-1])}: {outlook.words} left", (drivers, "dim"))
-    if any(outlook.doubts):
-        say((f"Unlike the training data, so not to be trusted: {outlook.doubts.words}", "yellow"), indent=2)
+def _print_prediction(item: str, prediction: "Prognosis") -> None:
+    drivers = f", going by {', '.join(list(prediction.drivers)[:3])}" if prediction.drivers else ""
+    say(
+        (item, "bold"),
+        f" at age {figure(prediction.course.ages[-1])}: {prediction.words} left",
+        (drivers, "dim"),
+    )
+    if any(prediction.doubts):
+        say(
+            (f"Unlike the training data, so not to be trusted: {prediction.doubts.words}", "yellow"), indent=2
+        )

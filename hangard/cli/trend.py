@@ -19,12 +19,21 @@ from hangard.model.text.formatting import counted, figure
 if TYPE_CHECKING:
     from hangard.agent.offline.one_shot.wear import WearAssessment
     from hangard.condition.wear.forecast import Forecast
-    from hangard.plots.wear import WearChart
+    from hangard.plots.wear import WearPanel
 
-_MOST_PANELS = 12
-_RISK = "an item may be more worn than it seems, or be missing"
-_FIGURES = ("limit_age", "limit_age_low", "limit_age_high", "next_examination", "critical_level", "rate")
-_STYLES = {"ground": "bold red", "replace": "bold yellow", "monitor": ""}
+_MAX_PANELS = 12
+_RISK_OF_LOST_ROWS = (
+    "an item may be more worn than it seems, or be missing"  # if rows of the table cannot be read
+)
+_FORECAST_KEYS = (
+    "limit_age",
+    "limit_age_low",
+    "limit_age_high",
+    "next_examination",
+    "critical_level",
+    "rate",
+)
+_ACTION_STYLES = {"ground": "bold red", "replace": "bold yellow", "monitor": ""}
 
 
 @takes_files
@@ -51,30 +60,38 @@ def trend(
     hints: Hints,
 ) -> None:
     """Forecast when each item in a table reaches its wear limit, and when to examine it next."""
-    from hangard.agent.offline.one_shot.wear import among_peers, assess_wear
+    from hangard.agent.offline.one_shot.wear import assess_wear, learn_from_table
     from hangard.connectors.files.tables import read_lives
 
-    wear = _settings(limit=limit, reliability=reliability, direction=direction, model=model, line=_line(line))
-    lives = read_to_fit(read_lives, path, hints, _RISK)
-    if history:
-        wear = replace(wear, lives=tuple(read_to_fit(read_lives, history, hints, _RISK).values()))
-    wear = among_peers(wear, lives)
-    appraisals = (
-        {item: assess_wear(wear, life) for item, life in lives.items()} if plot or not validate else {}
+    wear = _settings(
+        limit=limit, reliability=reliability, direction=direction, model=model, line=_parse_line(line)
     )
+    lives = read_to_fit(read_lives, path, hints, _RISK_OF_LOST_ROWS)
+    if history:
+        wear = replace(
+            wear, lives=tuple(read_to_fit(read_lives, history, hints, _RISK_OF_LOST_ROWS).values())
+        )
+    wear = learn_from_table(wear, lives)
+    needed = plot or not validate
+    assessments = {item: assess_wear(wear, life) for item, life in lives.items()} if needed else {}
     if plot:
-        _plot(appraisals, plot)
+        _plot(assessments, plot)
     if validate:
         _validate(wear if history else replace(wear, lives=()), list(lives.values()), path, json=json)
     elif json:
-        source, new = _source(wear, history), _new_item(wear)
+        source, new = _history_source(wear, history), _forecast_when_new(wear)
         shared = {"history": source, "first_examination": new and new.next_examination}
-        emit_all(_record(item, appraisal) | shared for item, appraisal in appraisals.items())
+        emit_all(_json_record(item, assessment) | shared for item, assessment in assessments.items())
     else:
-        _introduce(wear, history)
-        for item, appraisal in appraisals.items():
-            action = _action(appraisal)
-            say((item, "bold"), "  ", (action, _STYLES.get(action, "yellow")), f"  {_summary(appraisal)}")
+        _print_model(wear, history)
+        for item, assessment in assessments.items():
+            action = _action(assessment)
+            say(
+                (item, "bold"),
+                "  ",
+                (action, _ACTION_STYLES.get(action, "yellow")),
+                f"  {_summary(assessment)}",
+            )
 
 
 def _settings(**given: object) -> Wear:
@@ -84,7 +101,7 @@ def _settings(**given: object) -> Wear:
     return wear
 
 
-def _line(given: str | None) -> dict[str, float] | None:
+def _parse_line(given: str | None) -> dict[str, float] | None:
     if given is None:
         return None
     try:
@@ -93,20 +110,22 @@ def _line(given: str | None) -> dict[str, float] | None:
         raise InputError(f"--line: expected three numbers, START,RATE,SCATTER, got {quoted(given)}") from None
 
 
-def _new_item(wear: Wear) -> "Forecast | None":
+def _forecast_when_new(wear: Wear) -> "Forecast | None":
+    """The forecast for an item with no readings. None if there is no history or line to go by."""
     from hangard.condition.wear.stochastic import model_of
 
     return model_of(wear).forecast(Life((), ()))
 
 
-def _source(wear: Wear, history: Path | None) -> str | None:
-    if _new_item(wear) is None:
+def _history_source(wear: Wear, history: Path | None) -> str | None:
+    """What the model has learned from: the given `line`, the history `file`, or the `table` itself."""
+    if _forecast_when_new(wear) is None:
         return None
     return "line" if wear.line else "file" if history else "table"
 
 
-def _introduce(wear: Wear, history: Path | None) -> None:
-    if (new := _new_item(wear)) is None:
+def _print_model(wear: Wear, history: Path | None) -> None:
+    if (new := _forecast_when_new(wear)) is None:
         lack = f"{history} shows too little wear to serve as a history" if history else "There is no history"
         say(f"{lack}, so each item stands on its own readings and its forecast is cautious.")
         return
@@ -118,16 +137,17 @@ def _introduce(wear: Wear, history: Path | None) -> None:
     say(f"Critical level {figure(new.critical_level)}{first}.")
 
 
-def _action(appraisal: "WearAssessment") -> str:
-    return appraisal.proposals[0].action if appraisal.proposals else "monitor"
+def _action(assessment: "WearAssessment") -> str:
+    """The action of the most severe proposal."""
+    return assessment.proposals[0].action if assessment.proposals else "monitor"
 
 
-def _summary(appraisal: "WearAssessment") -> str:
-    life, gauge, forecast = appraisal.life, appraisal.gauge, appraisal.forecast
-    rules = [proposal.rule for proposal in appraisal.proposals]
+def _summary(assessment: "WearAssessment") -> str:
+    life, gauge, forecast = assessment.fit.life, assessment.fit.gauge, assessment.fit.gauge.forecast
+    rules = [proposal.rule for proposal in assessment.proposals]
     clauses = [f"{gauge.show(life.values[-1])} at age {figure(life.ages[-1])}"]
-    if appraisal.renewed is not None:
-        clauses.append(f"back to new at age {figure(appraisal.renewed)}, as after an unrecorded replacement")
+    if (jump_age := assessment.fit.jump_age) is not None:
+        clauses.append(f"back to new at age {figure(jump_age)}, as after an unrecorded replacement")
     if "wear-limit" in rules:
         clauses.append("it has reached its limit")
     elif "wear-direction" in rules:
@@ -143,17 +163,17 @@ def _summary(appraisal: "WearAssessment") -> str:
     return "; ".join(clauses)
 
 
-def _record(item: str, appraisal: "WearAssessment") -> dict[str, object]:
-    life, forecast = appraisal.life, appraisal.forecast
+def _json_record(item: str, assessment: "WearAssessment") -> dict[str, object]:
+    life, forecast = assessment.fit.life, assessment.fit.gauge.forecast
     return {
         "item": item,
         "age": life.ages[-1],
         "value": life.values[-1],
-        **{name: getattr(forecast, name, None) for name in _FIGURES},
-        "action": _action(appraisal),
-        "rules": [proposal.rule for proposal in appraisal.proposals],
+        **{name: getattr(forecast, name, None) for name in _FORECAST_KEYS},
+        "action": _action(assessment),
+        "rules": [proposal.rule for proposal in assessment.proposals],
         "model": forecast and forecast.model,
-        "summary": _summary(appraisal),
+        "summary": _summary(assessment),
     }
 
 
@@ -182,24 +202,26 @@ def _validate(wear: Wear, lives: list[Life], path: Path, *, json: bool) -> None:
     say(f"too little data: {score.too_little_data} of {score.predictions}", indent=2)
 
 
-def _plot(appraisals: dict[str, "WearAssessment"], path: Path) -> None:
-    from hangard.plots.wear import wear_figure
+def _plot(assessments: dict[str, "WearAssessment"], path: Path) -> None:
+    from hangard.plots.wear import wear_plot
 
-    def room(item: str) -> float:
-        life, gauge = appraisals[item][:2]
+    def distance_to_limit(item: str) -> float:
+        life, gauge = assessments[item].fit.life, assessments[item].fit.gauge
         return gauge.sign * (gauge.wear.limit - life.values[-1])
 
-    items = list(appraisals)
-    if len(items) > _MOST_PANELS:
+    items = list(assessments)
+    if len(items) > _MAX_PANELS:
         complain(
-            f"The plot shows the {_MOST_PANELS} most worn of {len(items)} items, those within the limit first."
+            f"The plot shows the {_MAX_PANELS} most worn of {len(items)} items, those within the limit first."
         )
-        items = sorted(items, key=lambda item: (room(item) <= 0, room(item)))[:_MOST_PANELS]
-    save(wear_figure([_chart(item, appraisals[item]) for item in items]), path)
+        items = sorted(items, key=lambda item: (distance_to_limit(item) <= 0, distance_to_limit(item)))[
+            :_MAX_PANELS
+        ]
+    save(wear_plot([_panel(item, assessments[item]) for item in items]), path)
 
 
-def _chart(item: str, appraisal: "WearAssessment") -> "WearChart":
-    from hangard.plots.prospect import wear_chart
+def _panel(item: str, assessment: "WearAssessment") -> "WearPanel":
+    from hangard.plots.wear import wear_panel
 
-    title, limit = f"{item}: {_action(appraisal)}", appraisal.gauge.wear.limit
-    return wear_chart(title, appraisal.life, limit, appraisal.forecast, appraisal.band)
+    title, fit = f"{item}: {_action(assessment)}", assessment.fit
+    return wear_panel(title, fit.life, fit.gauge.wear.limit, fit.gauge.forecast, fit.band)

@@ -22,13 +22,13 @@ from hangard.model.text.formatting import figure
 if TYPE_CHECKING:
     import numpy as np
 
-    from hangard.agent.offline.one_shot.vibration import Report
+    from hangard.agent.offline.one_shot.vibration import Diagnosis
     from hangard.condition.vibration.analysis import Analysis
-    from hangard.plots.vibration import Panel
+    from hangard.plots.vibration import SpectrumPanel
 
-_MOST_PLOTTED = 12
-_BEARING = "COUNT,ELEMENT,PITCH,ANGLE"
-_COLOURS = {"normal": "green", "fault": "bold red"}
+_MAX_PLOTTED_FILES = 12
+_BEARING_FORM = "COUNT,ELEMENT,PITCH,ANGLE"
+_STATE_STYLES = {"normal": "green", "fault": "bold red"}
 
 
 @takes_files
@@ -37,7 +37,9 @@ def vibration(
     rpm: Annotated[float | None, Option(metavar="N", help="The shaft's speed, to within 2%.")] = None,
     bearing: Annotated[
         str | None,
-        Option(metavar=_BEARING, help="Number of elements, their diameter, pitch diameter, contact angle."),
+        Option(
+            metavar=_BEARING_FORM, help="Number of elements, their diameter, pitch diameter, contact angle."
+        ),
     ] = None,
     teeth: Annotated[
         str | None, Option(metavar="N[,MATE]", help="Teeth of the gear on the shaft, and of its mate.")
@@ -66,30 +68,31 @@ def vibration(
     from hangard.condition.vibration.analysis import analyse
 
     settings = _settings(bearing, teeth, machine)
-    _check(settings, rpm, unit)
+    _check_options(settings, rpm, unit)
     if rate is not None and not 1 / LARGEST <= rate <= LARGEST:
         raise InputError(f"--rate: expected a number above 0, got {rate:g}")
-    if plot and len(paths) > _MOST_PLOTTED:
-        raise InputError(f"--plot: at most {_MOST_PLOTTED} files fit in one picture")
-    panels: list[Panel] = []
+    if plot and len(paths) > _MAX_PLOTTED_FILES:
+        raise InputError(f"--plot: at most {_MAX_PLOTTED_FILES} files fit in one picture")
+    panels: list[SpectrumPanel] = []
     for path in paths:
         analysis = analyse(*_read(path, channel, rate, hints), rpm, unit, settings)
-        report = diagnose(analysis, settings)
+        diagnosis = diagnose(analysis, settings)
         if json:
-            emit(_record(path, analysis, report))
+            emit(_json_record(path, analysis, diagnosis))
         else:
-            _tell(path, analysis, report, unit, settings)
+            _print_diagnosis(path, analysis, diagnosis, unit, settings)
         if plot:
             from hangard.plots.waveform import panels_of
 
-            panels += panels_of(f"{path.name}: {_headline(report)}", analysis, rpm, unit, settings)
+            panels += panels_of(f"{path.name}: {_headline(diagnosis)}", analysis, rpm, unit, settings)
     if plot:
-        from hangard.plots.vibration import spectra
+        from hangard.plots.vibration import spectra_plot
 
-        save(spectra(panels), plot)
+        save(spectra_plot(panels), plot)
 
 
-def _numbers(option: str, given: str, form: str, counts: tuple[int, ...]) -> list[float]:
+def _parse_numbers(option: str, given: str, form: str, counts: tuple[int, ...]) -> list[float]:
+    """An option's numbers, separated by commas. `counts` are how many there may be, and `form` shows the user how."""
     try:
         numbers = [float(piece) for piece in given.split(",")]
     except ValueError:
@@ -102,17 +105,17 @@ def _numbers(option: str, given: str, form: str, counts: tuple[int, ...]) -> lis
 def _settings(bearing: str | None, teeth: str | None, machine: str | None) -> VibrationSettings:
     given: dict[str, Any] = {"machine": machine}
     if bearing is not None:
-        numbers = _numbers("--bearing", bearing, _BEARING, (3, 4))
-        given["bearing"] = dict(zip(_BEARING.lower().split(","), numbers, strict=False))
+        numbers = _parse_numbers("--bearing", bearing, _BEARING_FORM, (3, 4))
+        given["bearing"] = dict(zip(_BEARING_FORM.lower().split(","), numbers, strict=False))
     if teeth is not None:
-        given["teeth"] = _numbers("--teeth", teeth, "N or N,MATE", (1, 2))
+        given["teeth"] = _parse_numbers("--teeth", teeth, "N or N,MATE", (1, 2))
     try:
         return msgspec.convert(given, VibrationSettings)
     except msgspec.ValidationError as error:
         raise InputError(f"option {explain(error, given, VibrationSettings)}") from None
 
 
-def _check(settings: VibrationSettings, rpm: float | None, unit: str | None) -> None:
+def _check_options(settings: VibrationSettings, rpm: float | None, unit: str | None) -> None:
     from hangard.condition.vibration.units import unit_of
 
     if rpm is not None and not (isfinite(rpm) and rpm >= 0):
@@ -128,28 +131,29 @@ def _check(settings: VibrationSettings, rpm: float | None, unit: str | None) -> 
 
 
 def _read(path: Path, channel: int | None, rate: float | None, hints: Hints) -> tuple["np.ndarray", float]:
+    """A file's samples, and their rate in Hz."""
     import numpy as np
 
     from hangard.connectors.files.waveforms import read_waveform
 
-    account = ReadReport(hints)
-    rate, samples = read_waveform(path, None if channel is None else str(channel), rate, account)
+    read_report = ReadReport(hints)
+    rate, samples = read_waveform(path, None if channel is None else str(channel), rate, read_report)
     if not (finite := np.isfinite(samples)).all():
         raise InputError(f"{path}: sample {finite.argmin() + 1} is not a finite number")
-    if account.read:  # a WAV file has no rows, and leaves nothing to assume
-        tell(path, account)
+    if read_report.read:  # a WAV file has no rows, and leaves nothing to assume
+        tell(path, read_report)
     return samples, rate
 
 
-def _record(path: Path, analysis: "Analysis", report: "Report") -> dict[str, object]:
+def _json_record(path: Path, analysis: "Analysis", diagnosis: "Diagnosis") -> dict[str, object]:
     shaft = analysis.shaft
     return {
         "file": str(path),
-        "state": report.state,
-        "bearing_fault": report.bearing_fault,
-        "zone": report.zone,
+        "state": diagnosis.state,
+        "bearing_fault": diagnosis.bearing_fault,
+        "zone": diagnosis.zone,
         "rpm": 60 * shaft.rate if shaft and shaft.measured else None,
-        "decisions": [verdict._asdict() for verdict in report.verdicts],
+        "decisions": [decision._asdict() for decision in diagnosis.decisions],
         "features": analysis.features,
         "symptoms": {
             sign: {"grade": symptom.grade.name.lower(), "found": symptom.found, "expected": symptom.expected}
@@ -159,37 +163,38 @@ def _record(path: Path, analysis: "Analysis", report: "Report") -> dict[str, obj
     }
 
 
-def _headline(report: "Report") -> str:
-    if report.state == "fault":
-        return ", ".join(v.rule for v in report.verdicts if not v.rule.startswith("vibration-"))
-    return "abnormal, cause unknown" if report.state == "abnormal" else report.state
+def _headline(diagnosis: "Diagnosis") -> str:
+    from hangard.agent.offline.one_shot.vibration import fault_rules
+
+    if diagnosis.state == "fault":
+        return ", ".join(fault_rules(diagnosis.decisions))
+    return "abnormal, cause unknown" if diagnosis.state == "abnormal" else diagnosis.state
 
 
-def _tell(
-    path: Path, analysis: "Analysis", report: "Report", unit: str | None, settings: VibrationSettings
+def _print_diagnosis(
+    path: Path, analysis: "Analysis", diagnosis: "Diagnosis", unit: str | None, settings: VibrationSettings
 ) -> None:
     from hangard.condition.vibration.quality import WORDS
 
-    say((f"{path}: ", "bold"), (_headline(report), _COLOURS.get(report.state, "yellow")))
-    if report.state == "stopped":
+    say((f"{path}: ", "bold"), (_headline(diagnosis), _STATE_STYLES.get(diagnosis.state, "yellow")))
+    if diagnosis.state == "stopped":
         say(WORDS["stopped"], indent=2)
-    if levels := ", ".join(_levels(analysis, report, unit)):
+    if levels := ", ".join(_describe_levels(analysis, diagnosis, unit)):
         say(levels, indent=2)
-    for verdict in report.verdicts:
-        say((f"{verdict.severity.upper()} {verdict.action}  ", "bold"), verdict.summary, indent=2)
-        say(verdict.advice, indent=4)
+    for decision in diagnosis.decisions:
+        say((f"{decision.severity.upper()} {decision.action}  ", "bold"), decision.summary, indent=2)
+        say(decision.advice, indent=4)
     needs = {"--bearing": settings.bearing, "--unit and --machine": settings.machine}
-    if report.state in ("normal", "abnormal") and (missing := [name for name in needs if not needs[name]]):
+    if diagnosis.state in ("normal", "abnormal") and (missing := [name for name in needs if not needs[name]]):
         say((f"More can be checked with {', '.join(missing)}.", "dim"), indent=2)
 
 
-def _levels(analysis: "Analysis", report: "Report", unit: str | None) -> Iterator[str]:
+def _describe_levels(analysis: "Analysis", diagnosis: "Diagnosis", unit: str | None) -> Iterator[str]:
     if features := analysis.features:
         yield f"RMS {figure(features['rms'], unit)}, peak {figure(features['peak'], unit)}"
         yield f"kurtosis {features['kurtosis']:.1f}"
     if "velocity" in features:
-        yield f"velocity {figure(features['velocity'], 'mm/s')}" + (
-            f" (zone {report.zone})" if report.zone else ""
-        )
+        zone = f" (zone {diagnosis.zone})" if diagnosis.zone else ""
+        yield f"velocity {figure(features['velocity'], 'mm/s')}{zone}"
     if analysis.shaft and analysis.shaft.measured:
         yield f"shaft at {figure(60 * analysis.shaft.rate)} rpm"

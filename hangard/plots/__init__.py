@@ -1,3 +1,3 @@
-"""Pictures of what the models found. Each function makes a figure, and touches no file."""
+"""Pictures of what the models found. Each function returns a matplotlib figure, and writes no file."""
 
 __all__: list[str] = []

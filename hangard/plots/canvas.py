@@ -1,8 +1,12 @@
-"""The look that all plots share. Colour never carries meaning alone, so lines also differ in style or label."""
+"""The style that all plots share, and their rendering.
+
+Colour never carries meaning alone: lines also differ in style or label.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
+from math import ceil
 from typing import Any
 from warnings import catch_warnings, filterwarnings
 
@@ -14,7 +18,7 @@ INK, FAINT = "#30363d", "#8b949e"
 DATA, WARNING, CRITICAL = "#2b7bba", "#c77c02", "#d1383d"
 
 _STYLE: Any = {
-    "text.parse_math": False,  # users' text stays text
+    "text.parse_math": False,  # a name with dollar signs must not be read as a formula
     "svg.fonttype": "none",
     "svg.hashsalt": "hangard",
     "font.size": 9,
@@ -34,13 +38,14 @@ _STYLE: Any = {
 @contextmanager
 def canvas(panels: int = 1, columns: int = 1, height: float = 3.6) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure and its panels, each `height` inches high, to be drawn on within the block."""
-    rows = -(-panels // columns)
+    rows = ceil(panels / columns)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(8 if columns == 1 else 4.5 * columns, height * rows), layout="constrained")
         yield figure, [figure.add_subplot(rows, columns, n + 1) for n in range(panels)]
 
 
 def legend_beside(axes: Axes, size: float | None = None) -> None:
+    """Put the legend to the right of the panel, where it hides no data. `size` is that of its font."""
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=size)
 
 

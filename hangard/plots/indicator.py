@@ -1,4 +1,4 @@
-"""Indicators against their bands."""
+"""The plot of indicators against their warning and critical limits."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -11,22 +11,25 @@ from hangard.condition.indicator import limits
 from hangard.model.settings.indicators import Indicator
 from hangard.plots.canvas import CRITICAL, DATA, WARNING, canvas, legend_beside
 
-_LINES = {"warning": (WARNING, "--"), "critical": (CRITICAL, "-")}
+_LIMIT_STYLES = {"warning": (WARNING, "--"), "critical": (CRITICAL, "-")}
 
 
 def indicator_plot(
-    traces: Mapping[str, tuple[Indicator, Sequence[tuple[datetime, float]]]], zone: tzinfo = UTC
+    series: Mapping[str, tuple[Indicator, Sequence[tuple[datetime, float]]]], zone: tzinfo = UTC
 ) -> Figure:
-    """A panel for each title, from its settings and its pairs of time and value."""
-    with canvas(len(traces), height=2.6) as (figure, panels):
-        for axes, (title, (indicator, readings)) in zip(panels, traces.items(), strict=True):
+    """A panel for each indicator. `series` maps a title to the settings and the pairs of time and value.
+
+    An impossible value is left out, so that it does not distort the scale.
+    """
+    with canvas(len(series), height=2.6) as (figure, panels):
+        for axes, (title, (indicator, readings)) in zip(panels, series.items(), strict=True):
             times, values = zip(*sorted(readings), strict=True)
             possible = [
                 v if indicator.possible.floor <= v <= indicator.possible.ceiling else np.nan for v in values
             ]
             axes.plot(date2num(times), possible, ".-", color=DATA, linewidth=1, markersize=3)
-            for limit in (limit for limit in limits(indicator) if limit.level in _LINES):
-                colour, style = _LINES[limit.level]
+            for limit in (limit for limit in limits(indicator) if limit.level in _LIMIT_STYLES):
+                colour, style = _LIMIT_STYLES[limit.level]
                 axes.axhline(limit.value, color=colour, linestyle=style, linewidth=1, label=limit.name)
             dates = AutoDateLocator(zone)
             axes.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates, zone))

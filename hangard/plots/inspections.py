@@ -1,4 +1,4 @@
-"""The risk of fracture over a life, with and without inspections."""
+"""The plot of the risk of fracture over a life, with and without inspections."""
 
 from itertools import cycle
 
@@ -10,10 +10,10 @@ from hangard.reliability.damage.plans import Schedule
 
 def inspections_plot(title: str, limit: float, schedule: Schedule, uninspected: Schedule) -> Figure:
     with canvas() as (figure, (axes,)):
-        axes.semilogy(*_sawtooth(uninspected), ":", color=FAINT, label="no inspection")
+        axes.semilogy(*_risk_curve(uninspected), ":", color=FAINT, label="no inspection")
         if schedule.inspections:
             axes.plot(
-                *_sawtooth(schedule), color=DATA, linewidth=1.5, label=f"schedule, cost {schedule.cost:g}"
+                *_risk_curve(schedule), color=DATA, linewidth=1.5, label=f"schedule, cost {schedule.cost:g}"
             )
         axes.axhline(limit, linestyle="--", color=CRITICAL, linewidth=1, label=f"limit, {limit:g}")
         before = {risk.flight: risk.before for risk in schedule.risks}
@@ -34,6 +34,7 @@ def inspections_plot(title: str, limit: float, schedule: Schedule, uninspected: 
     return figure
 
 
-def _sawtooth(schedule: Schedule) -> tuple[list[int], list[float]]:
+def _risk_curve(schedule: Schedule) -> tuple[list[int], list[float]]:
+    """The flights and the risks of the curve. Each flight has two points: before and after its inspection."""
     points = [(flight, risk) for flight, *risks in schedule.risks for risk in risks]
     return [flight for flight, _ in points], [risk for _, risk in points]

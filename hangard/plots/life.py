@@ -1,4 +1,4 @@
-"""Lives on Weibull paper, expected replacements, and a repairable system's failures."""
+"""The plots of life data: fitted lives, expected replacements, and a repairable system's failures."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,21 +12,21 @@ from hangard.reliability.lives import Distribution, Numbers, Weibull
 from hangard.reliability.replacements import LifeTable
 from hangard.reliability.study import Study
 
-_LINES = {
+_FIT_STYLES = {
     "weibull": (DATA, "-"),
     "lognormal": (WARNING, "--"),
     "normal": (CRITICAL, "-."),
     "exponential": (FAINT, ":"),
 }
-_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.9, 0.99])
-_MOST_POINTS = 1000
+_TICK_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.9, 0.99])
+_MAX_POINTS = 1000
 
 
 def life_plot(title: str, study: Study, table: LifeTable | None, unit: str) -> Figure:
-    with canvas(3 if table else 2) as (figure, (paper, survival, *rest)):
-        _draw_paper(paper, study)
+    with canvas(3 if table else 2) as (figure, (probability, survival, *rest)):
+        _draw_probability_plot(probability, study)
         _draw_survival(survival, study)
-        paper.set(title=f"{title}: Weibull probability plot", xlabel=unit, ylabel="failed")
+        probability.set(title=f"{title}: Weibull probability plot", xlabel=unit, ylabel="failed")
         survival.set(title="Survival", xlabel=unit, ylabel="share surviving")
         if table:
             _draw_replacements(rest[0], "Expected replacements", table)
@@ -60,9 +60,9 @@ def growth_plot(title: str, growth: Growth) -> Figure:
     return figure
 
 
-def _draw_paper(axes: Axes, study: Study) -> None:
-    """A Weibull life is a straight line here."""
-    ages, heights = _points(study)
+def _draw_probability_plot(axes: Axes, study: Study) -> None:
+    """The Weibull probability plot, on whose scales a Weibull distribution is a straight line."""
+    ages, heights = _failure_points(study)
     oldest = study.sample.age.max()
     span = np.geomspace(ages.min(initial=oldest / 4) / 2, 2 * oldest, 200)
     bottom, top = heights.min(initial=-3) - 0.7, heights.max(initial=-1) + 0.7
@@ -80,27 +80,33 @@ def _draw_paper(axes: Axes, study: Study) -> None:
     if ages.size:
         axes.plot(ages, heights, "o", color=INK, markersize=3.5, label="failures")
     axes.set_xscale("log")
-    axes.set_yticks(_height(_SHARES), [f"{100 * share:g}%" for share in _SHARES])
+    axes.set_yticks(_height(_TICK_SHARES), [f"{100 * share:g}%" for share in _TICK_SHARES])
     axes.set(xlim=(span[0], span[-1]), ylim=(bottom, top))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span[-1] < 1000 * span[0] else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda age, _: in_figures(age)))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _points(study: Study) -> tuple[Numbers, Numbers]:
-    """A failure at a known age stands half way up its step of the estimate, and an inspection at the top."""
-    afters, ages, left = np.array([step[:3] for step in study.survival]).reshape(-1, 3).T
-    left = np.where(afters == ages, (np.append(1, left[:-1]) + left) / 2, left)
-    shown = np.flatnonzero((left > 0) & (left < 1))[:: 1 + len(left) // _MOST_POINTS]
-    return ages[shown], _height(1 - left[shown])
+def _failure_points(study: Study) -> tuple[Numbers, Numbers]:
+    """The ages and heights of the failures on the probability plot.
+
+    A failure at a known age is drawn half way up its step of the estimate. One found by inspection is at the top.
+    """
+    starts, ages, surviving = np.array([step[:3] for step in study.survival]).reshape(-1, 3).T
+    surviving = np.where(starts == ages, (np.append(1, surviving[:-1]) + surviving) / 2, surviving)
+    shown = np.flatnonzero((surviving > 0) & (surviving < 1))[:: 1 + len(surviving) // _MAX_POINTS]
+    return ages[shown], _height(1 - surviving[shown])
 
 
 def _draw_survival(axes: Axes, study: Study) -> None:
-    """Where inspections hide the age of a fall, the line slopes across the gap."""
+    """The share that survives each age. Where failures lie between two inspections, the line slopes across."""
     oldest, corners = study.sample.age.max(), [(0.0, 1.0, 1.0, 1.0)]
-    for step in study.survival[:: 1 + len(study.survival) // _MOST_POINTS]:
-        left = step.reliability
-        corners += [(step.after, *corners[-1][1:]), (step.age, left, step.low or left, step.high or left)]
+    for step in study.survival[:: 1 + len(study.survival) // _MAX_POINTS]:
+        surviving = step.reliability
+        corners += [
+            (step.after, *corners[-1][1:]),
+            (step.age, surviving, step.low or surviving, step.high or surviving),
+        ]
     ages, shares, low, high = np.array([*corners, (oldest, *corners[-1][1:])]).T
     axes.plot(ages, shares, color=INK, label="Turnbull" if study.sample.hidden.any() else "Kaplan-Meier")
     if np.any(low < high):
@@ -113,9 +119,11 @@ def _draw_survival(axes: Axes, study: Study) -> None:
 
 
 def _curves(study: Study) -> list[tuple[str, Distribution, str, str]]:
+    """The label, distribution, colour and line style of each fit, or of the bound if there is one."""
     if bound := study.bound:
-        return [(f"the worst it can be, at shape {bound.shape:g}", Weibull(*bound[:2]), *_LINES["weibull"])]
-    return [(kind, fit.distribution, *_LINES[kind]) for kind, fit in study.fits.items()]
+        label = f"the worst it can be, at shape {bound.shape:g}"
+        return [(label, Weibull(*bound[:2]), *_FIT_STYLES["weibull"])]
+    return [(kind, fit.distribution, *_FIT_STYLES[kind]) for kind, fit in study.fits.items()]
 
 
 def _draw_replacements(axes: Axes, title: str, table: LifeTable) -> None:
@@ -138,4 +146,5 @@ def _add_legends(figure: Figure) -> None:
 
 
 def _height(share: Numbers) -> Numbers:
+    """Where a share of failed units lies on the vertical axis of the probability plot."""
     return np.log(-np.log1p(-share))

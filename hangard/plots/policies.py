@@ -1,4 +1,4 @@
-"""Policies by their interval, groups by their size, and the time that a task takes."""
+"""The plots of maintenance policies: cost by interval, cost by size of group, and the time that a task takes."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ from hangard.reliability.policies.grouping import Grouping
 from hangard.reliability.policies.item import Figures
 from hangard.reliability.policies.tasks import Task
 
-_LINES = {
+_POLICY_STYLES = {
     "life-based": (DATA, "-"),
     "inspection-based": (WARNING, "--"),
     "examination-based": (CRITICAL, "-."),
@@ -20,37 +20,48 @@ _LINES = {
 
 
 def policies_plot(title: str, unit: str, span: float, comparison: Comparison) -> Figure:
-    """Cost, or the share of time down if that is the goal or nothing costs anything."""
+    """Each policy's cost in `span` units of age. If availability is the goal, or nothing has a cost, its downtime."""
     baseline, *others = comparison.outcomes
-    by_time = comparison.goal == "availability" or (not baseline.cost and baseline.availability is not None)
+    by_downtime = comparison.goal == "availability" or (
+        not baseline.cost and baseline.availability is not None
+    )
 
     def height(figures: Figures | Outcome) -> float:
-        return 100 * (1 - (figures.availability or 0)) if by_time else span * figures.cost
+        return 100 * (1 - (figures.availability or 0)) if by_downtime else span * figures.cost
 
     top = 1.5 * max(map(height, comparison.outcomes)) or 1
     with canvas() as (figure, (axes,)):
         axes.axhline(height(baseline), color=INK, linestyle=":", linewidth=1, label="run to failure")
         for policy, curve in comparison.curves.items():
-            colour, style = _LINES[policy]
+            colour, style = _POLICY_STYLES[policy]
             ages, heights = [age for age, _ in curve], [height(figures) for _, figures in curve]
             axes.plot(ages, heights, style, color=colour, label=policy)
         marked = [
-            _mark(axes, outcome, height(outcome), best=outcome is comparison.best) for outcome in others
+            _mark_outcome(axes, outcome, height(outcome), best=outcome is comparison.best)
+            for outcome in others
         ]
         if comparison.curves:
             longest = max(curve[-1][0] for curve in comparison.curves.values())
             axes.set_xlim(0, 2.5 * max(marked, default=longest / 10))
         axes.set(title=title, ylim=(0, top), xlabel=f"interval, or age at the first task ({unit})")
-        axes.set_ylabel("time down (%)" if by_time else f"cost in {formatting.figure(span, unit)}")
+        axes.set_ylabel("time down (%)" if by_downtime else f"cost in {formatting.figure(span, unit)}")
         legend_beside(axes)
     return figure
 
 
-def _mark(axes: Axes, outcome: Outcome, height: float, *, best: bool) -> float:
+def _mark_outcome(axes: Axes, outcome: Outcome, height: float, *, best: bool) -> float:
+    """Mark a policy's best interval, and return its place on the horizontal axis."""
     age = outcome.at[0] if outcome.at else outcome.every or 0
     uneven = bool(outcome.at and outcome.every)
     label = "uneven inspections" if uneven else None
-    axes.plot(age, height, "D" if uneven else "o", color=_LINES[outcome.policy][0], markersize=5, label=label)
+    axes.plot(
+        age,
+        height,
+        "D" if uneven else "o",
+        color=_POLICY_STYLES[outcome.policy][0],
+        markersize=5,
+        label=label,
+    )
     if best:
         axes.plot(age, height, "o", color=INK, markersize=12, fillstyle="none", label="recommended")
     return age

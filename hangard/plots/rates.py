@@ -1,4 +1,4 @@
-"""Monthly rates against their limit."""
+"""The plot of monthly rates against their limit."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,16 @@ from matplotlib.figure import Figure
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas, legend_beside
 from hangard.reliability.rates import Rate
 
-_MARKS = {"yellow": (WARNING, "^"), "red": (CRITICAL, "D")}
+_ALERT_STYLES = {"yellow": (WARNING, "^"), "red": (CRITICAL, "D")}
 
 
 def rates_plot(title: str, months: Sequence[str], rates: Sequence[Rate], *, small: bool = False) -> Figure:
-    """A `small` one is half a page wide."""
+    """The rate of each month and of each three months. A `small` plot is half a page wide and has no legend."""
     with canvas(height=2.3 if small else 3.6) as (figure, (axes,)):
         if small:
             figure.set_figwidth(4.4)
-        _draw(axes, rates)
+        _draw_rates(axes, rates)
+        # Label every month, or every 2, 3 or 6, or else whole years, counting back from the last month.
         step = next((n for n in (1, 2, 3, 6) if len(months) <= n * (4 if small else 8)), 0)
         ticks = range(len(months) - 1, -1, -(step or 12 * (1 + len(months) // 96)))
         axes.set_xticks(ticks, [months[i] for i in ticks])
@@ -28,7 +29,7 @@ def rates_plot(title: str, months: Sequence[str], rates: Sequence[Rate], *, smal
     return figure
 
 
-def _draw(axes: Axes, rates: Sequence[Rate]) -> None:
+def _draw_rates(axes: Axes, rates: Sequence[Rate]) -> None:
     x = np.arange(len(rates))
     r1m, r3m, ucl = np.array([(rate.r1m, rate.r3m, rate.ucl) for rate in rates], dtype=float).T
     axes.bar(x, np.nan_to_num(r1m), color=FAINT, alpha=0.35, width=0.7, label="month (R1M)")
@@ -36,7 +37,7 @@ def _draw(axes: Axes, rates: Sequence[Rate]) -> None:
     if not np.isnan(ucl).all():
         edges = np.add.outer(x, (-0.5, 0.5)).ravel()
         axes.plot(edges, ucl.repeat(2), "--", color=INK, linewidth=1, label="limit (UCL)")
-    for alert, (colour, marker) in _MARKS.items():
+    for alert, (colour, marker) in _ALERT_STYLES.items():
         if chosen := [i for i, rate in enumerate(rates) if rate.alert == alert]:
             axes.plot(chosen, r3m[chosen], marker, color=colour, markersize=6, label=f"{alert} alert")
     if (blank := x[np.isnan(r1m)]).size:

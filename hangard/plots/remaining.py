@@ -1,4 +1,4 @@
-"""Remaining life: how well a model does on items held out, and how each item's forecast has run."""
+"""The plots of remaining life: a model's errors on items held out from training, and each item's predictions."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -12,15 +12,17 @@ from hangard.plots.canvas import DATA, FAINT, INK, WARNING, canvas
 if TYPE_CHECKING:
     from hangard.condition.remaining.training import Training
 
-PANELS = 12
-_POINTS, _BARS = 1500, 12
+MAX_PANELS = 12
+_MAX_POINTS = 1500
+_MAX_BARS = 12
 
 
-def validation(training: "Training") -> Figure:
+def validation_plot(training: "Training") -> Figure:
+    """The predicted against the true life left, beside the sensors that matter most."""
     cap, course = training.model.cap, training.held_out
-    some = np.random.default_rng(0).permutation(len(training.truth))[:_POINTS]
-    truth, predicted = training.truth[some], course.remaining[some]
-    inside = (course.low[some] <= truth) & (truth <= course.high[some])
+    shown = np.random.default_rng(0).permutation(len(training.truth))[:_MAX_POINTS]
+    truth, predicted = training.truth[shown], course.remaining[shown]
+    inside = (course.low[shown] <= truth) & (truth <= course.high[shown])
     with canvas(2, columns=2, height=4) as (figure, (errors, drivers)):
         errors.scatter(
             truth[inside], predicted[inside], 6, DATA, alpha=0.4, lw=0, label="within its interval"
@@ -32,7 +34,7 @@ def validation(training: "Training") -> Figure:
         errors.set(xlabel="true life left, capped", ylabel="predicted life left")
         errors.set_title(f"Items held out: RMSE {training.rmse:.3g}, coverage {training.coverage:.0%}")
         errors.legend(loc="upper left")
-        names = list(training.drivers)[:_BARS][::-1]
+        names = list(training.drivers)[:_MAX_BARS][::-1]
         drivers.barh(
             [name[:30] for name in names], [100 * training.drivers[name] for name in names], color=DATA
         )
@@ -40,18 +42,21 @@ def validation(training: "Training") -> Figure:
     return figure
 
 
-def courses(outlooks: Mapping[str, Prognosis]) -> Figure:
-    with canvas(len(outlooks), columns=min(len(outlooks), 3), height=2.8) as (figure, panels):
-        for panel, (item, outlook) in zip(panels, outlooks.items(), strict=True):
-            ages, remaining, low, high = outlook.course
-            colour = WARNING if any(outlook.doubts) else DATA
+def remaining_life_plot(predictions: Mapping[str, Prognosis]) -> Figure:
+    """A panel for each item, with the life left that was predicted at each age."""
+    with canvas(len(predictions), columns=min(len(predictions), 3), height=2.8) as (figure, panels):
+        for panel, (item, prediction) in zip(panels, predictions.items(), strict=True):
+            ages, remaining, low, high = prediction.course
+            colour = WARNING if any(prediction.doubts) else DATA
             panel.fill_between(ages, low, high, color=colour, alpha=0.2, lw=0, label="90% interval")
             panel.plot(ages, remaining, color=colour, label="life left")
             panel.plot([ages[-1]] * 3, [low[-1], remaining[-1], high[-1]], "_-", color=INK)
-            panel.axhline(outlook.cap, color=FAINT, ls=":", label="cap")
-            doubt = ", unfamiliar" if any(outlook.doubts) else ""
+            panel.axhline(prediction.cap, color=FAINT, ls=":", label="cap")
+            caveat = ", unfamiliar" if any(prediction.doubts) else ""
             panel.set(
-                title=f"{item[:24]}: {outlook.words}{doubt}", xlabel="age", ylim=(0, 1.05 * outlook.cap)
+                title=f"{item[:24]}: {prediction.words}{caveat}",
+                xlabel="age",
+                ylim=(0, 1.05 * prediction.cap),
             )
         panels[0].legend(loc="lower left")
     return figure

@@ -1,4 +1,4 @@
-"""A waveform's spectrum and envelope spectrum, with the lines that were expected in them."""
+"""The plot of spectra, with the lines that were expected and found in each."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas, legend_beside
 
-_POINTS = 2000
+_MAX_POINTS = 2000
 _HARMONICS = 5
 _STYLES = [(FAINT, ":"), (WARNING, "--"), (INK, "-."), ("#2a9d6f", (0, (6, 3))), ("#8e6bbf", (0, (1, 3)))]
 
 
-class Panel(NamedTuple):
-    """A spectrum as plain data."""
+class SpectrumPanel(NamedTuple):
+    """What is drawn of one spectrum."""
 
     title: str
     label: str  # of the amplitudes
@@ -27,22 +27,22 @@ class Panel(NamedTuple):
     logarithmic: bool = False  # on both axes
 
 
-def spectra(panels: Sequence[Panel], columns: int = 1) -> Figure:
+def spectra_plot(panels: Sequence[SpectrumPanel], columns: int = 1) -> Figure:
     with canvas(len(panels), columns, height=3) as (figure, all_axes):
         for axes, panel in zip(all_axes, panels, strict=True):
-            _draw(axes, panel)
+            _draw_spectrum(axes, panel)
     return figure
 
 
-def _draw(axes: Axes, panel: Panel) -> None:
+def _draw_spectrum(axes: Axes, panel: SpectrumPanel) -> None:
     amplitudes = np.asarray(panel.amplitudes)
     axes.set(title=panel.title, xlabel="frequency (Hz)", ylabel=panel.label)
     if amplitudes.size < 4:
         return
     top = panel.step * (amplitudes.size - 1)
-    # Each point is the highest of the bins that it stands for, so that no line is lost.
+    # Each point is the highest of the bins that it covers, so that no spectral line is lost.
     spread = np.geomspace if panel.logarithmic else np.linspace
-    starts = np.unique(spread(2, amplitudes.size - 1, _POINTS).astype(int))
+    starts = np.unique(spread(2, amplitudes.size - 1, _MAX_POINTS).astype(int))
     axes.plot(
         starts * panel.step, np.maximum.reduceat(amplitudes, starts), color=DATA, linewidth=0.7, zorder=3
     )

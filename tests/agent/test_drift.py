@@ -1,3 +1,5 @@
+"""The drift monitor: departures, relearning and late readings."""
+
 import msgspec
 import numpy as np
 import pytest
@@ -13,11 +15,11 @@ NOISE = white(np.random.default_rng(1), 400, 3)
 
 
 def run(line, days, shift=(0, 0, 0), item="pump"):
-    told = []
+    published = []
     for day in days:
         values = {f"p{n}": value for n, value in enumerate((NOISE[day] + shift).tolist())}
-        told += line.send(day, "measurement", item=item, values=values)
-    return told
+        published += line.send(day, "measurement", item=item, values=values)
+    return published
 
 
 def monitors(line):
@@ -43,7 +45,7 @@ def test_a_shift_that_hovers_at_the_limit_does_not_flap(line):
     assert gist(run(line, range(60, 400), (2, 0, 0))) == OPEN
 
 
-def test_it_clears_when_the_item_recovers_but_not_in_silence(line):
+def test_a_departure_clears_when_the_item_recovers_but_not_in_silence(line):
     run(line, range(60, 80), (6, 0, 0))
     assert line.tick(200) == []
     for day in range(200, 260):
@@ -66,17 +68,19 @@ def test_a_parameter_that_is_not_watched_may_move(setting):
 
 @pytest.mark.parametrize("apart", [0, 0.1], ids=["at one time", "at one age"])
 def test_parameters_that_come_one_by_one_are_flagged_where_the_command_flags_them(apart):
-    values, line, told = NOISE[:90].copy(), Timeline(FLEET), []
+    values, line, published = NOISE[:90].copy(), Timeline(FLEET), []
     values[60:, 1] += 4
     for day, row in enumerate(values.tolist()):
         for n, value in enumerate(row):
-            told += line.measure(day + n * apart, value, "pump", f"p{n}", **({"age": day} if apart else {}))
+            published += line.measure(
+                day + n * apart, value, "pump", f"p{n}", **({"age": day} if apart else {})
+            )
     (departure,) = follow(sensed(values), 30).departures
-    assert [decision.time for decision in told] == [at(departure.start + 2 * apart)]
+    assert [decision.time for decision in published] == [at(departure.start + 2 * apart)]
 
 
 @pytest.mark.parametrize("ending", ["close", "dismiss", "repaired", "replaced"])
-def test_once_it_is_dealt_with_the_present_behaviour_is_normal(line, ending):
+def test_once_a_departure_is_resolved_the_present_behaviour_is_normal(line, ending):
     (decision,) = run(line, range(60, 80), (6, 0, 0))
     if ending.endswith("ed"):
         assert gist(line.work(79.5, ending, item="pump")) == CLOSED
@@ -86,7 +90,7 @@ def test_once_it_is_dealt_with_the_present_behaviour_is_normal(line, ending):
     assert gist(run(line, range(180, 200), (12, 0, 0))) == OPEN
 
 
-def test_voiding_the_review_brings_it_back(line):
+def test_voiding_the_review_reopens_the_decision(line):
     (decision,) = run(line, range(60, 80), (6, 0, 0))
     line.review(79.5, decision, "dismiss")
     assert gist(line.void(80, line.last.key)) == OPEN
@@ -100,7 +104,7 @@ def test_healthy_readings_that_come_late_become_the_baseline():
     assert [decision.summary[-5:] for decision in line.standing] == ["p0 up"]
 
 
-def test_readings_of_one_time_go_by_their_ages():
+def test_readings_of_one_time_are_ordered_by_their_ages():
     line, values = Timeline(FLEET), NOISE[:120].copy()
     values[60:, 0] += 6
     for age in np.random.default_rng(0).permutation(120).tolist():

@@ -1,3 +1,5 @@
+"""The indicator monitor: bands, rates of change and faulty sensors."""
+
 import random
 
 import pytest
@@ -15,9 +17,9 @@ possible = { low = -50, high = 300 }
 
 
 def feed(timeline, values, start=0):
-    """One a minute."""
-    told = (timeline.measure((start + n) * MINUTE, v, "engine", "oil") for n, v in enumerate(values))
-    return gist(decision for decisions in told for decision in decisions)
+    """Send one value a minute, and return the rule and state of each decision that is published."""
+    published = (timeline.measure((start + n) * MINUTE, v, "engine", "oil") for n, v in enumerate(values))
+    return gist(decision for decisions in published for decision in decisions)
 
 
 @pytest.mark.parametrize(("value", "near_miss"), [(110, 109.9), (40, 40.1)])
@@ -36,8 +38,8 @@ def test_a_warning_clears_after_three_readings_back_by_the_hysteresis():
 
 @pytest.mark.parametrize("noise", [0.1, 2, 5])
 def test_a_value_that_hovers_at_a_limit_gives_one_decision(noise):
-    chance = random.Random(1)
-    values = [min(129 - chance.random(), chance.gauss(110, noise)) for _ in range(1000)]
+    rng = random.Random(1)
+    values = [min(129 - rng.random(), rng.gauss(110, noise)) for _ in range(1000)]
     assert feed(Timeline(OIL), values) == [("indicator-warning", "open")]
 
 
@@ -83,14 +85,14 @@ def test_the_rate_of_sparse_samples_is_over_the_time_between_them():
     assert "fell by 2 per day" in decision.summary
 
 
-def test_an_impossible_value_accuses_the_sensor_once():
+def test_an_impossible_value_opens_one_sensor_fault():
     timeline = Timeline(OIL)
     assert feed(timeline, [80, 999, 81, 80, 81, 80, -273, 80]) == [("sensor-fault", "open")]
     assert timeline.state["status"] == "serviceable"
     assert feed(timeline, [81], 2 * 1440) == [("sensor-fault", "closed")]
 
 
-def test_a_lively_sensor_that_freezes_is_stuck():
+def test_a_varying_sensor_that_stops_changing_is_stuck():
     timeline = Timeline(OIL)
     assert feed(timeline, [80 + n % 7 for n in range(40)] + [90] * 29) == []
     assert feed(timeline, [90], 69) == [("sensor-fault", "open")]
@@ -104,10 +106,10 @@ def test_a_value_that_is_always_steady_is_stuck_only_if_declared_so():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_order_of_arrival_does_not_change_what_is_open(seed):
-    chance = random.Random(seed)
-    readings = [(n * MINUTE, chance.choice([80, 81, 82, 108, 112, 113, 999])) for n in range(25)]
+    rng = random.Random(seed)
+    readings = [(n * MINUTE, rng.choice([80, 81, 82, 108, 112, 113, 999])) for n in range(25)]
     ends = []
-    for order in (readings, chance.sample(readings, len(readings))):
+    for order in (readings, rng.sample(readings, len(readings))):
         timeline = Timeline(OIL + "persist_seconds = 50")
         for day, value in order:
             timeline.measure(day, value, "engine", "oil")

@@ -1,4 +1,4 @@
-"""A pump with a model of remaining life. Its cap is 60, so its lead time stands for an age of 6 to 15."""
+"""A pump with a model of remaining life. Its cap is 60, so its lead time converts to an age of 6 to 15."""
 
 import random
 
@@ -35,7 +35,7 @@ def readings(history, *, start=0, per_day=1, apart=False, aged=True):
 
 
 def feed(line, given):
-    return [told for day, fields in given for told in line.send(day, "measurement", item="pump", **fields)]
+    return [d for day, fields in given for d in line.send(day, "measurement", item="pump", **fields)]
 
 
 def figures(line):
@@ -43,13 +43,13 @@ def figures(line):
     return {name: forecast[name] for name in ("remaining", "low", "high")}
 
 
-def changes(told):
-    return list(dict.fromkeys((d.id, d.rule, d.action, d.severity, d.state) for d in told))
+def changes(published):
+    return list(dict.fromkeys((d.id, d.rule, d.action, d.severity, d.state) for d in published))
 
 
 @pytest.mark.parametrize("apart", [False, True])
 @pytest.mark.parametrize("aged", [False, True])
-def test_the_forecast_is_the_commands(apart, aged):
+def test_the_monitor_predicts_what_the_command_predicts(apart, aged):
     line, history = timeline(), part(PUMP, end=0.7)
     line.work(0, "installed", item="pump")
     assert feed(line, readings(history, apart=apart, aged=aged)) == []
@@ -60,12 +60,12 @@ def test_the_forecast_is_the_commands(apart, aged):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_life_gives_one_advisory_and_then_a_warning_before_failure(seed, per_day):
     line, (history,) = timeline(), pumps(1, seed=20 + seed, rows=100)
-    told = feed(line, readings(part(history, end=0.97), per_day=per_day))
-    assert [change[1:] for change in changes(told)] == [
+    published = feed(line, readings(part(history, end=0.97), per_day=per_day))
+    assert [change[1:] for change in changes(published)] == [
         ("remaining-life", "replace", severity, "open") for severity in ("advisory", "warning")
     ]
-    assert 0.7 < told[0].due.age / history.ages[-1] < 1.02
-    assert (told[0].due.time is None) == (per_day == 1000)
+    assert 0.7 < published[0].due.age / history.ages[-1] < 1.02
+    assert (published[0].due.time is None) == (per_day == 1000)
 
 
 def test_time_alone_brings_the_advisory_and_the_warning():
@@ -79,7 +79,7 @@ def test_time_alone_brings_the_advisory_and_the_warning():
     assert abs(warning.time - at(due - 10)).total_seconds() < 1
 
 
-def test_a_replacement_closes_the_decision_and_starts_afresh():
+def test_a_replacement_closes_the_decision_and_starts_a_new_prediction():
     line = timeline()
     feed(line, readings(PUMP))
     assert gist(line.work(PUMP.ages[-1] + 1, "replaced", item="pump")) == [("remaining-life", "closed")]
@@ -97,18 +97,18 @@ def test_the_order_of_arrival_changes_nothing_at_the_end():
     assert ends[0][1]
 
 
-@pytest.mark.parametrize(("voltage", "stands"), [(400, False), (230, True)])
-def test_unfamiliar_readings_clear_no_decision(voltage, stands):
+@pytest.mark.parametrize(("voltage", "stays_open"), [(400, False), (230, True)])
+def test_unfamiliar_readings_clear_no_decision(voltage, stays_open):
     line, history = timeline(daily_use=1), part(YOUNG)
     history.values[:, NAMES.index("voltage")] = voltage
     feed(line, readings(part(history, end=0.5)))
     line.tick(50)
     assert "remaining-life" in line.rules
     feed(line, readings(part(history, start=0.5), start=50 - history.ages[-1]))
-    assert ("remaining-life" in line.rules) == stands
+    assert ("remaining-life" in line.rules) == stays_open
 
 
-def test_a_sensor_that_never_speaks_gives_an_advisory():
+def test_a_sensor_that_never_reports_gives_an_advisory():
     line, history = timeline(), part(YOUNG)
     history.values[:, NAMES.index("flow")] = np.nan
     (advisory,) = feed(line, readings(history))
@@ -131,7 +131,7 @@ def test_a_day_of_readings_that_name_no_sensor_gives_an_advisory():
         assert line.rules == rules
 
 
-def test_fast_readings_are_judged_seldom_but_all_in_the_end(monkeypatch):
+def test_fast_readings_are_evaluated_seldom_but_all_in_the_end(monkeypatch):
     line, fits, (history,) = timeline(), [], pumps(1, rows=100_000)
     history = part(history, 0.5, 0.51)
     monkeypatch.setattr(remaining_life, "prognosis", lambda *given: fits.append(1) or prognosis(*given))

@@ -27,20 +27,20 @@ vibration = {{ baseline = 3, rpm = 1770, {BEARING_TOML} }}
 RULES = {"drift", "remaining-life", "wear-limit", "outer-race-fault", "indicator-warning"}
 
 
-def life(chance):
+def life(rng):
     """Readings with the day of their arrival. One in ten is a few days late."""
     (history,) = pumps(1, seed=5, rows=120)
-    for place, (age, row) in enumerate(zip(history.ages.tolist(), history.values.tolist(), strict=True)):
-        day, worn = place / 8, age / history.ages.item(-1)
+    for index, (age, row) in enumerate(zip(history.ages.tolist(), history.values.tolist(), strict=True)):
+        day, worn = index / 8, age / history.ages.item(-1)
         values = {name: value for name, value in zip(NAMES, row, strict=True) if not np.isnan(value)}
         values |= {
-            "depth": 10 - 8.5 * worn + chance.gauss(0, 0.05),
-            "oil": 80 + 30 * worn + chance.gauss(0, 1),
+            "depth": 10 - 8.5 * worn + rng.gauss(0, 0.05),
+            "oil": 80 + 30 * worn + rng.gauss(0, 1),
         }
-        arrives = day + (chance.random() < 0.1) * chance.uniform(0, 3)
+        arrives = day + (rng.random() < 0.1) * rng.uniform(0, 3)
         yield reading(day, "measurement", item="pump", age=age, values=values, arrives=arrives)
-        if place % 6 == 0:
-            rig = Rig(place)
+        if index % 6 == 0:
+            rig = Rig(index)
             samples = (rig.noise() + rig.damage("outer-race", 2 * (worn > 0.5))).astype("<f4").tobytes()
             yield reading(day, "vibration", item="pump", rate=rig.rate, samples=samples, arrives=arrives)
 
@@ -51,21 +51,26 @@ def findings(pipeline):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_every_monitor_goes_on_after_a_restart_as_if_there_had_been_none(seed):
-    chance, remaining = random.Random(seed), Remaining.of("pump.json", trained().model)
+    rng, remaining = random.Random(seed), Remaining.of("pump.json", trained().model)
     fleet = Fleet(parts={"pump": replace(fleet_of(PUMP).parts["pump"], remaining=remaining)})
-    with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady, restarted = Pipeline(calm, fleet, influx=False), Pipeline(shaken, fleet, influx=False)
-        for arrival in sorted(life(chance), key=lambda reading: reading.received):
-            if chance.random() < 0.3:
+    with Journal.scratch() as steady_journal, Journal.scratch() as restarted_journal:
+        steady, restarted = (
+            Pipeline(steady_journal, fleet, influx=False),
+            Pipeline(restarted_journal, fleet, influx=False),
+        )
+        for arrival in sorted(life(rng), key=lambda reading: reading.received):
+            if rng.random() < 0.3:
                 restarted.close()
-                restarted = Pipeline(shaken, fleet, influx=False)
+                restarted = Pipeline(restarted_journal, fleet, influx=False)
             for pipeline in (steady, restarted):
                 pipeline.ingest([*pipeline.ticks(arrival.received), arrival], arrival.received)
         for pipeline in (steady, restarted):
             pipeline.ingest(pipeline.ticks(at(20)), at(20))
             pipeline.close()
-        assert {decision.rule for decision in announcements(calm)} >= RULES
-        assert announcements(shaken) == announcements(calm)
+        assert {decision.rule for decision in announcements(steady_journal)} >= RULES
+        assert announcements(restarted_journal) == announcements(steady_journal)
         assert findings(restarted) == findings(steady)
         with Replay(fleet) as replay:
-            assert list(replay.run(entry.reading for entry in calm.entries())) == announcements(calm)
+            assert list(replay.run(entry.reading for entry in steady_journal.entries())) == announcements(
+                steady_journal
+            )

@@ -1,3 +1,5 @@
+"""Vibration levels: baselines, rises and declared limits."""
+
 import csv
 from datetime import datetime, timedelta
 
@@ -34,14 +36,14 @@ def test_a_loud_start_does_not_hide_a_later_rise(loud, speed):
     assert gist(line.shake(15, 16, 17, rms=2, **speed)) == RISE
 
 
-def test_noisy_waveforms_that_do_not_last_do_not(line):
+def test_a_rise_that_does_not_last_opens_nothing(line):
     assert [d for day in range(10, 30) for d in line.shake(day, rms=9 if day % 3 else 1, rpm=1500)] == []
 
 
-@pytest.mark.parametrize("still", [{"rms": 0.01, "rpm": 1500}, {"rpm": 0}, {"rpm": 700}])
-def test_a_stopped_machine_or_another_speed_closes_nothing(line, still):
+@pytest.mark.parametrize("conditions", [{"rms": 0.01, "rpm": 1500}, {"rpm": 0}, {"rpm": 700}])
+def test_a_stopped_machine_or_another_speed_closes_nothing(line, conditions):
     line.shake(10, 11, 12, rms=2, rpm=1500)
-    assert line.shake(*range(13, 30), **still) == []
+    assert line.shake(*range(13, 30), **conditions) == []
 
 
 @pytest.mark.parametrize(
@@ -54,8 +56,8 @@ def test_baselines_are_per_speed_channel_and_unit(line, other):
 def test_an_absolute_limit_needs_no_baseline():
     line = Timeline('[parts.pump.vibration]\nunit = "g"\nlimits = { rms = 3 }')
     assert line.shake(0, 1, 2, rms=4, unit="m/s2") + line.shake(3, 4, 5, rms=2.8, unit="g") == []
-    told = [d for day in (6, 7, 8) for d in line.shake(day, rms=4, unit="g", rpm=2**day)]
-    assert gist(told) == [("vibration-limit", "open")]
+    published = [d for day in (6, 7, 8) for d in line.shake(day, rms=4, unit="g", rpm=2**day)]
+    assert gist(published) == [("vibration-limit", "open")]
 
 
 def test_a_replacement_learns_a_new_baseline(line):
@@ -78,6 +80,6 @@ def test_a_real_bearing_is_flagged_over_a_day_before_it_fails_and_never_while_he
             datetime.fromisoformat(r["time"]) for r in csv.DictReader(rows) if r["truth"] == "outer-race"
         ]
     with Replay(Fleet()) as replay:
-        told = list(replay.run(read_readings(index, Decoder(Fleet()), asset="rig")))
+        published = list(replay.run(read_readings(index, Decoder(Fleet()), asset="rig")))
         assert replay.standing
-    assert faulty[0] <= told[0].time <= faulty[-1] - timedelta(days=1)
+    assert faulty[0] <= published[0].time <= faulty[-1] - timedelta(days=1)

@@ -1,3 +1,5 @@
+"""Vibration symptoms: bearing and shaft faults, and faulty signals."""
+
 import numpy as np
 import pytest
 
@@ -11,13 +13,13 @@ ZONES = PUMP + 'machine = "medium-rigid"\n'
 
 def run(line, days, signal=lambda rig: 0, noise=0.05, **fields):
     fields = {"item": "pump", "rate": 12_000, "rpm": 1770, "unit": "g", **fields}
-    told = []
+    published = []
     for day in days:
         rig = Rig(day)
-        told += line.send(
+        published += line.send(
             day, "vibration", samples=(rig.noise(noise) + signal(rig)).astype("<f4").tobytes(), **fields
         )
-    return told
+    return published
 
 
 def damage(fault, rms):
@@ -36,14 +38,14 @@ def line():
 
 
 @pytest.mark.parametrize("fault", ["outer-race", "inner-race", "rolling-element", "cage"])
-def test_a_bearing_fault_that_lasts_is_named_and_speaks_for_the_rise(line, fault):
+def test_a_bearing_fault_that_lasts_is_named_in_one_decision_with_the_rise(line, fault):
     assert (
         run(line, [10, 11], damage(fault, 0.1)) + run(line, [12]) + run(line, [13, 14], damage(fault, 0.1))
         == []
     )
     (decision,) = run(line, [15], damage(fault, 0.1))
     assert (decision.rule, decision.action, decision.severity) == (f"{fault}-fault", "replace", "warning")
-    assert [ground.subject.kind for ground in decision.findings] == ["symptom", "vibration"]
+    assert [finding.subject.kind for finding in decision.findings] == ["symptom", "vibration"]
     assert line.rules == [f"{fault}-fault"]
 
 
@@ -55,7 +57,7 @@ def test_early_damage_is_an_advisory_that_cites_its_lines_and_worsens(line):
     assert (late.id, late.action, late.severity) == (early.id, "replace", "warning")
 
 
-def test_lines_that_come_and_go_or_drown_in_noise_close_nothing(line):
+def test_lines_that_come_and_go_or_are_hidden_by_noise_close_nothing(line):
     run(line, [10, 11, 12], damage("outer-race", 0.018))
     assert (
         run(line, range(13, 21)) + run(line, [21], damage("outer-race", 0.018)) + run(line, range(22, 30))
@@ -68,7 +70,7 @@ def test_lines_that_come_and_go_or_drown_in_noise_close_nothing(line):
     ]
 
 
-def test_a_repair_ends_it(line):
+def test_a_repair_closes_a_bearing_fault(line):
     run(line, [10, 11, 12], damage("outer-race", 0.1))
     assert gist(line.work(12.5, item="pump")) == [("outer-race-fault", "closed")]
     assert run(line, range(13, 28)) == []
@@ -112,7 +114,7 @@ def test_a_rise_in_a_narrow_band_counts():
 @pytest.mark.parametrize(
     ("signal", "level"), [(lambda rig: 0, "dead"), (lambda rig: rig.noise(0.05).clip(-0.06, 0.06), "clipped")]
 )
-def test_a_lasting_sensor_trouble_is_an_advisory_and_closes_nothing(line, signal, level):
+def test_a_lasting_signal_fault_is_an_advisory_and_closes_nothing(line, signal, level):
     run(line, [10, 11, 12], noise=0.1)
     assert run(line, [13, 14], signal, noise=0) == []
     (decision,) = run(line, range(15, 22), signal, noise=0)
@@ -152,16 +154,16 @@ def test_a_check_that_cannot_apply_is_an_advisory(toml, fields):
     assert [(d.rule, d.severity) for d in run(line, [2], **fields)] == [("vibration-unchecked", "advisory")]
 
 
-@pytest.mark.parametrize("still", [3, 14])
-def test_a_baseline_learned_at_a_standstill_gives_way(still):
+@pytest.mark.parametrize("stopped_days", [3, 14])
+def test_a_baseline_learned_at_a_standstill_is_replaced(stopped_days):
     line = Timeline()
-    told = run(line, range(still), lambda rig: rig.tone(50, 0.002), noise=0.002, rpm=None)
-    assert told + run(line, range(20, 32), orders(1), rpm=None) == []
+    published = run(line, range(stopped_days), lambda rig: rig.tone(50, 0.002), noise=0.002, rpm=None)
+    assert published + run(line, range(20, 32), orders(1), rpm=None) == []
     assert gist(run(line, range(32, 35), orders(1), noise=0.1, rpm=None)) == [("vibration-rise", "open")]
     assert run(line, range(35, 40), noise=0.002, rpm=None) == []
 
 
-def test_a_running_machine_that_leaps_tenfold_is_a_rise():
+def test_a_running_machine_whose_level_grows_tenfold_has_a_rise():
     line = Timeline()
     run(line, range(10), orders(1), rpm=None)
     assert gist(run(line, range(10, 13), orders(60), rpm=None)) == [("vibration-rise", "open")]
@@ -170,7 +172,7 @@ def test_a_running_machine_that_leaps_tenfold_is_a_rise():
 def test_features_are_named_by_channel_and_an_unusable_waveform_has_none(line):
     context = line.replay.agent.assets[ASSET]._context
     run(line, [10], orders(3), channel="axial")
-    assert waveform.measured(line.last, context)["axial.velocity"] == pytest.approx(3, rel=0.05)
-    assert waveform.analysed(line.last, context) is waveform.analysed(line.last, context)
+    assert waveform.features_as_parameters(line.last, context)["axial.velocity"] == pytest.approx(3, rel=0.05)
+    assert waveform.analysis_of(line.last, context) is waveform.analysis_of(line.last, context)
     run(line, [11], rpm=0)
-    assert waveform.measured(line.last, context) == {}
+    assert waveform.features_as_parameters(line.last, context) == {}

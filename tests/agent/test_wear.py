@@ -1,3 +1,5 @@
+"""Wear that people measure: examinations, the critical level and the limit."""
+
 import random
 
 import pytest
@@ -33,14 +35,14 @@ def test_an_examination_is_a_forecast_then_an_advisory_then_a_warning():
     assert overdue.time == due.due.time
 
 
-def test_worsening_asks_for_attention_again():
+def test_a_postponed_examination_opens_again_when_it_is_overdue():
     line = pad()
     (due,) = line.measure(0, 3.5, age=65)
     line.review(1, due, "defer", until=at(20))
     assert [(d.state, d.severity) for d in line.tick(6)] == [("open", "warning")]
 
 
-def test_a_good_measurement_answers_the_examination():
+def test_a_good_measurement_completes_the_examination():
     line = pad()
     line.measure(0, 6, age=40)
     line.tick(25)
@@ -71,10 +73,10 @@ def test_a_part_that_does_not_bear_on_safety_only_warns_at_its_limit():
 
 def test_a_value_that_hovers_at_the_critical_level_gives_one_decision():
     line = pad()
-    told = [
+    published = [
         d for n in range(100) for d in line.measure(n / 24, 3 + (0.1 if n % 2 else -0.1), age=70 + n / 24)
     ]
-    assert gist(told) == [("wear-critical", "open")]
+    assert gist(published) == [("wear-critical", "open")]
 
 
 def test_a_late_reading_past_the_limit_grounds():
@@ -137,7 +139,7 @@ def test_age_counts_from_installation_on_the_assets_meter():
     ]
 
 
-def test_a_replacement_starts_the_item_afresh():
+def test_a_replacement_starts_a_new_wear_history():
     line = pad()
     line.measure(0, 1.5, age=80)
     assert gist(line.work(1, "replaced", item="pad", by="Ana")) == [("wear-limit", "closed")]
@@ -168,14 +170,14 @@ def test_a_replacement_that_is_unsigned_or_not_later_hides_no_reading_at_the_lim
     assert gist(line.measure(day, 1.9)) == [("wear-limit", "open")]
 
 
-def test_the_way_that_a_parameter_wears_outlasts_a_replacement():
+def test_the_direction_of_wear_is_remembered_after_a_replacement():
     line = Timeline(UNKNOWN_PAD)
     line.measure(0, 9)
     line.work(1, "replaced", item="pad")
     assert gist(line.measure(2, 1.5, parameter="Depth")) == [("wear-limit", "open")]
 
 
-def test_an_inspection_with_no_measurement_only_puts_the_examination_off():
+def test_an_inspection_with_no_measurement_only_postpones_the_examination():
     line = pad()
     line.measure(0, 6, age=40)
     line.tick(40)
@@ -193,7 +195,7 @@ def test_a_removed_item_is_not_to_be_examined():
     assert line.tick(100) == []
 
 
-def test_one_wrong_total_of_hours_ages_nothing():
+def test_one_wrong_total_of_hours_adds_no_age():
     line = pad('age = "hours"')
     line.work(0, "installed", item="pad")
     assert [
@@ -209,7 +211,7 @@ def test_a_voided_reading_leaves_the_fit():
     assert line.state["forecasts"][0]["next_examination"] == pytest.approx(70, abs=0.01)
 
 
-def test_a_dismissed_warning_rests_for_a_day_but_a_grounding_does_not():
+def test_a_dismissed_warning_returns_only_after_a_day_but_a_grounding_returns_at_once():
     line = pad()
     (warning,) = line.measure(0, 2.9)
     line.review(0.1, warning, "dismiss")
@@ -222,14 +224,14 @@ def test_a_dismissed_warning_rests_for_a_day_but_a_grounding_does_not():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_long_series_stays_small_keeps_its_mean_and_ignores_order(seed):
-    chance = random.Random(seed)
-    points = [(chance.uniform(0, 1000), chance.random()) for _ in range(3000)]
-    jumbled, ordered = BinnedSeries(), BinnedSeries()
-    for series, arrivals in ((jumbled, points), (ordered, sorted(points))):
+    rng = random.Random(seed)
+    points = [(rng.uniform(0, 1000), rng.random()) for _ in range(3000)]
+    shuffled, ordered = BinnedSeries(), BinnedSeries()
+    for series, arrivals in ((shuffled, points), (ordered, sorted(points))):
         for point in arrivals:
             series.add(*point)
     assert len(ordered.values) <= CAPACITY
-    assert jumbled.values == pytest.approx(ordered.values)
+    assert shuffled.values == pytest.approx(ordered.values)
     assert sum(v * n for v, n in zip(ordered.values, ordered.counts, strict=True)) == pytest.approx(
         sum(v for _, v in points)
     )

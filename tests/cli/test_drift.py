@@ -1,3 +1,5 @@
+"""The `drift` command."""
+
 import json
 import random
 from pathlib import Path
@@ -7,7 +9,7 @@ from tests.daemons import hangard
 PUMPS = Path(__file__).parents[2] / "examples" / "pumps.csv"  # pump-2 runs hotter and heavier from age 510
 
 
-def test_it_tells_the_drifting_pump_from_the_steady_one_and_draws_them(tmp_path):
+def test_a_drifting_pump_and_a_steady_one_are_distinguished_and_drawn(tmp_path):
     lines = hangard("drift", PUMPS, "--json", "--plot", tmp_path / "pumps.svg").stdout.splitlines()
     steady, drifting = map(json.loads, lines)
     assert (steady["state"], steady["flagged_age"], steady["regimes"]) == ("steady", None, 3)
@@ -21,11 +23,11 @@ def test_too_few_readings_are_not_called_steady():
 
 
 def loaded_pump(path):
-    """Sound throughout. Its load creeps up once it has been learned."""
-    chance, lines = random.Random(0), ["item,age,Load,temperature,flow"]
+    """Write the table of a healthy pump whose load slowly rises after the learning period."""
+    rng, lines = random.Random(0), ["item,age,Load,temperature,flow"]
     for age in range(200):
-        load = chance.uniform(0, 1) + max(age - 60, 0) / 50
-        lines.append(f"pump,{age},{load},{20 * load + chance.gauss(0, 1)},{chance.gauss(0, 1)}")
+        load = rng.uniform(0, 1) + max(age - 60, 0) / 50
+        lines.append(f"pump,{age},{load},{20 * load + rng.gauss(0, 1)},{rng.gauss(0, 1)}")
     path.write_text("\n".join(lines))
     return path
 

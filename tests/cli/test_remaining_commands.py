@@ -1,3 +1,5 @@
+"""The commands `remaining train` and `remaining predict`."""
+
 import subprocess
 import sys
 from pathlib import Path

@@ -9,9 +9,10 @@ from pytest import approx  # noqa: PT013
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.connectors.files.tables import read_lives
 from hangard.connectors.store.journal import Journal
-from hangard.model.settings.wear import Life
+from hangard.model.fleet import Fleet, Part
+from hangard.model.settings.wear import Life, Wear
 from tests.daemons import hangard, records
-from tests.timeline import at, fleet_of, reading
+from tests.timeline import Timeline, at, fleet_of, reading
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 IN_SERVICE, BRAKES, CONTACTORS = (
@@ -27,6 +28,39 @@ def test_each_item_gets_a_forecast_and_the_rules_action(tmp_path):
     assert steady["next_examination"] <= steady["limit_age_low"] < 28 / 0.024 < steady["limit_age_high"]
     assert (steady["limit_age"], steady["history"]) == (approx(28 / 0.024, rel=0.03), "file")
     assert "brake-4: investigate" in plot.read_text()
+
+
+def test_the_command_and_the_agent_agree_on_the_same_readings(tmp_path):
+    """Each pad is measured weekly, which is the agent's default lead time."""
+    history = {f"old-{n}": [10 - (0.5 + n / 50) * week for week in range(15)] for n in range(5)}
+    pads = {
+        "young": [10, 9.5, 8.9, 8.4],
+        "critical": [10 - 0.53 * week for week in range(15)] + [2.05],
+        "worn-out": [10 - 0.6 * week for week in range(15)],
+        "renewed": [10 - 0.55 * (week % 8) for week in range(13)],
+    }
+    for name, table in ("history", history), ("pads", pads):
+        rows = (f"{item},{7 * week},{value}" for item in table for week, value in enumerate(table[item]))
+        (tmp_path / f"{name}.csv").write_text("\n".join(["item,age,value", *rows]))
+    results = records("trend", tmp_path / "pads.csv", "--limit", 2, "--history", tmp_path / "history.csv")
+    assert {result["item"]: result["rules"] for result in results} == {
+        "young": [],
+        "critical": ["wear-critical"],
+        "worn-out": ["wear-limit"],
+        "renewed": ["unrecorded-replacement"],
+    }
+
+    wear = Wear(limit=2, lives=tuple(read_lives(tmp_path / "history.csv").values()))
+    for result in results:
+        agent = Timeline(Fleet(parts={"pad": Part(age="days", wear={"depth": wear})}))
+        for week, value in enumerate(pads[result["item"]]):
+            agent.measure(7 * week, value, age=7 * week)
+        assert agent.rules == result["rules"]
+        (forecast,) = agent.state["forecasts"]
+        names = ["critical_level", "rate"]
+        if result["action"] in ("monitor", "investigate"):  # the others are to be replaced, and not examined
+            names += ["next_examination", "limit_age", "limit_age_low", "limit_age_high"]
+        assert [forecast[name] for name in names] == approx([result[name] for name in names])
 
 
 def test_young_items_are_no_history_for_each_other():

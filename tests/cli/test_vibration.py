@@ -1,3 +1,5 @@
+"""The `vibration` command."""
+
 import json
 from pathlib import Path
 
@@ -7,8 +9,9 @@ from typer.testing import CliRunner
 
 from hangard.cli import app
 from hangard.model.errors import InputError
-from tests.machines import Rig, write_wav
+from tests.machines import BEARING_TOML, Rig, write_wav
 from tests.servers import shared
+from tests.timeline import Timeline
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "bearing.wav"
 BEARING = ("--rpm", "1770", "--bearing", "9,7.94,39.04,0")
@@ -40,11 +43,40 @@ def test_each_file_gets_a_state_and_only_damage_a_name(tmp_path):
     assert [r["bearing_fault"] for r in found] == [None, "inner-race", *[None] * 5]
 
 
-def test_the_example_is_told_in_words_and_drawn(tmp_path):
+def test_the_example_is_described_in_words_and_drawn(tmp_path):
     text = vibration(EXAMPLE, *BEARING, "--plot", tmp_path / "bearing.svg")
     assert "outer-race-fault" in text
     assert "(expected 105.8, 211.5, 317." in text
     assert "outer-race 105." in (tmp_path / "bearing.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("signal", "rules"),
+    [
+        (lambda rig: rig.noise(0.05), []),
+        (lambda rig: rig.noise(0.05) + rig.damage("outer-race", 0.1), ["outer-race-fault"]),
+        (lambda rig: rig.noise(0.05) + rig.knocks(67, 0.1), ["vibration-abnormal"]),
+        (lambda rig: rig.noise(0.05) + rig.orders(8, 1), ["unbalance", "vibration-zone"]),
+        (lambda rig: rig.noise(0.05).clip(-0.06, 0.06), ["vibration-signal"]),
+    ],
+    ids=["sound", "bearing fault", "knocking", "unbalance", "clipped"],
+)
+def test_the_command_decides_what_the_agent_does_once_a_waveform_persists(signal, rules, tmp_path):
+    rig = Rig()
+    samples = signal(rig).astype("<f4")
+    path = write_wav(tmp_path / "machine.wav", samples)
+    (result,) = records(path, *BEARING, "--unit", "g", "--machine", "medium-rigid")
+    agent = Timeline(f'[parts.pump.vibration]\nmachine = "medium-rigid"\n{BEARING_TOML}')
+    for day in range(3):
+        agent.send(
+            day, "vibration", item="pump", rate=rig.rate, rpm=1770, unit="g", samples=samples.tobytes()
+        )
+    by_command = sorted((d["rule"], d["action"], d["severity"], d["summary"]) for d in result["decisions"])
+    by_agent = sorted(
+        (d.rule, d.action, d.severity, d.summary.replace(" of pump", "")) for d in agent.standing
+    )
+    assert [rule for rule, *_ in by_command] == rules
+    assert by_command == by_agent
 
 
 def test_a_zone_needs_no_speed_and_unbalance_no_bearing(tmp_path):

@@ -49,7 +49,7 @@ def pump():
 
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
-    """Old records are judged after a pause, so all are sent at once."""
+    """A daemon with the old records of several tests. A backfill is evaluated after a pause, so all go at once."""
     folder = tmp_path_factory.mktemp("cases")
     (folder / "pump.json").write_bytes(trained().model.encode())
     worn = (f"{n},{age},{10 - age * (0.075 + n / 500)}" for n in range(5) for age in (0, 50, 100))
@@ -64,26 +64,26 @@ def daemon(tmp_path_factory):
         yield running
 
 
-def standing(daemon, asset, rule):
+def open_decision_id(daemon, asset, rule):
     def found():
         return [d for d in daemon.state(asset).get("decisions", ()) if d["rule"] == rule]
 
     return daemon.until(found)[0]["id"]
 
 
-def drawn(daemon, identity, picture, *arguments):
+def drawn(daemon, decision_id, picture, *arguments):
     """The figure's first panel. The page must offer the picture too."""
-    (source,) = get(daemon, f"/decisions/{identity}").pictures
+    (source,) = get(daemon, f"/decisions/{decision_id}").pictures
     assert is_png(daemon.url, source)
     with Journal.open(daemon.data) as journal:
-        (decision,) = journal.decisions_by_id(identity)
+        (decision,) = journal.decisions_by_id(decision_id)
         data = ChartData(decision, load_fleet(daemon.fleet_file), journal, NOW)
         return CHARTS[picture](*arguments).draw(data).axes[0]
 
 
-def answered(daemon, identity, **typed):
-    """Follow a decision's link to its form, and send what that has been filled with."""
-    (link,) = (a for a in get(daemon, f"/decisions/{identity}").links("/asset") if "enter=" in a)
+def submit_form(daemon, decision_id, **typed):
+    """Follow a decision's link to its form, and send the form's prefilled values with the `typed` ones."""
+    (link,) = (a for a in get(daemon, f"/decisions/{decision_id}").links("/asset") if "enter=" in a)
     query, form = dict(parse_qsl(urlsplit(link).query)), get(daemon, link.partition("#")[0])
     fields = [tag for tag in form.all(tag="input") if tag.get("id", "").startswith(query["enter"])]
     filled = {tag["name"]: tag["value"] for tag in fields}
@@ -94,22 +94,22 @@ def answered(daemon, identity, **typed):
 
 def test_a_drift_is_drawn_from_the_behaviour_that_was_last_learned(daemon):
     daemon.publish("drifter/measurement", fan(range(200, 140, -1), 0) + fan(range(140, 120, -1), (8, 0)))
-    first = standing(daemon, "drifter", "drift")
+    first = open_decision_id(daemon, "drifter", "drift")
     daemon.publish("drifter/review", ago(120.5, decision=first, verdict="close", by="Ana"))
     daemon.until(lambda: not daemon.state("drifter")["decisions"])
     daemon.publish("drifter/measurement", fan(range(120, 40, -1), (8, 0)) + fan(range(40, 0, -1), (8, 8)))
-    second = standing(daemon, "drifter", "drift")
-    for identity, shifted in (first, 60), (second, 80):
-        ages, distances = drawn(daemon, identity, "drift", "fan").lines[0].get_data()
+    second = open_decision_id(daemon, "drifter", "drift")
+    for decision_id, shifted in (first, 60), (second, 80):
+        ages, distances = drawn(daemon, decision_id, "drift", "fan").lines[0].get_data()
         assert shifted <= ages[distances > 1][0] <= shifted + 8
 
 
 def test_remaining_life_is_drawn_up_to_the_figure_that_the_decision_gives(daemon):
     daemon.publish("ageing/measurement", list(pump()))
-    identity = standing(daemon, "ageing", "remaining-life")
+    decision_id = open_decision_id(daemon, "ageing", "remaining-life")
     daemon.settle()
-    words = drawn(daemon, identity, "remaining", "pump").get_title("left").removeprefix("pump: ")
-    assert f"pump has {words} left" in get(daemon, f"/decisions/{identity}").text
+    words = drawn(daemon, decision_id, "remaining", "pump").get_title("left").removeprefix("pump: ")
+    assert f"pump has {words} left" in get(daemon, f"/decisions/{decision_id}").text
 
 
 def test_an_indicator_is_drawn_in_the_fleets_zone(daemon):
@@ -119,9 +119,9 @@ def test_an_indicator_is_drawn_in_the_fleets_zone(daemon):
 
 
 def test_a_task_is_named_and_its_link_records_it_as_done(daemon):
-    identity = standing(daemon, "aged", "task-due")
-    assert "aged: Carry out eddy-current on spar" in get(daemon, f"/decisions/{identity}").text
-    assert "No decision is open" in answered(daemon, identity, by="Ana").text
+    decision_id = open_decision_id(daemon, "aged", "task-due")
+    assert "aged: Carry out eddy-current on spar" in get(daemon, f"/decisions/{decision_id}").text
+    assert "No decision is open" in submit_form(daemon, decision_id, by="Ana").text
 
 
 def test_an_examination_leads_to_the_form_for_its_measurement(daemon):
@@ -129,38 +129,53 @@ def test_an_examination_leads_to_the_form_for_its_measurement(daemon):
         ago(90 - age, item="brake", parameter="pin", age=age, value=10 - 0.08 * age) for age in (0, 20, 40)
     ]
     daemon.publish("worn/measurement", wear)
-    answered(daemon, standing(daemon, "worn", "next-examination"), value="2.9", age="90")
+    submit_form(daemon, open_decision_id(daemon, "worn", "next-examination"), value="2.9", age="90")
     last = on_record(daemon, "worn", "measurement")[-1]
     assert (last["item"], last["parameter"], last["value"]) == ("brake", "pin", 2.9)
 
 
+@pytest.mark.parametrize("renewed_at", [None, 30], ids=["one unit", "a jump back to new"])
+def test_wear_is_drawn_with_the_examination_that_the_decision_gives(daemon, renewed_at):
+    asset = f"drawn-{renewed_at}"
+    depths = {age: 10 - 0.08 * (age % renewed_at if renewed_at else age) for age in range(0, 60, 5)}
+    wear = [ago(200 - age, item="brake", parameter="pin", age=age, value=v) for age, v in depths.items()]
+    daemon.publish(f"{asset}/measurement", wear)
+    decision_id = open_decision_id(daemon, asset, "next-examination")
+    daemon.settle()
+    lines = {line.get_label(): line for line in drawn(daemon, decision_id, "wear", "brake", "pin").lines}
+    (forecast,) = daemon.state(asset)["forecasts"]
+    assert list(lines["readings"].get_ydata()) == list(depths.values())
+    assert lines["critical level"].get_ydata()[0] == pytest.approx(forecast["critical_level"])
+    assert lines["next examination"].get_xdata()[0] == pytest.approx(forecast["next_examination"])
+
+
 def test_a_life_limited_unit_can_be_fitted_with_the_life_that_it_has_used(daemon):
     daemon.publish("limited/maintenance", {"action": "installed", "item": "disk"})
-    identity = standing(daemon, "limited", "life-unknown")
+    decision_id = open_decision_id(daemon, "limited", "life-unknown")
     assert {"hours", "cycles", "days"} <= {tag.get("name") for tag in get(daemon, of("limited")).tags}
-    answered(daemon, identity, action="installed", hours="680", cycles="310", by="Ana")
+    submit_form(daemon, decision_id, action="installed", hours="680", cycles="310", by="Ana")
     last = on_record(daemon, "limited", "maintenance")[-1]
     assert (last["item"], last["hours"], last["cycles"]) == ("disk", 680, 310)
 
 
 def test_a_waveform_whose_samples_are_gone_is_not_offered_as_a_picture():
     waveform = reading(0, "vibration", item="pump", rate=1e4, samples=noise(0))
-    ground = FindingRecord(Subject("vibration", "pump"), "raised", "", (waveform.key,))
-    decision = SimpleNamespace(asset=waveform.asset, findings=[ground])
+    finding = FindingRecord(Subject("vibration", "pump"), "raised", "", (waveform.key,))
+    decision = SimpleNamespace(asset=waveform.asset, findings=[finding])
     for kept, pictures in (waveform, 1), (replace(waveform, samples=b""), 0):
         journal = SimpleNamespace(find={waveform.key: kept}.get)
         assert len(charts_of(decision, Fleet(), journal)) == pictures
 
 
 def test_a_failed_system_is_named_and_each_member_has_a_lane(daemon):
-    identity = standing(daemon, "twin", "system-failed")
-    assert "twin: Ground for hydraulics" in get(daemon, f"/decisions/{identity}").text
-    lanes = drawn(daemon, identity, "timeline").get_yticklabels()
+    decision_id = open_decision_id(daemon, "twin", "system-failed")
+    assert "twin: Ground for hydraulics" in get(daemon, f"/decisions/{decision_id}").text
+    lanes = drawn(daemon, decision_id, "timeline").get_yticklabels()
     assert [lane.get_text() for lane in lanes] == ["left: 29-11", "right: 29-11"]
 
 
 def test_a_rate_alert_has_its_chart_and_no_link_to_maintenance(daemon):
-    page = get(daemon, f"/decisions/{standing(daemon, 'fleet', 'rate-alert')}")
+    page = get(daemon, f"/decisions/{open_decision_id(daemon, 'fleet', 'rate-alert')}")
     assert is_png(daemon.url, *page.pictures)
     assert "Investigate the rate of 36" in page.text
     assert "Work done?" not in page.text

@@ -1,4 +1,4 @@
-"""An item's age, and the date at which it will reach a later one."""
+"""Conversions between an item's age and dates. An age is in the part's unit: days, hours or cycles."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -12,28 +12,31 @@ from hangard.model.text.times import DAY, HORIZON, days
 
 
 class Pace(NamedTuple):
-    """The last that is known of an item's age, and how fast it grows on a busy day."""
+    """An item's last known age and its daily use, which together turn a later age into a date."""
 
-    time: datetime
+    time: datetime  # at which the item had this age
     age: float
-    per_day: float | None
+    per_day: float | None  # the age that a busy day adds, if that is known
 
     def date_of(self, age: float) -> datetime | None:
+        """When the item reaches an age. None if its daily use is unknown, or the date is too far off."""
         if age <= self.age and not self.per_day:
             return self.time
-        if not self.per_day or abs(wait := (age - self.age) / self.per_day) > HORIZON / DAY:
+        if not self.per_day or abs(days_ahead := (age - self.age) / self.per_day) > HORIZON / DAY:
             return None
-        return self.time + wait * DAY
+        return self.time + days_ahead * DAY
 
 
 class Phase(NamedTuple):
-    level: str
+    """How near a due date is, as the level of a finding, and the period for which that level holds."""
+
+    level: str  # sound, due or overdue
     since: datetime | None = None
     until: datetime | None = None
 
 
 def phase(due: datetime | None, lead: timedelta, known: datetime, clock: datetime) -> Phase:
-    """How near a date is, since when that has been so and been `known`, and until when it will be."""
+    """The phase of a due date at `clock`. No phase starts before `known`, when the date became known."""
     if due is None:
         return Phase(SOUND)
     if due <= clock:
@@ -43,31 +46,37 @@ def phase(due: datetime | None, lead: timedelta, known: datetime, clock: datetim
     return Phase(SOUND, until=due - lead)
 
 
-def ages_at(moments: Sequence[float], item: str, context: AssetContext) -> list[float] | None:
-    """An item's ages at rising moments, given in days, counted from its installation or else from the first."""
-    return ages_from(context.logbook.installations.get(item), moments, item, context)
-
-
 def ages_from(
-    fitted: Maintenance | None, moments: Sequence[float], item: str, context: AssetContext
+    installation: Maintenance | None, times: Sequence[float], item: str, context: AssetContext
 ) -> list[float] | None:
-    """The same for the unit of any installation, past or present."""
+    """A unit's ages at rising `times`, which are in days. None if the asset's meter has no readings.
+
+    The ages count from the unit's installation, or else from the first of the times.
+    """
     unit: AgeUnit = context.part(item).age or "days"
-    used = [days(fitted.time) if fitted else moments[0], *moments]
+    totals = [days(installation.time) if installation else times[0], *times]
     if unit != "days":
         if not (meter := context.logbook.meters[unit]):
             return None
-        used = meter.at(used).tolist()
-    start = (getattr(fitted, unit, None) or fitted.age or 0) if fitted else 0
-    return [start + use - used[0] for use in used[1:]]
+        totals = meter.at(totals).tolist()
+    age_when_fitted = (getattr(installation, unit, None) or installation.age or 0) if installation else 0
+    return [age_when_fitted + total - totals[0] for total in totals[1:]]
 
 
-def pace(item: str, time: datetime, age: float, context: AssetContext, own: float | None) -> Pace:
-    """Carry an age on by the asset's meter, if the part has one. `own` is the daily use that readings show."""
+def ages_by_meter(item: str, context: AssetContext) -> bool:
+    """Whether the item ages in hours or cycles, which the asset's meter counts."""
+    return context.part(item).age in ("hours", "cycles")
+
+
+def project_age(item: str, time: datetime, age: float, context: AssetContext, seen_use: float | None) -> Pace:
+    """Bring the age that an item had at `time` up to the last reading of the asset's meter, if it has one.
+
+    `seen_use` is the daily use that the item's own readings show. The fleet file and the meter come before it.
+    """
     part = context.part(item)
     meter = context.logbook.meters.get(part.age or "")
     if not meter:
-        return Pace(time, age, part.daily_use or (1 if part.age == "days" else own))
+        return Pace(time, age, part.daily_use or (1 if part.age == "days" else seen_use))
     now = max(time, meter.last_read)
-    then, since = meter.at([days(time), days(now)]).tolist()
-    return Pace(now, age + since - then, part.daily_use or meter.daily_use or own)
+    total_then, total_now = meter.at([days(time), days(now)]).tolist()
+    return Pace(now, age + total_now - total_then, part.daily_use or meter.daily_use or seen_use)

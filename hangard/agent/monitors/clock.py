@@ -1,4 +1,4 @@
-"""Notices readings that are dated far ahead of the clock."""
+"""The monitor of wrong clocks: readings that are dated far in the future."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -10,24 +10,26 @@ from hangard.model.readings import Reading
 from hangard.model.text.times import DAY, MICROSECOND
 
 CLOCK = Subject("clock")
-_CITED = 3
+_CITED_READINGS = 3
 
 
 def far_ahead(reading: Reading) -> bool:
+    """Whether a reading is dated more than a day after it arrived."""
     return reading.time - reading.effective_time > DAY
 
 
 class ClockMonitor(Monitor, tag="clockmonitor"):
+    """Reports readings that are dated over a day ahead, and are held back until their time comes."""
+
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        """A sensor with a wrong clock sends many, and one more of them is no news."""
+        """A sensor with a wrong clock sends many such readings. Only the earliest three change the finding."""
         cited = self.found[0].evidence if self.found else ()
-        return len(cited) < _CITED or reading.time < cited[-1].time
+        return len(cited) < _CITED_READINGS or reading.time < cited[-1].time
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         held = context.held(context.clock + MICROSECOND)
-        ahead = list(
-            islice((r for r in held if far_ahead(r) and r.key not in context.logbook.voided), _CITED)
-        )
+        not_voided = (reading for reading in held if reading.key not in context.logbook.voided)
+        ahead = list(islice(filter(far_ahead, not_voided), _CITED_READINGS))
         if not ahead:
             yield Finding(subject=CLOCK, level=SOUND, text="no reading is ahead of the clock any more")
             return

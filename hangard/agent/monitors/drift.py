@@ -1,4 +1,4 @@
-"""Follows all of an item's parameters for a lasting departure from its own healthy behaviour."""
+"""The monitor of drift: a lasting departure of an item's parameters from the item's own healthy behaviour."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -9,121 +9,103 @@ from msgspec import Struct, field
 
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.samples import citation
+from hangard.agent.monitors.measurement_row import MeasurementRow
 from hangard.condition.drift.detector import Detector, spoken
-from hangard.model.findings import SOUND, UNKNOWN, Citation, Finding, Subject
+from hangard.model.findings import SOUND, UNKNOWN, Finding, Subject
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.base import matches
 from hangard.model.settings.drift import Drift
-from hangard.model.text.formatting import figure
 
-_MOST_PARAMETERS = 64
-_RECENT = 10  # rows: as long as the moving average remembers
-_RENAMING = 25  # rows between looks at the causes of a departure that stands
-_YOUNG = 1000  # rows after learning, up to which a late reading is worth going through them all again
-_REVISITS = 8  # readings that may be gone through again for each one that came
-_BACKFILL_GRACE = timedelta(minutes=1)  # for the rest of a late batch
+_MAX_PARAMETERS = 64
+_RECENT_ROWS = 10  # about as many as the detector's moving average remembers
+_ROWS_BETWEEN_EXPLANATIONS = 25  # while a departure lasts, its causes are worked out again this often
+_MAX_ROWS_TO_REBUILD = 1000  # after learning; with more rows, a late reading is not worth a rebuild
+_REBUILD_BUDGET = 8  # a rebuild may read this many old readings for each new one since the last rebuild
+_BACKFILL_GRACE = timedelta(minutes=1)  # how long a rebuild waits for the rest of a backfill
 
-
-Place = tuple[datetime, float]  # in an item's life: age orders the readings that bear one time
+SortKey = tuple[datetime, float]  # time and age: the age orders the readings that have the same time
 
 
-def _place(reading: "Measurement | Row") -> Place:
+def _sort_key(reading: Measurement | MeasurementRow) -> SortKey:
     return reading.time, reading.age or 0
 
 
-class Row(Struct, array_like=True):
-    """Parameters that were read together: at one time, or at one age."""
-
-    time: datetime
-    age: float | None
-    effective_time: datetime = field(name="moment")
-    key: str
-    values: dict[str, float]
-
-    def takes(self, other: "Row") -> bool:
-        together = other.time == self.time or (self.age is not None and other.age == self.age)
-        return together and self.values.keys().isdisjoint(other.values)
-
-    def cite(self) -> Citation:
-        age = "" if self.age is None else f" at age {figure(self.age)}"
-        values = ", ".join(f"{name} {figure(value)}" for name, value in self.values.items())
-        return citation(self.key, self.time, self.effective_time, values + age)
-
-
 class DriftState(Struct, omit_defaults=True):
-    """The detector and what it has been fed."""
+    """The drift detector of one item. It gathers readings into rows, and gives the rows to the detector."""
 
     detector: Detector
-    names: dict[str, str] = {}  # as first spelt, by their lower case
-    pending: Row | None = None  # more of its parameters may come
-    places: list[Place] = []  # of the latest rows
-    readings: int = 0
-    rows: int = 0
-    judged: bool = False
-    onset: Row | None = None  # of the departure that stands
-    latest: Row | None = None  # that showed it
+    names: dict[str, str] = {}  # the watched parameters as first spelt, by their names in lower case
+    pending: MeasurementRow | None = None  # a row that may get more parameters
+    recent_keys: list[SortKey] = field(default_factory=list, name="places")  # of the latest rows, in order
+    reading_count: int = field(default=0, name="readings")
+    row_count: int = field(default=0, name="rows")
+    has_learned: bool = field(default=False, name="judged")  # the detector has begun to evaluate rows
+    onset: MeasurementRow | None = None  # the first row of the present departure
+    last_evidence: MeasurementRow | None = field(
+        default=None, name="latest"
+    )  # a later row of it, or the same
 
     @classmethod
-    def under(cls, settings: Drift) -> "DriftState":
+    def initial(cls, settings: Drift) -> "DriftState":
         names = {name.casefold(): name for name in settings.conditions}
         return cls(Detector(settings.learn, tuple(names.values())), names)
 
     def add(self, reading: Measurement, settings: Drift) -> bool:
-        """Whether the verdict has changed."""
-        row = Row(
-            reading.time, reading.age, reading.effective_time, reading.key, self._values(reading, settings)
-        )
-        if not row.values:
+        """Add a reading, and say whether the finding has changed."""
+        if not (values := self._watched_values(reading, settings)):
             return False
-        self.readings += 1
+        self.reading_count += 1
         changed = False
-        if self.pending and self.pending.takes(row):
-            self.pending.values.update(row.values)
-        else:
-            changed, self.pending = self._flush(), row
-        if self.rows and len(self.pending.values) == len(self.names):
-            changed |= self._flush()
+        if not (self.pending and self.pending.merge(reading, values)):
+            changed, self.pending = self._finish_row(), MeasurementRow.of(reading, values)
+        # Only after the first row is it known how many parameters make a row complete.
+        if self.row_count and len(self.pending.values) == len(self.names):
+            changed |= self._finish_row()
         return changed
 
-    def _values(self, reading: Measurement, settings: Drift) -> dict[str, float]:
+    def _watched_values(self, reading: Measurement, settings: Drift) -> dict[str, float]:
+        """The reading's values of the watched parameters. A new parameter is added to `names`."""
         values = {}
         for name, value in reading.measured.items():
             folded = name.casefold()
-            if (
-                folded not in self.names
-                and len(self.names) < _MOST_PARAMETERS
-                and _is_watched(name, settings)
-            ):
+            if folded not in self.names and len(self.names) < _MAX_PARAMETERS and _is_watched(name, settings):
                 self.names[folded] = name
             if folded in self.names:
                 values[self.names[folded]] = value
         return values
 
-    def _flush(self) -> bool:
+    def _finish_row(self) -> bool:
+        """Give the pending row to the detector, and say whether the finding has changed."""
         row, self.pending, detector = self.pending, None, self.detector
         if row is None:
             return False
-        before = self.judged, self.onset, self.latest
+        before = self.has_learned, self.onset, self.last_evidence
         detector.add(row.values)
-        self.rows += 1
-        self.places = sorted([*self.places, _place(row)])[-_RECENT:]
-        self.judged |= detector.index is not None
+        self.row_count += 1
+        self.recent_keys = sorted([*self.recent_keys, _sort_key(row)])[-_RECENT_ROWS:]
+        self.has_learned |= detector.index is not None
         if not detector.departed:
-            self.onset = self.latest = None
+            self.onset = self.last_evidence = None
         elif self.onset is None:
-            self.onset = self.latest = row
-        elif self.rows % _RENAMING == 0 and detector.explain():
-            self.latest = row
-        return before != (self.judged, self.onset, self.latest)
+            self.onset = self.last_evidence = row
+        elif self.row_count % _ROWS_BETWEEN_EXPLANATIONS == 0 and detector.explain():
+            self.last_evidence = row
+        return before != (self.has_learned, self.onset, self.last_evidence)
 
 
 class DriftMonitor(Monitor, tag="driftmonitor"):
-    watch: DriftState | None = None
-    cut: datetime = MIN_TIME  # it has learned from the readings after this
-    last: Place = (MIN_TIME, 0)  # of the latest reading
-    disordered: datetime | None = None  # since when a late reading has waited to be put in its place
-    unsorted: int = 0  # readings since they last were
+    """Learns an item's healthy behaviour from its first readings, and reports a lasting departure from it.
+
+    The detector needs its rows in order. So a late reading causes a rebuild: all readings are read from the journal
+    again. Until that rebuild, a late reading counts only if it is among the latest rows.
+    A review or a repair also causes a rebuild, from the readings after it, which are then taken as healthy.
+    """
+
+    state: DriftState | None = field(default=None, name="watch")
+    resolved_through: datetime = field(default=MIN_TIME, name="cut")  # readings up to this time do not count
+    latest_key: SortKey = field(default=(MIN_TIME, 0), name="last")  # of the latest reading
+    rebuild_wanted_since: datetime | None = field(default=None, name="disordered")  # a late reading came then
+    readings_since_rebuild: int = field(default=0, name="unsorted")
 
     follows = (Measurement,)
 
@@ -133,65 +115,68 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
         return [Subject("drift", item)] if context.part(item).drift else []
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        """A late reading counts as it comes if it is recent, until all are gone through in order."""
         assert isinstance(reading, Measurement)
         settings = context.part(self.subject.item).drift
-        if settings is None or reading.effective_time <= self.cut:
+        if settings is None or reading.effective_time <= self.resolved_through:
             return False
-        watch = self.watch = self.watch or DriftState.under(settings)
-        self.unsorted += 1
-        place = _place(reading)
-        late, self.last = place < self.last, max(place, self.last)
+        state = self.state = self.state or DriftState.initial(settings)
+        self.readings_since_rebuild += 1
+        key = _sort_key(reading)
+        late, self.latest_key = key < self.latest_key, max(key, self.latest_key)
         changed = not self.found
-        if late and not self.disordered and watch.rows < settings.learn + _YOUNG:
-            self.disordered, changed = context.clock, True
-        if not late or not watch.places or place >= watch.places[0]:
-            changed |= watch.add(reading, settings)
-        return changed or self._is_time_to_sort(context)
+        if late and not self.rebuild_wanted_since and state.row_count < settings.learn + _MAX_ROWS_TO_REBUILD:
+            self.rebuild_wanted_since, changed = context.clock, True
+        if not late or not state.recent_keys or key >= state.recent_keys[0]:
+            changed |= state.add(reading, settings)
+        return changed or self._is_rebuild_due(context)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        item = self.subject.item
-        if (settings := context.part(item).drift) is None:
+        if (settings := context.part(self.subject.item).drift) is None:
             yield Finding(subject=self.subject, level=SOUND, text="drift is no longer watched")
             return
-        if (cut := context.resolved_through(self.subject)) != self.cut or self._is_time_to_sort(context):
-            self._start_again(cut, settings, context)
-        watch, name = self.watch or DriftState.under(settings), item or "the asset"
-        until = self.disordered and self.disordered + _BACKFILL_GRACE
-        if watch.onset and watch.latest:
-            yield Finding(
-                subject=self.subject,
+        resolved_through = context.resolved_through(self.subject)
+        if resolved_through != self.resolved_through or self._is_rebuild_due(context):
+            self._rebuild(resolved_through, settings, context)
+        yield self._finding(self.state or DriftState.initial(settings))
+
+    def _finding(self, state: DriftState) -> Finding:
+        subject, label = self.subject, self.subject.item or "the asset"
+        until = self.rebuild_wanted_since and self.rebuild_wanted_since + _BACKFILL_GRACE
+        if state.onset and state.last_evidence:
+            rows = [state.onset] if state.last_evidence == state.onset else [state.onset, state.last_evidence]
+            return Finding(
+                subject=subject,
                 level="departed",
-                text=f"{name} has drifted from its healthy behaviour: {spoken(watch.detector.causes)}",
-                item=item or None,
-                parameter=watch.detector.causes[0].parameter,
-                evidence=(watch.onset.cite(), watch.latest.cite())[: 1 + (watch.latest != watch.onset)],
-                since=watch.onset.effective_time,
+                text=f"{label} has drifted from its healthy behaviour: {spoken(state.detector.causes)}",
+                item=subject.item or None,
+                parameter=state.detector.causes[0].parameter,
+                evidence=tuple(row.cite() for row in rows),
+                since=state.onset.effective_time,
                 until=until,
             )
-        elif watch.judged:
-            yield Finding(
-                subject=self.subject, level=SOUND, text=f"{name} reads as when healthy", until=until
-            )
-        else:
-            yield Finding(subject=self.subject, level=UNKNOWN, text=f"{name} is being learned", until=until)
+        if state.has_learned:
+            return Finding(subject=subject, level=SOUND, text=f"{label} reads as when healthy", until=until)
+        return Finding(subject=subject, level=UNKNOWN, text=f"{label} is being learned", until=until)
 
-    def _is_time_to_sort(self, context: AssetContext) -> bool:
-        if self.disordered is None or self.watch is None:
+    def _is_rebuild_due(self, context: AssetContext) -> bool:
+        """Whether a rebuild is wanted, and is either cheap enough or has waited long enough."""
+        if self.rebuild_wanted_since is None or self.state is None:
             return False
-        return (
-            self.unsorted * _REVISITS >= self.watch.readings
-            or context.clock >= self.disordered + _BACKFILL_GRACE
-        )
+        is_cheap = self.readings_since_rebuild * _REBUILD_BUDGET >= self.state.reading_count
+        return is_cheap or context.clock >= self.rebuild_wanted_since + _BACKFILL_GRACE
 
-    def _start_again(self, cut: datetime, settings: Drift, context: AssetContext) -> None:
+    def _rebuild(self, resolved_through: datetime, settings: Drift, context: AssetContext) -> None:
+        """Start a new detector, and give it the fitted unit's readings after `resolved_through`, in order."""
+        self.state, self.resolved_through = DriftState.initial(settings), resolved_through
+        self.rebuild_wanted_since, self.readings_since_rebuild = None, 0
         item = self.subject.item
-        self.watch, self.cut, self.disordered, self.unsorted = DriftState.under(settings), cut, None, 0
-        sensed = context.sensed(item, max(cut, context.fitted_since(item)))
-        measurements = (r for r in sensed if isinstance(r, Measurement) and r.effective_time > cut)
+        readings = context.sensed(item, max(resolved_through, context.fitted_since(item)))
+        measurements = (
+            r for r in readings if isinstance(r, Measurement) and r.effective_time > resolved_through
+        )
         for _, simultaneous in groupby(measurements, key=lambda reading: reading.time):
-            for reading in sorted(simultaneous, key=_place):
-                self.watch.add(reading, settings)
+            for reading in sorted(simultaneous, key=_sort_key):
+                self.state.add(reading, settings)
 
 
 @lru_cache(maxsize=4096)

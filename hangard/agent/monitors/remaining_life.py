@@ -1,4 +1,7 @@
-"""Follows the sensors of an item whose part has a model of remaining life."""
+"""The monitor of remaining life, for an item whose part has a trained model.
+
+A model predicts no life beyond its cap. Lives and ages are in the part's unit of age.
+"""
 
 from bisect import insort
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ from msgspec.structs import replace
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors import ageing
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.sensor_log import Row, SensorLog
+from hangard.agent.monitors.sensor_log import SensorLog, SensorRow
 from hangard.condition.remaining.prediction import ROWS_TO_HEAR_ALL, Course, Prognosis, prognosis
 from hangard.condition.wear.forecast import daily_use
 from hangard.model.findings import SOUND, UNKNOWN, Citation, Due, Finding, Subject
@@ -22,22 +25,30 @@ from hangard.model.sensor_history import SensorHistory
 from hangard.model.text.formatting import counted, figure
 from hangard.model.text.times import DAY, EPOCH, days
 
-_CITED = 5
-_REST = timedelta(minutes=5)  # the longest that a reading waits to be judged
-_STEP = 1 / 512  # of a typical life: a row that is so much older does not wait
-_LEAD = (1 / 10, 1 / 4)  # the least and the most of the cap that the lead time stands for
-_NOTICE = 1 / 5  # of the cap: how much earlier life is waning than it is short
-_HELD = 32  # rows for which a level stands, unless the lower end rises by that notice
+_CITED_READINGS = 5
+_MAX_DELAY = timedelta(minutes=5)  # the longest that a reading waits to be evaluated
+_AGE_STEP = 1 / 512  # of a typical life: a row that is this far from the last evaluated one does not wait
+_LEAD_SHARES = (1 / 10, 1 / 4)  # of the cap: the least and the most life that the lead time converts to
+_NOTICE_SHARE = 1 / 5  # of the cap: life is `waning` this much earlier than it is `short`
+_HYSTERESIS_ROWS = 32  # a level holds for this many rows, unless the predicted life rises by that notice
 
 
 class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
+    """Predicts an item's `remaining` life, and reports readings that are `unfamiliar` to the model.
+
+    A prediction is slow, so readings that add little age wait for up to five minutes and are evaluated together.
+    """
+
     log: SensorLog = field(default_factory=SensorLog)
-    aged: bool = False  # readings that give an age are not mixed with those that give none
+    has_ages: bool = field(
+        default=False, name="aged"
+    )  # once a reading gives an age, only such readings count
     recent: list[Citation] = []
-    strange: tuple[Citation, ...] = ()  # the first and the last reading, while none names a sensor
-    position: float = 0  # of the last row that was judged at once
-    judged: datetime | None = None
-    waiting: datetime | None = None  # when the readings since then are to be judged
+    # The first and the last reading, for as long as no reading has a sensor of the model.
+    unmatched: tuple[Citation, ...] = field(default=(), name="strange")
+    evaluated_position: float = field(default=0, name="position")  # of the last row that did not wait
+    evaluated_at: datetime | None = field(default=None, name="judged")
+    evaluate_by: datetime | None = field(default=None, name="waiting")  # set while readings wait
 
     follows = (Measurement,)
 
@@ -50,168 +61,199 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
         model = self._model(context)
         if model is None or not isinstance(reading, Measurement):
             return False
-        given = {name.lower(): value for name, value in reading.measured.items()}
-        values = {column: given[name] for column, name in enumerate(model.sensors) if name in given}
+        measured = {name.lower(): value for name, value in reading.measured.items()}
+        values = {column: measured[name] for column, name in enumerate(model.sensors) if name in measured}
         if not values:
-            return not self.log.rows and self._note_strange(reading, context)
-        if self.aged != (reading.age is not None):
-            if self.aged:
-                return False
-            self.aged, self.log, self.recent = True, SensorLog(), []
-        position = days(reading.time) if reading.age is None else reading.age
-        row = self.log.add(position, days(reading.time), values, len(model.sensors))
-        age = "" if reading.age is None else f" at age {figure(reading.age)}"
-        insort(self.recent, Citation.of(reading, counted(len(values), "sensor") + age), key=_chronology)
-        del self.recent[:-_CITED]
-        whole = 2 * len(values) > len(model.needed) + 1 or self._is_whole(row, model)
-        moved = abs(position - self.position) >= _STEP * model.life
-        if self.judged is None or (whole and (moved or context.clock >= self.judged + _REST)):
-            self.position, self.waiting = position, None
+            return not self.log.rows and self._add_unmatched(reading, context)
+        if self.has_ages and reading.age is None:
+            return False
+        if not self.has_ages and reading.age is not None:
+            self.has_ages, self.log, self.recent = True, SensorLog(), []
+        row = self._store(reading, values, model)
+        # A reading with most of the sensors is a row by itself. Otherwise, the rest of the row may be on its way.
+        complete = 2 * len(values) > len(model.needed) + 1 or self._is_complete(row, model)
+        moved = abs(row.position - self.evaluated_position) >= _AGE_STEP * model.life
+        if self.evaluated_at is None or (
+            complete and (moved or context.clock >= self.evaluated_at + _MAX_DELAY)
+        ):
+            self.evaluated_position, self.evaluate_by = row.position, None
             return True
-        return self._wait(context)
+        return self._delay_evaluation(context)
 
     def metered(self, context: AssetContext) -> bool:
-        return context.part(self.subject.item).age in ("hours", "cycles")
+        return ageing.ages_by_meter(self.subject.item, context)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         if (model := self._model(context)) is None:
             return
-        if self.waiting and context.clock < self.waiting:
-            yield from (replace(f, until=self.waiting) for f in self.found if f.subject.kind != "analysis")
+        if self.evaluate_by and context.clock < self.evaluate_by:
+            yield from (
+                replace(f, until=self.evaluate_by) for f in self.found if f.subject.kind != "analysis"
+            )
             return
-        self.judged, self.waiting = context.clock, None
+        self.evaluated_at, self.evaluate_by = context.clock, None
         if (ages := self._ages(context)) is None or context.logbook.is_removed(self.subject.item):
-            yield from self._nothing_known()
+            yield from self._findings_without_prediction()
             return
         history = SensorHistory(ages, model.sensors, np.array([row.values for row in self.log.rows]))
-        outlook = prognosis(model, history, _HELD)
-        yield self._familiarity(outlook)
-        yield (forecast := self._forecast(model, outlook, ages, context))
+        prediction = prognosis(model, history, _HYSTERESIS_ROWS)
+        yield self._unfamiliar_finding(prediction)
+        remaining = self._remaining_finding(
+            prediction, self._schedule(model, prediction, ages, context), context
+        )
+        yield remaining
         tags = {"item": self.subject.item, "parameter": "remaining"}
-        context.emit_point("forecasts", context.clock, tags, forecast.figures)
+        context.emit_point("forecasts", context.clock, tags, remaining.figures)
 
     def _model(self, context: AssetContext) -> LifeModel | None:
-        remaining = context.part(self.subject.item).remaining
-        return remaining.trained if remaining else None
+        settings = context.part(self.subject.item).remaining
+        return settings.trained if settings else None
 
-    def _is_whole(self, row: Row, model: LifeModel) -> bool:
-        """As full as the last row but one, so that a sensor that has died keeps no row waiting."""
-        others = self.log.rows[-2:-1]
-        usual = others[0].gaps(model.needed) if others and others[0] is not row else 0
-        return row.gaps(model.needed) <= usual
+    def _store(self, reading: Measurement, values: dict[int, float], model: LifeModel) -> SensorRow:
+        """Keep a reading's values and its citation, and return the row that holds the values."""
+        position = days(reading.time) if reading.age is None else reading.age
+        row = self.log.add(position, days(reading.time), values, len(model.sensors))
+        age = "" if reading.age is None else f" at age {figure(reading.age)}"
+        insort(self.recent, Citation.of(reading, counted(len(values), "sensor") + age), key=_time_order)
+        del self.recent[:-_CITED_READINGS]
+        return row
 
-    def _wait(self, context: AssetContext) -> bool:
-        """Only the first reading that waits has the findings drawn, and only to set their deadline."""
-        first, self.waiting = self.waiting is None, self.waiting or context.clock + _REST
-        return first
+    def _is_complete(self, row: SensorRow, model: LifeModel) -> bool:
+        """Whether a row lacks no more sensors than the last row but one. So no row waits for a dead sensor."""
+        previous = self.log.rows[-2] if len(self.log.rows) > 1 else row
+        usually_missing = 0 if previous is row else previous.missing_count(model.needed)
+        return row.missing_count(model.needed) <= usually_missing
 
-    def _note_strange(self, reading: Measurement, context: AssetContext) -> bool:
-        citations = sorted(
-            [*self.strange, Citation.of(reading, ", ".join(reading.measured)[:200])], key=_chronology
-        )
-        self.strange = citations[0], citations[-1]
-        return self.judged is None or self._wait(context)
+    def _delay_evaluation(self, context: AssetContext) -> bool:
+        """Let a reading wait. True for the first that waits, because the findings must then get their deadline."""
+        is_first = self.evaluate_by is None
+        self.evaluate_by = self.evaluate_by or context.clock + _MAX_DELAY
+        return is_first
+
+    def _add_unmatched(self, reading: Measurement, context: AssetContext) -> bool:
+        """Note a reading that has no sensor of the model, and say whether to evaluate now."""
+        citation = Citation.of(reading, ", ".join(reading.measured)[:200])
+        citations = sorted([*self.unmatched, citation], key=_time_order)
+        self.unmatched = citations[0], citations[-1]
+        return self.evaluated_at is None or self._delay_evaluation(context)
 
     def _ages(self, context: AssetContext) -> Array | None:
-        positions = [row.position for row in self.log.rows]
-        ages = (
-            positions if self.aged or not positions else ageing.ages_at(positions, self.subject.item, context)
-        )
+        """The age of each row. None if there are no rows, or the ages need a meter that has no readings."""
+        if not (positions := [row.position for row in self.log.rows]):
+            return None
+        if self.has_ages:
+            return np.array(positions)
+        item = self.subject.item
+        ages = ageing.ages_from(context.logbook.installations.get(item), positions, item, context)
         return np.array(ages) if ages else None
 
-    def _nothing_known(self) -> Iterator[Finding]:
-        unknown = self._finding("remaining", UNKNOWN, f"the remaining life of {self._name} is not known")
-        yield unknown
-        if not self.log.rows and self.strange and self.strange[1].time - self.strange[0].time >= DAY:
-            text = f"no reading of {self._name} names a sensor of its model"
-            yield replace(self._finding("unfamiliar", "missing", text), evidence=self.strange)
+    def _schedule(
+        self, model: LifeModel, prediction: Prognosis, ages: Array, context: AssetContext
+    ) -> "_ReplacementSchedule":
+        item, times = self.subject.item, np.array([max(row.read_at) for row in self.log.rows])
+        ages_are_days = not (self.has_ages or ageing.ages_by_meter(item, context))
+        seen_use = 1 if ages_are_days else daily_use(list(zip(times, ages, strict=True)))
+        projection = ageing.project_age(item, EPOCH + times[-1] * DAY, float(ages[-1]), context, seen_use)
+        least, most = (share * model.cap for share in _LEAD_SHARES)
+        lead = min(max(context.part(item).lead_days * (projection.per_day or 0), least), most)
+        notice = _NOTICE_SHARE * model.cap
+        return _ReplacementSchedule(prediction.course, times[-_HYSTERESIS_ROWS:], projection, lead, notice)
 
-    def _familiarity(self, outlook: Prognosis) -> Finding:
-        doubts = outlook.doubts
-        if not any(doubts):
-            return self._finding("unfamiliar", SOUND, f"the readings of {self._name} suit its model")
-        level = (
-            "unlike" if doubts.unlike else "missing" if len(self.log.rows) >= ROWS_TO_HEAR_ALL else UNKNOWN
-        )
-        text = f"the readings of {self._name} are unlike its model's training data: {doubts.words}"
+    def _findings_without_prediction(self) -> Iterator[Finding]:
+        yield self._finding("remaining", UNKNOWN, f"the remaining life of {self._label} is not known")
+        if not self.log.rows and self.unmatched and self.unmatched[1].time - self.unmatched[0].time >= DAY:
+            text = f"no reading of {self._label} names a sensor of its model"
+            yield replace(self._finding("unfamiliar", "missing", text), evidence=self.unmatched)
+
+    def _unfamiliar_finding(self, prediction: Prognosis) -> Finding:
+        problems = prediction.doubts
+        if not any(problems):
+            return self._finding("unfamiliar", SOUND, f"the readings of {self._label} suit its model")
+        if problems.unlike:
+            level = "unlike"
+        elif len(self.log.rows) >= ROWS_TO_HEAR_ALL:
+            level = "missing"
+        else:
+            level = UNKNOWN  # in the first rows, a sensor may simply not have reported yet
+        text = f"the readings of {self._label} are unlike its model's training data: {problems.words}"
         return self._finding("unfamiliar", level, text)
 
-    def _forecast(self, model: LifeModel, outlook: Prognosis, ages: Array, context: AssetContext) -> Finding:
-        item, read = self.subject.item, np.array([max(row.days) for row in self.log.rows])
-        own = daily_use(list(zip(read, ages, strict=True))) if self.aged or self.metered(context) else 1
-        pace = ageing.pace(item, EPOCH + read[-1] * DAY, float(ages[-1]), context, own)
-        least, most = (share * model.cap for share in _LEAD)
-        lead = min(max(context.part(item).lead_days * (pace.per_day or 0), least), most)
-        countdown = _Countdown(outlook.course, read[-_HELD:], pace, lead, _NOTICE * model.cap)
-        level, until = countdown.level(context.clock)
-        due = countdown.due
-        text = f"{self._name} has {outlook.words} left at age {figure(ages[-1])}"
+    def _remaining_finding(
+        self, prediction: Prognosis, schedule: "_ReplacementSchedule", context: AssetContext
+    ) -> Finding:
+        (level, until), due = schedule.level(context.clock), schedule.due
+        text = f"{self._label} has {prediction.words} left at age {figure(prediction.course.ages[-1])}"
         if level != SOUND:
             date = f", by {context.stamp(due.time)}" if due.time else ""
             text += f", and is due for replacement at age {figure(due.age or 0)}{date}"
-        if outlook.drivers:
-            text += f", going by {', '.join(list(outlook.drivers)[:3])}"
-        if any(outlook.doubts):
+        if prediction.drivers:
+            text += f", going by {', '.join(list(prediction.drivers)[:3])}"
+        if any(prediction.doubts):
             text += ", but the model is in doubt"
-        finding = self._finding(
-            "remaining", UNKNOWN if level == SOUND and any(outlook.doubts) else level, text
-        )
-        since = min(countdown.since, self.recent[-1].effective_time)
-        return replace(finding, figures=outlook.figures, due=due, until=until, since=since)
-
-    @property
-    def _name(self) -> str:
-        return self.subject.item or "the asset"
+            level = UNKNOWN if level == SOUND else level  # unfamiliar readings must not close a decision
+        since = min(schedule.since, self.recent[-1].effective_time)
+        finding = self._finding("remaining", level, text)
+        return replace(finding, figures=prediction.figures, due=due, until=until, since=since)
 
     def _finding(self, kind: str, level: str, text: str) -> Finding:
-        subject = self.subject._replace(kind=kind)
-        return Finding(
-            subject=subject, level=level, text=text, item=subject.item or None, evidence=tuple(self.recent)
-        )
+        subject, evidence = self.subject._replace(kind=kind), tuple(self.recent)
+        return Finding(subject=subject, level=level, text=text, item=subject.item or None, evidence=evidence)
+
+    @property
+    def _label(self) -> str:
+        return self.subject.item or "the asset"
 
 
-def _chronology(citation: Citation) -> tuple[datetime, str]:
+def _time_order(citation: Citation) -> tuple[datetime, str]:
     return citation.time, citation.key
 
 
-class _Countdown(NamedTuple):
-    """The way to the lower end of the remaining life. Its hysteresis comes from the rows, not from their arrival."""
+class _ReplacementSchedule(NamedTuple):
+    """When to replace an item, by the lower end of the 90% interval of its remaining life.
 
-    course: Course
-    read: Array  # each row's time, in days
-    pace: ageing.Pace
-    lead: float  # in the unit of age
-    notice: float
+    Its hysteresis looks back at the predictions for earlier rows, and not at earlier findings. So the order in which
+    the rows arrived makes no difference.
+    """
+
+    predictions: Course  # at each of the latest rows
+    times: Array  # of those rows, in days
+    projection: ageing.Pace
+    lead: float  # life is `short` when this much is left
+    notice: float  # life is `waning` this much earlier
 
     @property
     def due(self) -> Due:
-        """Once life is short the earliest such age stands, or an item that lingers would put it off daily."""
-        ages, _, low, _ = self.course
-        short = (low <= self.lead) & self._holds(self.lead)
+        """The age and date for the replacement.
+
+        Once life is short, the earliest such age is kept. Otherwise an item that runs on would postpone it every day.
+        """
+        ages, _, low, _ = self.predictions
+        short = (low <= self.lead) & self._was_reached(self.lead)
         age = float((ages + low)[short].min(initial=ages[-1] + low[-1]))
-        return Due(self._date(age), age)
+        return Due(self._date_of(age), age)
 
     @property
     def since(self) -> datetime:
-        waning = self.course.low <= self.lead + self.notice
-        return EPOCH + float(self.read[waning].min(initial=self.read[-1])) * DAY
+        """The time of the first row at which life was waning, or else of the last row."""
+        waning = self.predictions.low <= self.lead + self.notice
+        return EPOCH + float(self.times[waning].min(initial=self.times[-1])) * DAY
 
     def level(self, clock: datetime) -> tuple[str, datetime | None]:
-        """The level, and when time alone will bring the next."""
+        """The level (short, waning or sound), and when it will get worse if no further reading comes."""
         until = None
-        for level, mark in ("short", self.lead), ("waning", self.lead + self.notice):
-            age = float(self.course.ages[-1] + self.course.low[-1]) - mark
-            date = self._date(age)
-            if age <= self.pace.age or (date and date <= clock) or self._holds(mark):
+        for level, threshold in ("short", self.lead), ("waning", self.lead + self.notice):
+            age = float(self.predictions.ages[-1] + self.predictions.low[-1]) - threshold
+            date = self._date_of(age)
+            if age <= self.projection.age or (date and date <= clock) or self._was_reached(threshold):
                 return level, until
             until = date
         return SOUND, until
 
-    def _holds(self, mark: float) -> bool:
-        """Whether an earlier row had run down to a mark by the time of the next, and life is still near it."""
-        ages, _, low, _ = self.course
-        used = np.maximum(np.diff(ages), np.diff(self.read) * (self.pace.per_day or 0))
-        return bool(low[-1] <= mark + self.notice and (low[:-1] - used <= mark).any())
+    def _was_reached(self, threshold: float) -> bool:
+        """Whether the life left at an earlier row had fallen to a threshold by the next row, and is still near it."""
+        ages, _, low, _ = self.predictions
+        used = np.maximum(np.diff(ages), np.diff(self.times) * (self.projection.per_day or 0))
+        return bool(low[-1] <= threshold + self.notice and (low[:-1] - used <= threshold).any())
 
-    def _date(self, age: float) -> datetime | None:
-        return self.pace.date_of(age) if self.pace.per_day else None
+    def _date_of(self, age: float) -> datetime | None:
+        return self.projection.date_of(age) if self.projection.per_day else None

@@ -1,47 +1,56 @@
-"""Many sensors of one item, gathered into rows in bounded space."""
+"""The table of one item's sensor values that a model of remaining life takes, stored in bounded space."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from math import inf, isnan, nan
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.condition.remaining.trends import MOST_ROWS, grain
 
 
-class Row(Struct, array_like=True):
-    position: float  # an age, or else a time in days
-    values: list[float]
-    days: list[float]  # when each value was read: of two at one age, the later stands
+class SensorRow(Struct, array_like=True):
+    """The values at one position in an item's life, in a column for each of the model's sensors."""
 
-    def gaps(self, columns: Iterable[int]) -> int:
+    position: float  # an age, or else a time in days
+    values: list[float]  # NaN where a sensor has given none
+    read_at: list[float] = field(name="days")  # the time of each value, in days
+
+    def missing_count(self, columns: Iterable[int]) -> int:
         return sum(isnan(self.values[column]) for column in columns)
 
 
 class SensorLog(Struct, omit_defaults=True):
-    """It keeps the rows that `trends.thinned` would, in whatever order the values come."""
+    """Rows of sensor values, in order of position. Values may be added in any order.
 
-    rows: list[Row] = []
-    first: float = inf  # the lowest position ever, though its row may be gone
-    width: float = 0  # of a bin; none while each position has its row
+    Of a long life it keeps only the last row of each bin: the same rows that training and prediction keep of a table.
+    """
 
-    def add(self, position: float, day: float, values: Mapping[int, float], columns: int) -> Row:
-        place = bisect_left(self.rows, position, key=lambda row: row.position)
-        known = place < len(self.rows) and self.rows[place].position == position
-        row = self.rows[place] if known else Row(position, [nan] * columns, [-inf] * columns)
+    rows: list[SensorRow] = []
+    first_position: float = field(default=inf, name="first")  # the lowest ever, though its row may be gone
+    width: float = 0  # of a bin; 0 while each position has a row of its own
+
+    def add(self, position: float, time: float, values: Mapping[int, float], columns: int) -> SensorRow:
+        """Put values into their columns of the row at a position, and return that row. `time` is in days.
+
+        Of two values for one sensor at one position, the one that was read later is kept.
+        """
+        index = bisect_left(self.rows, position, key=lambda row: row.position)
+        exists = index < len(self.rows) and self.rows[index].position == position
+        row = self.rows[index] if exists else SensorRow(position, [nan] * columns, [-inf] * columns)
         for column, value in values.items():
-            if (day, value) > (row.days[column], row.values[column]):
-                row.days[column], row.values[column] = day, value
-        if not known:
-            self.rows.insert(place, row)
-            self.first = min(self.first, position)
+            if (time, value) > (row.read_at[column], row.values[column]):
+                row.read_at[column], row.values[column] = time, value
+        if not exists:
+            self.rows.insert(index, row)
+            self.first_position = min(self.first_position, position)
             if self.width or len(self.rows) > MOST_ROWS:
-                self._thin(place)
+                self._keep_last_of_each_bin(index)
         return row
 
-    def _thin(self, place: int) -> None:
-        """Only the neighbours of the row at `place` can share its bin, unless the bins must widen."""
-        width = grain(self.rows[-1].position - self.first)
-        near = slice(max(place - 1, 0), place + 2) if width == self.width else slice(None)
-        self.rows[near] = {row.position // width: row for row in self.rows[near]}.values()
+    def _keep_last_of_each_bin(self, new_index: int) -> None:
+        """Only the new row's neighbours can share its bin, so the rest are left alone unless the bins must widen."""
+        width = grain(self.rows[-1].position - self.first_position)
+        affected = slice(max(new_index - 1, 0), new_index + 2) if width == self.width else slice(None)
+        self.rows[affected] = {row.position // width: row for row in self.rows[affected]}.values()
         self.width = width

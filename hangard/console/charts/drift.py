@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class DriftChart(Chart):
+    """The drift detector's view of an item, from the readings that it last learned as healthy."""
+
     name = "drift"
     caption = "The distance from healthy behaviour, and the parameters that moved"
 
@@ -26,23 +28,21 @@ class DriftChart(Chart):
 
     def draw(self, data: ChartData) -> "Figure":
         from hangard.condition.drift.detector import follow
-        from hangard.plots import drift
+        from hangard.plots.drift import drift_plot
 
         settings = data.context.part(self.item).drift
         assert settings is not None
         conditions = tuple(name.lower() for name in settings.conditions)
-        installed, readings = data.unit_history(self.item, after=self._learning_start(data))
+        installation, readings = data.unit_history(self.item, after=self._learning_start(data))
         rows = rows_of(readings, lambda name: name in conditions or matches(name, settings.parameters))
-        history = sensor_history(first_and_last(rows, settings.learn), installed, self.item, data.context)
-        return drift.draw({self.item or data.decision.asset: follow(history, settings.learn, conditions)})
+        history = sensor_history(first_and_last(rows, settings.learn), installation, self.item, data.context)
+        return drift_plot({self.item or data.decision.asset: follow(history, settings.learn, conditions)})
 
     def _learning_start(self, data: ChartData) -> datetime:
         """When a person last closed an earlier drift decision, which restarted the learning of healthy behaviour."""
         onset, voided = data.cited_on(self.item)[0].time, data.context.logbook.voided
         closed = data.journal.queries.decisions_of(data.decision.asset, closed=True)
-        ends = (
-            d.history[-1] for d in closed if d.rule == "drift" and d.findings[0].subject.item == self.item
-        )
-        return max(
-            (s.time for s in ends if s.key and s.key not in voided and s.time < onset), default=MIN_TIME
-        )
+        drifts = (d for d in closed if d.rule == "drift" and d.findings[0].subject.item == self.item)
+        closures = (decision.history[-1] for decision in drifts)
+        by_person = (closure.time for closure in closures if closure.key and closure.key not in voided)
+        return max((time for time in by_person if time < onset), default=MIN_TIME)

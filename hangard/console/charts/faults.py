@@ -44,7 +44,7 @@ class FaultTimeline(Chart):
 
 
 def _lane(code: str, member: str | None, cited: list[Fault], start: datetime, data: ChartData) -> "Lane":
-    """One row of the timeline: a code, or a code on one member of a redundant system."""
+    """One lane of the timeline: a code, or a code on one member of a redundant system."""
     from hangard.plots.faults import Lane
 
     logbook = data.context.logbook

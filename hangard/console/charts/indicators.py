@@ -3,7 +3,7 @@
 from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Self
 
-from hangard.agent.monitors.samples import name_of, sample_of
+from hangard.agent.monitors.samples import measurement_sample, parameter_label
 from hangard.console.charts.base import Chart
 from hangard.console.charts.data import ChartData
 from hangard.model.findings import Subject
@@ -14,11 +14,13 @@ from hangard.model.text.times import DAY
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_READINGS = 5000
-_LEAD_IN = 20  # the chart starts this many times the span of the evidence before the evidence
+_MAX_READINGS = 5000
+_HISTORY_SPANS = 20  # before the evidence, the chart shows this many times the period that the evidence spans
 
 
 class IndicatorChart(Chart):
+    """An indicator's values before and after the evidence, with its warning and critical limits."""
+
     name = "indicator"
     caption = "The indicator against its limits"
 
@@ -31,9 +33,12 @@ class IndicatorChart(Chart):
 
         item, parameter, context = self.item, self.parameter, data.context
         cited = data.cited_on(item)
-        start = cited[0].time - min((cited[-1].time - cited[0].time) * _LEAD_IN or 30 * DAY, 365 * DAY)
+        evidence_span = cited[-1].time - cited[0].time
+        start = cited[0].time - min(evidence_span * _HISTORY_SPANS or 30 * DAY, 365 * DAY)
         readings = takewhile(lambda reading: reading.time <= data.end, context.sensed(item, start))
-        samples = (sample_of(reading, parameter) for reading in (*islice(readings, _MOST_READINGS), *cited))
+        shown = (*islice(readings, _MAX_READINGS), *cited)
+        samples = (measurement_sample(reading, parameter) for reading in shown)
         points = {(sample.time, sample.value) for sample in samples if sample}
         settings = context.part(item).indicators[parameter]
-        return indicator_plot({name_of(item, parameter): (settings, list(points))}, context.fleet.tzinfo)
+        title = parameter_label(item, parameter)
+        return indicator_plot({title: (settings, list(points))}, context.fleet.tzinfo)

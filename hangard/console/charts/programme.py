@@ -9,7 +9,7 @@ from hangard.model.readings import Reading
 
 
 class RateChart(Chart):
-    """It is drawn from the monthly report and not from readings, so the reliability page draws it."""
+    """A monthly rate against its limit. It comes from the monthly report, so the reliability page draws it."""
 
     name = "rate"
     caption = "The monthly rate against its limit"

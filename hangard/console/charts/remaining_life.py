@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class RemainingLifeChart(Chart):
+    """The model's prediction at each of an item's rows of readings, with its 90% interval."""
+
     name = "remaining"
     caption = "The life left, as it was judged at each age"
 
@@ -23,13 +25,12 @@ class RemainingLifeChart(Chart):
 
     def draw(self, data: ChartData) -> "Figure":
         from hangard.condition.remaining.prediction import prognosis
-        from hangard.plots import remaining
+        from hangard.plots.remaining import remaining_life_plot
 
         settings = data.context.part(self.item).remaining
         assert settings is not None
-        installed, readings = data.unit_history(self.item)
-        rows = first_and_last(rows_of(readings, settings.trained.sensors.__contains__))
-        history = sensor_history(rows, installed, self.item, data.context)
-        return remaining.courses(
-            {self.item or data.decision.asset: prognosis(settings.trained, history, len(rows))}
-        )
+        model = settings.trained
+        installation, readings = data.unit_history(self.item)
+        rows = first_and_last(rows_of(readings, lambda name: name in model.sensors))
+        history = sensor_history(rows, installation, self.item, data.context)
+        return remaining_life_plot({self.item or data.decision.asset: prognosis(model, history, len(rows))})

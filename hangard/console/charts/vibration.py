@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
+from hangard.agent.monitors.vibration.waveform import analysis_of
 from hangard.console.charts.base import Chart
 from hangard.console.charts.data import ChartData
 from hangard.model.findings import Subject
@@ -16,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class SpectrumChart(Chart):
+    """A waveform's spectra, with the frequencies of the shaft, the gear and the bearing marked."""
+
     name = "spectrum"
     caption = "The last waveform in evidence, with the lines to expect"
 
@@ -27,15 +28,12 @@ class SpectrumChart(Chart):
         return None
 
     def draw(self, data: ChartData) -> "Figure":
-        from hangard.condition.vibration.analysis import analyse
-        from hangard.plots.vibration import spectra
+        from hangard.plots.vibration import spectra_plot
         from hangard.plots.waveform import panels_of
 
-        waveforms = (
-            reading for reading in reversed(data.cited_on(self.item)) if isinstance(reading, Vibration)
-        )
-        waveform = next(each for each in waveforms if (each.channel or "") == self.parameter)
-        settings, rpm, unit = data.context.part(self.item).vibration, waveform.rpm, waveform.unit
-        analysis = analyse(np.frombuffer(waveform.samples, dtype="<f4"), waveform.rate, rpm, unit, settings)
+        cited = (reading for reading in reversed(data.cited_on(self.item)) if isinstance(reading, Vibration))
+        waveform = next(reading for reading in cited if (reading.channel or "") == self.parameter)
+        settings, analysis = data.context.part(self.item).vibration, analysis_of(waveform, data.context)
         title = f"Spectrum at {stamp(waveform.time, data.context.fleet.tzinfo)}"
-        return spectra(list(panels_of(title, analysis, rpm or settings.rpm, unit, settings))[::-1])
+        panels = list(panels_of(title, analysis, waveform.rpm or settings.rpm, waveform.unit, settings))
+        return spectra_plot(panels[::-1])  # the envelope spectrum, if there is one, comes first

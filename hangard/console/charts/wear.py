@@ -1,22 +1,23 @@
-"""The chart of a wearing parameter."""
+"""The chart of a wear parameter."""
 
 from typing import TYPE_CHECKING, Self
 
-from hangard.agent.monitors.ageing import ages_from
-from hangard.agent.monitors.samples import name_of, oriented, sensed_sample
+from hangard.agent.monitors.samples import oriented, parameter_label, wear_sample
+from hangard.agent.monitors.wear.fit import fit_life
 from hangard.agent.monitors.wear.history import WearHistory
 from hangard.console.charts.base import Chart
 from hangard.console.charts.data import ChartData
 from hangard.model.findings import Subject
 from hangard.model.fleet import Part
 from hangard.model.readings import Reading
-from hangard.model.settings.wear import Life
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class WearChart(Chart):
+    """The values of the unit that the decision is about, with the forecast from the monitor's own fit."""
+
     name = "wear"
     caption = "Wear against age, with its forecast and limit"
 
@@ -25,19 +26,15 @@ class WearChart(Chart):
         return cls(subject.item, subject.name) if last and subject.name in part.wear else None
 
     def draw(self, data: ChartData) -> "Figure":
-        from hangard.agent.offline.one_shot.wear import assess_wear
-        from hangard.plots.prospect import wear_chart
-        from hangard.plots.wear import wear_figure
+        from hangard.plots.wear import wear_panel, wear_plot
 
-        item, parameter, context, history = self.item, self.parameter, data.context, WearHistory()
-        installed, readings = data.unit_history(item)
-        for reading in readings:
-            if sample := sensed_sample(reading, parameter, context):
-                history.add(sample)
-        series = history.aged if history.aged.positions else history.dated
-        ages = history.aged.positions or ages_from(installed, series.positions, item, context) or ()
+        item, parameter, context = self.item, self.parameter, data.context
+        installation, readings = data.unit_history(item)
+        samples = (wear_sample(reading, parameter, context) for reading in readings)
+        history = WearHistory.of(filter(None, samples))
+        if (life := history.life(installation, item, context)) is None:
+            raise ValueError(f"the ages of {item} are not known, because its meter has no readings")
         wear = oriented(context.part(item).wear[parameter], history.first)
-        life = Life(tuple(ages), tuple(series.values), tuple(series.counts))
-        assessment = assess_wear(wear, life)
-        chart = wear_chart(name_of(item, parameter), life, wear.limit, assessment.forecast, assessment.band)
-        return wear_figure([chart._replace(parameter=wear.unit or parameter)])
+        fit = fit_life(wear, life)
+        panel = wear_panel(parameter_label(item, parameter), life, wear.limit, fit.gauge.forecast, fit.band)
+        return wear_plot([panel._replace(value_label=wear.unit or parameter)])

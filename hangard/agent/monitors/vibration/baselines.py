@@ -1,154 +1,181 @@
-"""The latest waveforms of a channel, and whether they have stood past a level for long enough to count."""
+"""A channel's recent waveforms, its baselines, and the thresholds that waveforms are compared with."""
 
 from bisect import insort
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from math import log
 from statistics import median
+from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from hangard.agent.monitors.vibration.features import LEVEL_LABELS, WaveformFeatures
 from hangard.condition.vibration.analysis import IMPULSIVE
 from hangard.model.readings import Vibration
 from hangard.model.settings.vibration import VibrationSettings
 from hangard.model.text.formatting import figure
 
-RECENT = 24
-STILL = 10  # a machine that stands still is at least this many times quieter than when it runs
+RECENT_WAVEFORMS = 24
+STANDSTILL_RATIO = 10  # a running machine has at least this many times the RMS of a stopped one
 
-_SAME_SPEED = 0.1  # speeds this close share a baseline
-_IDLE = 0.5  # of the usual RMS: the machine is not running as it did for the baseline
-_SETTLED = 3  # waveforms, before which one knock decides what is usual
-_SIGMAS = 5  # a rise must also stand this far out of the baseline's own scatter
-_SIGMA_PER_MAD = 1.4826
-_WATCHED = ("rms", "peak", "crest", "kurtosis", "velocity")
-
-
-class WaveformFeatures(Struct, frozen=True, array_like=True):
-    time: datetime
-    key: str
-    effective_time: datetime = field(name="moment")
-    features: dict[str, float]
-    notes: dict[str, str] = {}  # the symptoms and troubles among the features, in words
-    clipped: bool = False  # it can show that a level is passed, but not that all is well
-
-
-def _chronology(snapshot: WaveformFeatures) -> tuple[datetime, str]:
-    return snapshot.time, snapshot.key
+_SPEED_TOLERANCE = 0.1  # speeds within this share of each other have one baseline
+_IDLE_RATIO = 0.5  # at this share of the baseline's RMS, the machine is not running as it did then
+_MIN_STABLE_BASELINE = 3  # waveforms; with fewer, one knock would set the median
+_RISE_SIGMAS = 5  # a rise must also exceed the baseline by this many of its standard deviations
+_SIGMA_PER_MAD = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
 
 
 class Threshold(Struct, frozen=True):
-    """A level that a feature passes above `alarm`, and leaves again at `release`."""
+    """A threshold with hysteresis: a feature passes it above `alarm`, and is clear of it at or below `release`."""
 
     feature: str
     alarm: float
     release: float
-    words: str = ""
+    description: str = ""  # follows the feature's value in a finding's text
 
-    def ratio(self, snapshot: WaveformFeatures) -> float:
-        return snapshot.features.get(self.feature, 0) / self.alarm
+    def ratio(self, waveform: WaveformFeatures) -> float:
+        """The feature over the alarm level, so above 1 if the threshold is passed."""
+        return waveform.features.get(self.feature, 0) / self.alarm
 
-    def releases(self, snapshot: WaveformFeatures) -> bool:
-        return self.feature in snapshot.features and snapshot.features[self.feature] <= self.release
+    def is_clear(self, waveform: WaveformFeatures) -> bool:
+        return self.feature in waveform.features and waveform.features[self.feature] <= self.release
+
+
+class Persistence(NamedTuple):
+    """How many waveforms in a row it takes to raise an alarm, and to clear it."""
+
+    to_raise: int
+    to_clear: int
 
 
 class RecentWaveforms(Struct):
-    """The latest waveforms, and whether they stand past some marks."""
+    """The latest waveforms, and the alarms that waveforms have raised."""
 
-    recent: list[WaveformFeatures] = []
-    past: dict[str, WaveformFeatures] = {}  # for each question, the waveform that last showed them to
+    waveforms: list[WaveformFeatures] = field(default_factory=list, name="recent")  # in order of time
+    # The last waveform that confirmed each alarm. So an alarm lasts after its waveforms have left the list.
+    alarms: dict[str, WaveformFeatures] = field(default_factory=dict, name="past")
 
-    def add(self, snapshot: WaveformFeatures) -> None:
-        insort(self.recent, snapshot, key=_chronology)
-        del self.recent[:-RECENT]
+    def add(self, waveform: WaveformFeatures) -> None:
+        insort(self.waveforms, waveform, key=_time_order)
+        del self.waveforms[:-RECENT_WAVEFORMS]
 
-    def verdict(
-        self, question: str, marks: Sequence[Threshold], lengths: tuple[int, int], cut: datetime
+    def evaluate(
+        self,
+        alarm: str,
+        thresholds: Sequence[Threshold],
+        persistence: Persistence,
+        resolved_through: datetime,
     ) -> list[WaveformFeatures] | None:
-        """The waveforms that stand past the marks; none if they are clear of them; None if it is too soon to say.
+        """Raise or clear the alarm of this name, by the waveforms after `resolved_through`.
 
-        `lengths` are the waveforms in a row that it takes to pass the marks, and to be clear of them.
+        Returns the evidence if the alarm is raised, an empty list if it is clear, and None if it is too soon to say.
+        Only the waveforms that have the feature of the first threshold count.
         """
-        if not marks:
+        if not thresholds:
             return None
-        telling = [s for s in self.recent if s.effective_time > cut and marks[0].feature in s.features]
-        run = _last_run(telling, marks, lengths)
-        if run and run[0]:
-            self.past[question] = run[1]
-        elif run:
-            self.past.pop(question, None)
-        if (last := self.past.get(question)) and last.effective_time > cut:
-            return [snapshot for snapshot in telling if snapshot.time <= last.time][-lengths[0] :] or [last]
-        return [] if run else None
+        feature = thresholds[0].feature
+        usable = [w for w in self.waveforms if w.effective_time > resolved_through and feature in w.features]
+        streak = _last_streak(usable, thresholds, persistence)
+        if streak and streak.raises:
+            self.alarms[alarm] = streak.last
+        elif streak:
+            self.alarms.pop(alarm, None)
+        if (last := self.alarms.get(alarm)) and last.effective_time > resolved_through:
+            return [w for w in usable if w.time <= last.time][-persistence.to_raise :] or [last]
+        return [] if streak else None
 
 
-def _last_run(
-    snapshots: Sequence[WaveformFeatures], marks: Sequence[Threshold], lengths: tuple[int, int]
-) -> tuple[bool, WaveformFeatures] | None:
-    """Whether the latest run of waveforms that agree was past the marks or clear of them, and its last."""
-    past = clear = 0
-    verdict = None
-    for snapshot in snapshots:
-        past = past + 1 if any(mark.ratio(snapshot) > 1 for mark in marks) else 0
-        clear = clear + 1 if not snapshot.clipped and all(mark.releases(snapshot) for mark in marks) else 0
-        if past >= lengths[0] or clear >= lengths[1]:
-            verdict = past > 0, snapshot
-    return verdict
+class _Streak(NamedTuple):
+    """Enough waveforms in a row to raise an alarm, or to clear it."""
+
+    raises: bool
+    last: WaveformFeatures
+
+
+def _last_streak(
+    waveforms: Sequence[WaveformFeatures], thresholds: Sequence[Threshold], persistence: Persistence
+) -> _Streak | None:
+    """The latest streak of waveforms that each pass some threshold, or that are each clear of all thresholds."""
+    passing = clear = 0
+    streak = None
+    for waveform in waveforms:
+        passes = any(threshold.ratio(waveform) > 1 for threshold in thresholds)
+        is_clear = not waveform.clipped and all(threshold.is_clear(waveform) for threshold in thresholds)
+        passing = passing + 1 if passes else 0
+        clear = clear + 1 if is_clear else 0
+        if passing >= persistence.to_raise or clear >= persistence.to_clear:
+            streak = _Streak(passes, waveform)
+    return streak
 
 
 class Regime(Struct):
-    """The waveforms taken at one speed and in one unit."""
+    """The waveforms that were taken at one speed and in one unit of measure. The earliest are its baseline."""
 
     rpm: float | None
     unit: str | None
-    turning: bool = False  # whether its baseline has shown that the machine runs
-    earliest: list[WaveformFeatures] = []
-    run: RecentWaveforms = field(default_factory=RecentWaveforms)
+    known_running: bool = field(default=False, name="turning")  # by a stated speed, or tones in the baseline
+    baseline: list[WaveformFeatures] = field(default_factory=list, name="earliest")
+    recent: RecentWaveforms = field(default_factory=RecentWaveforms, name="run")
 
-    def takes(self, waveform: Vibration) -> bool:
+    def matches(self, waveform: Vibration) -> bool:
+        """Whether the waveform has this regime's unit and about its speed."""
         if self.rpm is None or waveform.rpm is None:
             return (self.rpm, self.unit) == (waveform.rpm, waveform.unit)
-        return self.unit == waveform.unit and abs(waveform.rpm - self.rpm) <= _SAME_SPEED * self.rpm
+        return self.unit == waveform.unit and abs(waveform.rpm - self.rpm) <= _SPEED_TOLERANCE * self.rpm
 
-    def loudness(self, snapshot: WaveformFeatures) -> float:
-        """A waveform's RMS over the usual one."""
-        usual = [kept.features["rms"] for kept in self.earliest or [snapshot]]
-        return snapshot.features["rms"] / median(usual)
+    def rms_ratio(self, waveform: WaveformFeatures) -> float:
+        """The waveform's RMS over the baseline's median RMS. It is 1 while the baseline is empty."""
+        baseline = [kept.features["rms"] for kept in self.baseline or [waveform]]
+        return waveform.features["rms"] / median(baseline)
 
-    def distance(self, snapshot: WaveformFeatures) -> float:
-        return abs(log(self.loudness(snapshot)))
+    def distance(self, waveform: WaveformFeatures) -> float:
+        """How far the waveform's RMS is from the baseline's, in either direction."""
+        return abs(log(self.rms_ratio(waveform)))
 
-    def stood_still(self, snapshot: WaveformFeatures) -> bool:
-        """Whether a waveform shows a machine that has started, and not one that has broken."""
-        smooth = snapshot.features["kurtosis"] <= IMPULSIVE
-        return self.loudness(snapshot) >= STILL and smooth and not self.turning and not self.run.past
+    def was_standstill(self, waveform: WaveformFeatures) -> bool:
+        """Whether a far higher RMS shows that the machine was stopped and has started, and not that it has broken."""
+        smooth = waveform.features["kurtosis"] <= IMPULSIVE
+        far_higher = self.rms_ratio(waveform) >= STANDSTILL_RATIO
+        return far_higher and smooth and not self.known_running and not self.recent.alarms
 
-    def add(self, snapshot: WaveformFeatures, settings: VibrationSettings) -> bool:
-        """Keep a waveform's features, unless the machine stood still."""
-        if self.loudness(snapshot) <= (_IDLE if self._settled(settings) else 1 / STILL):
+    def add(self, waveform: WaveformFeatures, settings: VibrationSettings) -> bool:
+        """Keep the waveform unless the machine was stopped or idle, and say whether it was kept."""
+        if self.rms_ratio(waveform) <= (
+            _IDLE_RATIO if self._can_tell_idle(settings) else 1 / STANDSTILL_RATIO
+        ):
             return False
-        if not snapshot.clipped:
-            insort(self.earliest, snapshot, key=_chronology)
-            del self.earliest[settings.baseline :]
-        self.run.add(snapshot)
+        if not waveform.clipped:
+            insort(self.baseline, waveform, key=_time_order)
+            del self.baseline[settings.baseline :]
+        self.recent.add(waveform)
         return True
 
-    def _settled(self, settings: VibrationSettings) -> bool:
-        """A loud start must not make all that follows look idle. A stated speed says that it is not."""
-        return self.learned(settings) or (not self.rpm and len(self.earliest) >= _SETTLED)
+    def has_baseline(self, settings: VibrationSettings) -> bool:
+        return len(self.baseline) >= settings.baseline
 
-    def learned(self, settings: VibrationSettings) -> bool:
-        return len(self.earliest) >= settings.baseline
+    def rise_thresholds(self, settings: VibrationSettings) -> list[Threshold]:
+        """A threshold above the baseline for each level. There are none until the baseline is complete."""
+        return list(_rise_thresholds(self.baseline, settings)) if self.has_baseline(settings) else []
 
-    def marks(self, settings: VibrationSettings) -> list[Threshold]:
-        return list(_rises(self.earliest, settings)) if self.learned(settings) else []
+    def _can_tell_idle(self, settings: VibrationSettings) -> bool:
+        """Whether the baseline is firm enough to call a waveform idle. A rough start must not make the rest look so.
+
+        A stated speed shows that the machine runs, so then only a complete baseline is enough.
+        """
+        return self.has_baseline(settings) or (not self.rpm and len(self.baseline) >= _MIN_STABLE_BASELINE)
 
 
-def _rises(baseline: Sequence[WaveformFeatures], settings: VibrationSettings) -> Iterator[Threshold]:
-    for feature in (*_WATCHED, *settings.bands):
-        values = [snapshot.features.get(feature, 0) for snapshot in baseline]
+def _rise_thresholds(
+    baseline: Sequence[WaveformFeatures], settings: VibrationSettings
+) -> Iterator[Threshold]:
+    for feature in (*LEVEL_LABELS, *settings.bands):
+        values = [waveform.features.get(feature, 0) for waveform in baseline]
         if all(values):
             usual = median(values)
             scatter = _SIGMA_PER_MAD * median(abs(value - usual) for value in values)
-            alarm = max(settings.rise * usual, usual + _SIGMAS * scatter)
+            alarm = max(settings.rise * usual, usual + _RISE_SIGMAS * scatter)
             yield Threshold(feature, alarm, (usual + alarm) / 2, f"against a baseline of {figure(usual)}")
+
+
+def _time_order(waveform: WaveformFeatures) -> tuple[datetime, str]:
+    return waveform.time, waveform.key

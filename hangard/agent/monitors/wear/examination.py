@@ -1,115 +1,161 @@
-"""When to measure a wearing parameter next, and when to call for that."""
+"""The scheduling of a wear parameter's next examination, which is its next measurement."""
 
 from datetime import datetime, timedelta
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors import ageing
-from hangard.agent.monitors.samples import Sample, finding_on, name_of
+from hangard.agent.monitors.samples import Sample, citing, parameter_finding, parameter_label
+from hangard.agent.monitors.wear.findings import examination_finding
 from hangard.agent.monitors.wear.history import WearHistory
 from hangard.condition.wear.forecast import Forecast
 from hangard.condition.wear.gauge import Gauge
 from hangard.model.findings import SOUND, UNKNOWN, Due, Finding, Subject
-from hangard.model.text.formatting import figure
 from hangard.model.text.times import DAY
 
-_AGES = ("next_examination", "limit_age", "limit_age_low", "limit_age_high")
-_BACKFILL_GRACE = timedelta(minutes=1)  # for the rest of a history that is being sent
+_FORECAST_AGES = ("next_examination", "limit_age", "limit_age_low", "limit_age_high")
+_BACKFILL_GRACE = timedelta(minutes=1)  # how long to wait for the rest of a backfill
 
 
 class ExaminationScheduler(Struct, omit_defaults=True):
-    """A sensor's readings answer nobody's call, so noise in them must not open and close it by turns."""
+    """Schedules the next examination, with hysteresis.
 
-    pressed: datetime | None = None  # the last reading that left less than the lead time
-    held: datetime | None = None  # until when an overdue date stands, though older readings have moved it
+    A person measures because a decision asks for it, but a sensor reports all the time. Without hysteresis, the
+    noise in a sensor's readings would open and close the decision again and again.
+    """
+
+    # The time of the last reading after which the examination was due within the lead time.
+    last_near_due: datetime | None = field(default=None, name="pressed")
+    # Until this time, an overdue finding keeps its date although a backfill has moved the forecast.
+    date_kept_until: datetime | None = field(default=None, name="held")
 
     def finding(
         self,
         subject: Subject,
         gauge: Gauge,
-        trail: WearHistory,
-        earlier: Finding | None,
+        history: WearHistory,
+        previous: Finding | None,
         context: AssetContext,
     ) -> Finding:
-        def found(level: str, text: str) -> Finding:
-            return finding_on(subject, level, text, trail.recent, gauge.wear.unit)
-
-        name, forecast = name_of(subject.item, subject.name), gauge.forecast
-        held, self.held = self.held, None
-        if forecast is None or (pace := trail.pace(subject.item, context)) is None:
-            return found(UNKNOWN, f"not enough data on {name}")
-        figures = {"limit": gauge.wear.limit, "critical_level": gauge.critical, "rate": forecast.rate}
-        if trail.recent and gauge.level(trail.recent[-1].value) == "critical" and _settled(gauge, trail):
-            return replace(found(SOUND, f"{name} is past the critical level"), figures=figures)
+        """The finding on the next examination. `previous` is the one that it replaces."""
+        kept_until, self.date_kept_until = self.date_kept_until, None
+        label, forecast = parameter_label(subject.item, subject.name), gauge.forecast
+        if forecast is None or (projection := history.age_projection(subject.item, context)) is None:
+            unknown = parameter_finding(subject, UNKNOWN, f"not enough data on {label}")
+            return citing(unknown, history.recent, gauge.wear.unit)
+        if _needs_replacement(gauge, history.recent):
+            return _no_examination(subject, f"{label} is past the critical level", gauge, forecast, history)
         if (age := forecast.next_examination) is None or context.logbook.is_removed(subject.item):
-            return replace(found(SOUND, f"{name} needs no examination as things stand"), figures=figures)
-        due = Due(pace.date_of(age), age)
-        called = earlier is not None and earlier.abnormal
-        level, since, until = self._phase(subject, due.time, forecast, trail, called, context)
-        lead = context.part(subject.item).lead_days * DAY
-        if called and earlier and earlier.due and _streams(trail.recent, lead):
-            if level == "due":
-                due = _steadied(earlier.due, due, trail.recent)
-            elif level == earlier.level == "overdue" and due != earlier.due:
-                # Each reading of a history moves the date, and only where it ends up is news.
-                held = held or context.clock + _BACKFILL_GRACE
-                if trail.recent[-1].time + _BACKFILL_GRACE < context.clock < held:
-                    due, until, self.held = earlier.due, held, held
-        figures |= {key: value for key in _AGES if (value := getattr(forecast, key)) is not None}
-        if due.time:
-            figures["days_left"] = (due.time - context.clock) / DAY
-        date = f", by {context.stamp(due.time)}" if due.time else ""
-        text = f"{name} {'was' if level == 'overdue' else 'is'} to be examined at age {figure(due.age or age)}{date}"
-        text += f": {forecast.outlook(gauge.show(gauge.wear.limit))}"
-        return replace(found(level, text), figures=figures, due=due, until=until, since=since)
+            text = f"{label} needs no examination as things stand"
+            return _no_examination(subject, text, gauge, forecast, history)
+
+        due, lead = Due(projection.date_of(age), age), context.part(subject.item).lead_days * DAY
+        hysteresis = previous is not None and previous.abnormal and _come_often(history.recent, lead)
+        phase = self._phase(subject, due.time, forecast, history, context, hysteresis=hysteresis)
+        if hysteresis and previous and previous.due:
+            if phase.level == "due":
+                due = _stable_due(previous.due, due, history.recent)
+            elif phase.level == previous.level == "overdue" and due != previous.due:
+                # Each reading of a backfill moves the date, and only the final date is worth announcing.
+                self.date_kept_until = _backfill_wait(kept_until, history.recent[-1], context.clock)
+                if self.date_kept_until:
+                    due, phase = previous.due, phase._replace(until=self.date_kept_until)
+
+        date = context.stamp(due.time) if due.time else None
+        finding = examination_finding(subject, gauge, forecast, phase.level, due.age or age, date)
+        figures = _wear_figures(gauge, forecast) | _due_figures(forecast, due, context.clock)
+        finding = replace(finding, figures=figures, due=due, until=phase.until)
+        return citing(finding, history.recent, gauge.wear.unit, phase.since)
 
     def _phase(
         self,
         subject: Subject,
         due: datetime | None,
         forecast: Forecast,
-        trail: WearHistory,
-        called: bool,
+        history: WearHistory,
         context: AssetContext,
+        *,
+        hysteresis: bool,
     ) -> ageing.Phase:
-        """Only a measurement answers an examination. Any other closure puts it off by the lead time."""
-        lead = notice = context.part(subject.item).lead_days * DAY
-        measured = trail.recent[-1].effective_time if trail.recent else context.fitted_since(subject.item)
+        """Whether the examination is not yet due, due or overdue."""
         if due is None:
             return ageing.Phase(SOUND)
-        if (closed := context.resolved_through(subject)) >= measured:
-            return ageing.phase(max(due, closed + max(lead, 2 * DAY)), 0 * DAY, measured, context.clock)
-        if not forecast.learned and trail.first:
-            # An item's own trend is believed only a little way ahead, and one that may be noise can wait.
-            watched = measured - trail.first.effective_time
-            notice = min(lead, watched / 4)
-            if forecast.heading <= 0 or watched < DAY:
-                due, notice = max(due, measured + lead), notice / 4
-        if due - measured <= notice:
-            self.pressed = measured
-        if not called or not _streams(trail.recent, lead):
-            return ageing.phase(due, notice, measured, context.clock)
-        now = ageing.phase(due, 2 * notice, measured, context.clock)
-        if now.level == SOUND and self.pressed and context.clock < self.pressed + lead:
-            return ageing.Phase("due", self.pressed, self.pressed + lead)
-        return now
+        lead = notice = context.part(subject.item).lead_days * DAY
+        recent, clock = history.recent, context.clock
+        measured_at = recent[-1].effective_time if recent else context.fitted_since(subject.item)
+        if (closed_at := context.resolved_through(subject)) >= measured_at:
+            # Only a measurement completes an examination. Any other closure postpones it by the lead time.
+            return ageing.phase(max(due, closed_at + max(lead, 2 * DAY)), 0 * DAY, measured_at, clock)
+        if not forecast.learned and history.first:
+            due, notice = _schedule_from_own_trend(due, lead, forecast, history.first, measured_at)
+        if due - measured_at <= notice:
+            self.last_near_due = measured_at
+        if not hysteresis:
+            return ageing.phase(due, notice, measured_at, clock)
+        # To close the decision, the date must be twice the notice away, and must not have been near for a lead time.
+        phase = ageing.phase(due, 2 * notice, measured_at, clock)
+        if phase.level == SOUND and self.last_near_due and clock < self.last_near_due + lead:
+            return ageing.Phase("due", self.last_near_due, self.last_near_due + lead)
+        return phase
 
 
-def _streams(recent: list[Sample], lead: timedelta) -> bool:
-    """Whether readings come several times within the lead time."""
+def _schedule_from_own_trend(
+    due: datetime, lead: timedelta, forecast: Forecast, first: Sample, measured_at: datetime
+) -> tuple[datetime, timedelta]:
+    """The due date, and the notice to give of it, for a forecast that rests on the item's own readings alone.
+
+    Such a forecast looks only a little way ahead, so the notice is at most a quarter of the period observed.
+    A trend that may be noise can wait for a whole lead time.
+    """
+    observed = measured_at - first.effective_time
+    notice = min(lead, observed / 4)
+    if forecast.heading <= 0 or observed < DAY:
+        return max(due, measured_at + lead), notice / 4
+    return due, notice
+
+
+def _needs_replacement(gauge: Gauge, recent: list[Sample]) -> bool:
+    """Whether the latest value is past the critical level. Of waveforms, the last three must all be."""
+    if not recent:
+        return False
+    latest = recent[-3:] if recent[-1].from_waveform else recent[-1:]
+    return all(gauge.level(sample.value) == "critical" for sample in latest)
+
+
+def _come_often(recent: list[Sample], lead: timedelta) -> bool:
+    """Whether the last three readings came within one lead time, as a sensor's do."""
     return len(recent) > 2 and recent[-1].time - recent[-3].time < lead
 
 
-def _steadied(told: Due, due: Due, recent: list[Sample]) -> Due:
-    """A date that was told stands until it is nearly there, unless a sensor's readings bring it forward."""
-    if not told.time or not due.time:
-        return due
-    last, before = recent[-1].time, recent[-3].time
-    return told if last + (last - before) < told.time < due.time else due
+def _stable_due(announced: Due, forecast: Due, recent: list[Sample]) -> Due:
+    """Keep the announced date, unless the forecast brings it forward or it is only two readings away."""
+    if not announced.time or not forecast.time:
+        return forecast
+    last, two_before = recent[-1].time, recent[-3].time
+    return announced if last + (last - two_before) < announced.time < forecast.time else forecast
 
 
-def _settled(gauge: Gauge, trail: WearHistory) -> bool:
-    """One waveform past the critical level calls for no replacement, so the examination stands."""
-    return not trail.recent[-1].waveform or all(gauge.level(s.value) == "critical" for s in trail.recent[-3:])
+def _backfill_wait(kept_until: datetime | None, last: Sample, clock: datetime) -> datetime | None:
+    """The end of the wait for the rest of a backfill. None if the wait is over, or the last reading is not old."""
+    end = kept_until or clock + _BACKFILL_GRACE
+    return end if last.time + _BACKFILL_GRACE < clock < end else None
+
+
+def _no_examination(
+    subject: Subject, text: str, gauge: Gauge, forecast: Forecast, history: WearHistory
+) -> Finding:
+    finding = replace(parameter_finding(subject, SOUND, text), figures=_wear_figures(gauge, forecast))
+    return citing(finding, history.recent, gauge.wear.unit)
+
+
+def _wear_figures(gauge: Gauge, forecast: Forecast) -> dict[str, float]:
+    return {"limit": gauge.wear.limit, "critical_level": gauge.critical, "rate": forecast.rate}
+
+
+def _due_figures(forecast: Forecast, due: Due, clock: datetime) -> dict[str, float]:
+    figures = {name: age for name in _FORECAST_AGES if (age := getattr(forecast, name)) is not None}
+    if due.time:
+        figures["days_left"] = (due.time - clock) / DAY
+    return figures

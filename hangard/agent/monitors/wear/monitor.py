@@ -1,51 +1,50 @@
-"""Follows a wearing parameter: how far it has gone, and when to measure it next."""
+"""The monitor of a wear parameter: how worn it is, and when to measure it next."""
 
 from collections.abc import Iterator
 from datetime import datetime
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
 from msgspec import field
-from msgspec.structs import replace
 
 from hangard.agent.context import AssetContext
+from hangard.agent.monitors import ageing
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.samples import (
-    Extremes,
     Sample,
-    finding_on,
-    name_of,
+    citing,
     oriented,
     samples_since,
-    sensed_sample,
-    wearing,
+    wear_parameters,
+    wear_sample,
 )
 from hangard.agent.monitors.wear.examination import ExaminationScheduler
+from hangard.agent.monitors.wear.extremes import Extremes
+from hangard.agent.monitors.wear.findings import level_finding, renewal_finding, retreat_finding
+from hangard.agent.monitors.wear.fit import find_jumps, fit_wear, smallest_suspect_step
 from hangard.agent.monitors.wear.history import WearHistory
-from hangard.condition.wear.course import jumps, leap
-from hangard.condition.wear.forecast import direction, since_jump, when_new
 from hangard.condition.wear.gauge import Gauge
-from hangard.condition.wear.stochastic import forecast_of, model_of
-from hangard.model.findings import SOUND, UNKNOWN, Finding, Subject
+from hangard.model.findings import Finding, Subject
 from hangard.model.readings import Maintenance, Measurement, Reading, Vibration
 from hangard.model.settings.wear import Wear
 from hangard.model.text.times import DAY
 
-_ALWAYS_REFIT = 8  # readings; after that, only those that may change something
-_PAUSE = DAY / 2  # or that come after this long
-_OUTDATED = 7 * DAY  # or this long after the last fit
-_REFIT_STEP = 1 / 2  # of the age so far. Wear that moves, or a deadline, does not wait for it.
-_LATE_SHARE = 1 / 8  # of the readings, which may come late before all are put in order
+# A sensor may report every second, and a fit is slow. So the model is refitted at a deadline, or for a reading that:
+_ALWAYS_REFIT_READINGS = 8  # is among this many first ones,
+_REFIT_AFTER_GAP = DAY / 2  # or comes this long after the reading before it,
+_MAX_FIT_AGE = 7 * DAY  # or comes this long after the last reading that was fitted,
+_REFIT_AGE_SHARE = 1 / 2  # or adds this share to the age observed so far, or shows clearly more wear.
+
+_REBUILD_LATE_SHARE = 1 / 8  # once this share of the readings has come late, all are read again in order
 
 
 class RefitDeadband(NamedTuple):
-    """A sensor may report every second. Within these values, this position and this time, nothing is refitted."""
+    """The bounds within which a further sample causes no refit."""
 
-    low: float
-    high: float
-    position: float
-    time: datetime
+    low: float  # value
+    high: float  # value
+    position: float  # the highest age, or else time in days
+    time: datetime  # the latest
 
     def covers(self, sample: Sample) -> bool:
         low, high, position, time = self
@@ -53,163 +52,152 @@ class RefitDeadband(NamedTuple):
 
 
 class Jump(NamedTuple):
-    """Back to new, with no replacement on record."""
+    """Three samples in a row that show a return to new, with no replacement on record."""
 
     before: Sample
     after: Sample
-    confirmed: Sample
+    confirmed: Sample  # shows that `after` was no outlier
 
 
 class WearMonitor(Monitor, tag="wearmonitor"):
-    trail: WearHistory = field(default_factory=WearHistory)  # since the last jump
-    jump: Jump | None = None
-    extremes: Extremes = field(default_factory=Extremes)  # wear does not heal, so the worst sets the level
-    examiner: ExaminationScheduler = field(default_factory=ExaminationScheduler)
-    calm: RefitDeadband | None = None
-    leap: float = inf  # a change of value that may be a jump
-    late: int = 0  # readings that came out of order since the journal was last gone through
-    needs_rebuild: bool = field(default=False, name="retrace")  # go through it again
+    """Fits the wear model to one parameter of the fitted unit.
+
+    Its findings are the `wear` level, the next `examination`, a `renewal` (a jump back to new) and a `retreat`
+    (a value that moves away from its limit). `LimitMonitor` reports the limit itself.
+    """
+
+    trail: WearHistory = field(default_factory=WearHistory, name="trail")  # since the last jump
+    jump: Jump | None = None  # the last one
+    extremes: Extremes = field(default_factory=Extremes)  # wear never reverses, so the worst sets the level
+    scheduler: ExaminationScheduler = field(default_factory=ExaminationScheduler, name="examiner")
+    deadband: RefitDeadband | None = field(default=None, name="calm")
+    leap: float = field(default=inf, name="leap")  # a change of value this large may be a jump
+    late_count: int = field(default=0, name="late")  # readings out of order since the last rebuild
+    needs_rebuild: bool = field(default=False, name="retrace")  # read all samples from the journal again
 
     follows = (Measurement, Vibration, Maintenance)
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
-        return [Subject("wear", reading.item or "", parameter) for parameter in wearing(reading, context)]
+        return [Subject("wear", reading.item or "", name) for name in wear_parameters(reading, context)]
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        if (sample := sensed_sample(reading, self.subject.name, context)) is None:
-            return True
-        trail = self.trail
+        if (sample := wear_sample(reading, self.subject.name, context)) is None:
+            return True  # maintenance
+        history = self.trail
         self.extremes.add(sample)
         if not self.jump or sample > self.jump.after:
-            trail.add(sample)
-        recent = trail.recent
+            history.add(sample)
+        recent = history.recent
         if sample is not recent[-1]:
-            self.late += 1
-            self.needs_rebuild |= self.late >= (trail.count - _ALWAYS_REFIT) * _LATE_SHARE
-        elif len(recent) > 3 and (self.leap == inf or abs(recent[-3].value - recent[-2].value) >= self.leap):
-            self.needs_rebuild |= bool(self._jumps(recent[-4:], trail.first or sample, context, noise=0))
-        if self.needs_rebuild or not self.calm or not self.calm.covers(sample):
+            # A late sample may hide or reveal a jump, which shows only when all samples are in order.
+            self.late_count += 1
+            late_allowance = (history.count - _ALWAYS_REFIT_READINGS) * _REBUILD_LATE_SHARE
+            self.needs_rebuild |= self.late_count >= late_allowance
+        elif len(recent) > 3:
+            # A jump needs a later sample to confirm it, so the step to test is the last but one.
+            step = abs(recent[-3].value - recent[-2].value)
+            if self.leap == inf or step >= self.leap:
+                jumps = self._find_jumps(recent[-4:], history.first or sample, context, noise=0)
+                self.needs_rebuild |= bool(jumps)
+        if self.needs_rebuild or not self.deadband or not self.deadband.covers(sample):
             return True
-        return sample.time - recent[-2].time >= _PAUSE
+        return sample.time - recent[-2].time >= _REFIT_AFTER_GAP
 
     def metered(self, context: AssetContext) -> bool:
-        return context.part(self.subject.item).age in ("hours", "cycles")
+        return ageing.ages_by_meter(self.subject.item, context)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         if self.subject.name not in context.part(self.subject.item).wear:
             return
-        self._catch_up(context)
-        gauge, earlier = self._gauge(context), {finding.subject.kind: finding for finding in self.found}
-        worst, subject = self.extremes.worst(gauge.sign), self.subject._replace(kind="examination")
-        yield self._condition(gauge, worst, earlier.get("wear"))
-        yield (
-            examination := self.examiner.finding(
-                subject, gauge, self.trail, earlier.get(subject.kind), context
-            )
-        )
-        if self.jump or "renewal" in earlier:
-            yield self._renewal(gauge, context)
-        if gauge.receding or "retreat" in earlier:
-            yield self._retreat(gauge, earlier.get("retreat"))
-        self.leap = leap(gauge.way, gauge.forecast.scatter / 2 if gauge.forecast else 0) / 2
-        self.calm = self._calm(gauge, worst, examination, context)
+        self._rebuild_if_stale(context)
+        gauge, previous = self._fit(context), {finding.subject.kind: finding for finding in self.found}
+        worst = self.extremes.worst(gauge.sign)
+        yield self._level_finding(gauge, worst, previous.get("wear"))
+        subject = self.subject._replace(kind="examination")
+        examination = self.scheduler.finding(subject, gauge, self.trail, previous.get(subject.kind), context)
+        yield examination
+        if self.jump or "renewal" in previous:
+            yield self._renewal_finding(gauge, context)
+        if gauge.receding or "retreat" in previous:
+            yield self._retreat_finding(gauge, previous.get("retreat"))
+        self.leap = smallest_suspect_step(gauge)
+        self.deadband = self._next_deadband(gauge, worst, examination, context)
         if examination.figures:
             tags = {"item": self.subject.item, "parameter": self.subject.name}
             context.emit_point("forecasts", context.clock, tags, examination.figures)
 
-    def _wear(self, context: AssetContext) -> Wear:
+    def _settings(self, context: AssetContext) -> Wear:
         return oriented(context.part(self.subject.item).wear[self.subject.name], self.trail.first)
 
-    def _catch_up(self, context: AssetContext) -> None:
-        """Go back to the journal, if a closure, a jump or late readings call for it."""
+    def _rebuild_if_stale(self, context: AssetContext) -> None:
+        """Read samples from the journal again: the extremes after a closure, and everything if `needs_rebuild`."""
         _, item, parameter = self.subject
-        fitted = context.fitted_since(item)
-        cut = max(
+        fitted_since = context.fitted_since(item)
+        resolved_through = max(
             context.resolved_through(self.subject),
             context.resolved_through(self.subject._replace(kind="limit")),
         )
-        if cut == self.extremes.cut and not self.needs_rebuild:
+        if resolved_through == self.extremes.resolved_through and not self.needs_rebuild:
             return
-        samples = samples_since(fitted if self.needs_rebuild else max(cut, fitted), item, parameter, context)
-        self.extremes = Extremes.of(samples, cut)
+        start = fitted_since if self.needs_rebuild else max(resolved_through, fitted_since)
+        samples = samples_since(start, item, parameter, context)
+        self.extremes = Extremes.of(samples, resolved_through)
         if self.needs_rebuild and samples:
-            place = max(self._jumps(samples, samples[0], context), default=0)
-            self.jump = Jump(*samples[place - 1 : place + 2]) if place else None
-            self.trail = WearHistory.of(samples[place:])
-        self.late, self.needs_rebuild = 0, False
+            index = max(self._find_jumps(samples, samples[0], context), default=0)
+            self.jump = Jump(*samples[index - 1 : index + 2]) if index else None
+            self.trail = WearHistory.of(samples[index:])
+        self.late_count, self.needs_rebuild = 0, False
 
-    def _jumps(
+    def _find_jumps(
         self, samples: list[Sample], first: Sample, context: AssetContext, noise: float | None = None
     ) -> list[int]:
-        wear = self._wear(context)
-        sign, values = direction(wear, first.value), np.array([sample.value for sample in samples])
-        return jumps(sign * values, sign * when_new(wear, first.value), sign * wear.limit, noise)
+        return find_jumps(self._settings(context), [sample.value for sample in samples], first.value, noise)
 
-    def _gauge(self, context: AssetContext) -> Gauge:
-        wear, life = self._wear(context), self.trail.life(self.subject.item, context)
-        first = self.trail.first.value if self.trail.first else wear.limit
-        forecast = None
-        if life and self.jump:
-            forecast = since_jump(model_of(wear), life, self.jump.before.age)
-        elif life:
-            forecast = forecast_of(wear, life)
-        return Gauge(wear, direction(wear, first), forecast.new if forecast else first, forecast)
+    def _fit(self, context: AssetContext) -> Gauge:
+        item, history, wear = self.subject.item, self.trail, self._settings(context)
+        life = history.life(context.logbook.installations.get(item), item, context)
+        first = history.first.value if history.first else wear.limit
+        if self.jump:
+            return fit_wear(wear, life, first, jumped=True, age_before_jump=self.jump.before.age)
+        return fit_wear(wear, life, first, jumped=False)
 
-    def _condition(self, gauge: Gauge, worst: Sample | None, earlier: Finding | None) -> Finding:
+    def _level_finding(self, gauge: Gauge, worst: Sample | None, previous: Finding | None) -> Finding:
         if worst is None:
-            return finding_on(self.subject, UNKNOWN, f"{self._name} has no current measurement", [], None)
-        level = gauge.level(worst.value)
-        text = f"{self._name} is {gauge.show(worst.value)}"
-        if level == "critical":
-            text += f", past the critical level of {gauge.show(gauge.critical)}"
-        elif earlier and earlier.level == "critical" and gauge.nears_critical(worst.value):
-            level = "critical"  # a refit has moved the level a little, which is no reason to take it back
-            text += f", about at the critical level of {gauge.show(gauge.critical)}"
-        elif level == "worn":
-            text += f", over half way to its limit of {gauge.show(gauge.wear.limit)}"
-        finding = finding_on(self.subject, level, text, sorted({worst, *self.trail.recent}), gauge.wear.unit)
-        return replace(finding, since=worst.effective_time)
+            return level_finding(self.subject, gauge, None)
+        was_critical = previous is not None and previous.level == "critical"
+        finding = level_finding(self.subject, gauge, worst.value, was_critical=was_critical)
+        return citing(finding, sorted({worst, *self.trail.recent}), gauge.wear.unit, worst.effective_time)
 
-    def _renewal(self, gauge: Gauge, context: AssetContext) -> Finding:
+    def _renewal_finding(self, gauge: Gauge, context: AssetContext) -> Finding:
         subject = self.subject._replace(kind="renewal")
         if not self.jump or context.resolved_through(subject) >= self.jump.confirmed.effective_time:
-            return finding_on(subject, SOUND, f"{self._name} has no jump left to explain", [], None)
+            return renewal_finding(subject, gauge, None)
         before, after, confirmed = self.jump
-        text = (
-            f"{self._name} went from {gauge.show(before.value)} back to {gauge.show(after.value)} "
-            f"by {context.stamp(after.time)} and stayed there, with no replacement on record"
-        )
-        return replace(
-            finding_on(subject, "jumped", text, self.jump, gauge.wear.unit), since=confirmed.effective_time
-        )
+        finding = renewal_finding(subject, gauge, (before.value, after.value, context.stamp(after.time)))
+        return citing(finding, self.jump, gauge.wear.unit, confirmed.effective_time)
 
-    def _retreat(self, gauge: Gauge, earlier: Finding | None) -> Finding:
-        subject, trail, forecast = self.subject._replace(kind="retreat"), self.trail, gauge.forecast
-        undecided = gauge.wear.guessed and trail.first and not (forecast and forecast.heading > 0)
-        if not trail.first or not (gauge.receding or (undecided and earlier and earlier.abnormal)):
-            return finding_on(
-                subject, SOUND, f"{self._name} is not seen to move away from its limit", [], None
-            )
-        text = (
-            f"{self._name} has gone from {gauge.show(trail.first.value)} to {gauge.show(trail.recent[-1].value)}, "
-            f"away from its limit of {gauge.show(gauge.wear.limit)}, so it may have been past it from the start"
-        )
-        finding = finding_on(subject, "receding", text, sorted({trail.first, *trail.recent}), gauge.wear.unit)
-        return replace(finding, since=trail.recent[-1].effective_time)
+    def _retreat_finding(self, gauge: Gauge, previous: Finding | None) -> Finding:
+        first, recent = self.trail.first, self.trail.recent
+        if first is None:
+            return retreat_finding(self.subject, gauge, None)
+        was_receding, last = previous is not None and previous.abnormal, recent[-1]
+        finding = retreat_finding(self.subject, gauge, (first.value, last.value), was_receding=was_receding)
+        if not finding.abnormal:
+            return finding
+        return citing(finding, sorted({first, *recent}), gauge.wear.unit, last.effective_time)
 
-    def _calm(
+    def _next_deadband(
         self, gauge: Gauge, worst: Sample | None, examination: Finding, context: AssetContext
     ) -> RefitDeadband | None:
-        """Readings that are older than one interval leave an examination overdue, as when history is sent."""
-        if worst is None or self.trail.count < _ALWAYS_REFIT:
+        """The deadband after this fit. None while every reading is worth a refit."""
+        if worst is None or self.trail.count < _ALWAYS_REFIT_READINGS:
             return None
         last, due = self.trail.recent[-1], examination.due and examination.due.time
-        time = last.time + _OUTDATED
+        time = last.time + _MAX_FIT_AGE
         if due and examination.level == "overdue":
+            # In a backfill, a reading that is over one examination interval old leaves the examination overdue.
+            # A younger reading may complete the examination, so it must be fitted.
             time = min(time, context.clock - abs(due - last.time))
-        return RefitDeadband(*gauge.calm(worst.value), last.position + self.trail.span * _REFIT_STEP, time)
-
-    @property
-    def _name(self) -> str:
-        return name_of(self.subject.item, self.subject.name)
+        low, high = gauge.calm(worst.value)
+        return RefitDeadband(low, high, last.position + self.trail.span * _REFIT_AGE_SHARE, time)

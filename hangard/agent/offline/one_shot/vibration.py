@@ -1,25 +1,25 @@
-"""One waveform by itself, judged by the rules that judge the agent's."""
+"""Diagnoses a single waveform, with the monitor's findings and the agent's rules."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from hangard.agent.decisions.drafting import by_case
-from hangard.agent.monitors.vibration.symptoms import signal_finding, symptom_finding, zone_finding
+from hangard.agent.monitors.vibration.findings import findings_of_one_waveform
 from hangard.condition.vibration.analysis import Analysis
 from hangard.condition.vibration.severity import zone
-from hangard.condition.vibration.symptoms import Grade
-from hangard.model.decisions import RANK, Action, Severity
+from hangard.model.decisions import RANK, Action, Proposal, Severity
 from hangard.model.findings import Finding, Subject
 from hangard.model.settings.vibration import VibrationSettings
 from hangard.rules.engine.engine import Engine
 from hangard.rules.engine.facts import FactKey
 from hangard.rules.knowledge_base.vibration import BEARING_FAULTS, VibrationRules
 
-_CHANNEL = Subject("vibration")
 _ENGINE = Engine([VibrationRules])
 
 
-class Verdict(NamedTuple):
+class WaveformDecision(NamedTuple):
+    """What one rule says to do about a waveform. Its fields are keys of the command's JSON."""
+
     rule: str
     action: Action
     severity: Severity
@@ -27,39 +27,34 @@ class Verdict(NamedTuple):
     advice: str
 
 
-class Report(NamedTuple):
-    state: str  # `normal`, `abnormal`, `fault`, or the waveform's trouble
+class Diagnosis(NamedTuple):
+    """What the rules conclude from one waveform."""
+
+    state: str  # `normal`, `abnormal`, `fault`, or what is wrong with the waveform, such as `clipped`
     bearing_fault: str | None
-    zone: str | None
-    verdicts: list[Verdict]
+    zone: str | None  # of ISO 20816-3
+    decisions: list[WaveformDecision]  # the most severe first
 
 
-def diagnose(analysis: Analysis, settings: VibrationSettings) -> Report:
+def diagnose(analysis: Analysis, settings: VibrationSettings) -> Diagnosis:
+    findings = {finding.subject: finding for finding in findings_of_one_waveform(analysis, settings)}
+    proposals = by_case(_ENGINE.judge(frozenset(map(FactKey.of, findings.values()))).proposals).values()
+    ranked = sorted(proposals, key=lambda proposal: (-RANK[proposal.severity], -len(proposal.subjects)))
+    decisions = [_decision(proposal, findings) for proposal in ranked]
+    faults = fault_rules(decisions)
+    bearing_fault = next((fault for fault in BEARING_FAULTS if f"{fault}-fault" in faults), None)
+    state = analysis.trouble or ("fault" if faults else "abnormal" if decisions else "normal")
     velocity = analysis.features.get("velocity")
-    letter = zone(velocity, settings.machine) if settings.machine and velocity is not None else None
-    findings = {finding.subject: finding for finding in _findings(analysis, settings, letter)}
-    proposals = _ENGINE.judge(frozenset(map(FactKey.of, findings.values()))).proposals
-    verdicts = [
-        Verdict(
-            p.rule,
-            p.action,
-            p.severity,
-            "; ".join(findings[subject].text for subject in p.subjects),
-            p.advice.replace("{item}", "the machine"),
-        )
-        for p in sorted(by_case(proposals).values(), key=lambda p: (-RANK[p.severity], -len(p.subjects)))
-    ]
-    named = [verdict.rule for verdict in verdicts if not verdict.rule.startswith("vibration-")]
-    bearing_fault = next((fault for fault in BEARING_FAULTS if f"{fault}-fault" in named), None)
-    state = analysis.trouble or ("fault" if named else "abnormal" if verdicts else "normal")
-    return Report(state, bearing_fault, letter, verdicts)
+    iso_zone = zone(velocity, settings.machine) if settings.machine and velocity is not None else None
+    return Diagnosis(state, bearing_fault, iso_zone, decisions)
 
 
-def _findings(analysis: Analysis, settings: VibrationSettings, letter: str | None) -> Iterator[Finding]:
-    if analysis.trouble and analysis.trouble != "stopped":
-        yield signal_finding(_CHANNEL, analysis.trouble)
-    if settings.machine and letter in ("C", "D"):
-        yield zone_finding(_CHANNEL, letter, analysis.features["velocity"], settings.machine)
-    for sign, symptom in analysis.symptoms.items():
-        if symptom.grade >= Grade.CLEAR:
-            yield symptom_finding(_CHANNEL, sign, symptom.grade, symptom.text)
+def fault_rules(decisions: list[WaveformDecision]) -> list[str]:
+    """The rules that name a fault. The others, whose names begin with `vibration-`, give no cause."""
+    return [decision.rule for decision in decisions if not decision.rule.startswith("vibration-")]
+
+
+def _decision(proposal: Proposal, findings: Mapping[Subject, Finding]) -> WaveformDecision:
+    summary = "; ".join(findings[subject].text for subject in proposal.subjects)
+    advice = proposal.advice.replace("{item}", "the machine")
+    return WaveformDecision(proposal.rule, proposal.action, proposal.severity, summary, advice)

@@ -1,4 +1,7 @@
-"""What the rules of wear make of items in a table, which has ages and no dates."""
+"""Evaluates the wear of the items in a table, with the monitors' findings and the agent's rules.
+
+A table has ages and no dates, so it cannot be replayed through the agent.
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -8,83 +11,77 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from hangard.condition.wear.course import Course, jumps
-from hangard.condition.wear.forecast import Array, Forecast, direction, when_new
-from hangard.condition.wear.gauge import Gauge
+from hangard.agent.monitors.wear.findings import (
+    examination_finding,
+    level_finding,
+    limit_finding,
+    renewal_finding,
+    retreat_finding,
+)
+from hangard.agent.monitors.wear.fit import LifeFit, fit_life
+from hangard.condition.wear.course import Course
+from hangard.condition.wear.forecast import direction
 from hangard.condition.wear.history import MATURE
-from hangard.condition.wear.stochastic import model_of
 from hangard.model.decisions import RANK, Proposal
-from hangard.model.findings import Finding, Subject
+from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.settings.wear import Life, Wear
+from hangard.model.text.formatting import figure
 from hangard.rules.engine.engine import Engine
 from hangard.rules.engine.facts import FactKey
 from hangard.rules.knowledge_base.wear import WearRules
 
-FEWEST_PEERS = 3
+_MIN_ITEMS_TO_LEARN = 3
+_SUBJECT = Subject("wear", name="value")  # each item is evaluated alone, and has one parameter
 
 
 class WearAssessment(NamedTuple):
-    life: Life
-    gauge: Gauge
-    renewed: float | None  # the age at which it jumped back to new
-    proposals: list[Proposal]  # the gravest first
+    """One item's fit, and what the rules propose for the item."""
 
-    @property
-    def forecast(self) -> Forecast | None:
-        return self.gauge.forecast
-
-    def band(self, ages: Array) -> Array:
-        unit = _since(self.life, self.renewed)
-        return model_of(self.gauge.wear).band(unit, ages - (self.renewed or 0))
+    fit: LifeFit
+    proposals: list[Proposal]  # the most severe first
 
 
-def among_peers(wear: Wear, lives: Mapping[str, Life]) -> Wear:
-    """With nothing declared, a table's items tell which way they wear. If enough are old, they are the history."""
-    if wear.lives or wear.line or len(lives) < FEWEST_PEERS:
+def learn_from_table(wear: Wear, lives: Mapping[str, Life]) -> Wear:
+    """Complete settings that have no history and no line, from a table of three items or more.
+
+    The items' first values give the direction of wear. If three items are well worn, all serve as the history.
+    """
+    if wear.lives or wear.line or len(lives) < _MIN_ITEMS_TO_LEARN:
         return wear
     new = median(life.values[0] for life in lives.values())
     sign = direction(wear, new)
-    mature = sign * (new + MATURE * (wear.limit - new))
-    old = sum(Course.of(life, sign).screened().wear.max() >= mature for life in lives.values())
-    peers = tuple(lives.values()) if old >= FEWEST_PEERS else ()
-    return replace(wear, lives=peers, direction="rising" if sign > 0 else "falling")
+    well_worn = sign * (new + MATURE * (wear.limit - new))
+    worn_items = sum(Course.of(life, sign).screened().wear.max() >= well_worn for life in lives.values())
+    history = tuple(lives.values()) if worn_items >= _MIN_ITEMS_TO_LEARN else ()
+    return replace(wear, lives=history, direction="rising" if sign > 0 else "falling")
 
 
 def assess_wear(wear: Wear, life: Life) -> WearAssessment:
-    first = life.values[0]
-    sign = direction(wear, first)
-    places = jumps(sign * np.array(life.values), sign * when_new(wear, first), sign * wear.limit)
-    renewed = life.ages[places[-1]] if places else None
-    forecast = model_of(wear).forecast(_since(life, renewed))
-    gauge = Gauge(wear, sign, forecast.new if forecast else first, forecast and forecast.later(renewed or 0))
-    fact_keys = frozenset(map(FactKey.of, _findings(gauge, life, jumped=bool(places))))
-    proposals = sorted(_engine().judge(fact_keys).proposals, key=lambda proposal: -RANK[proposal.severity])
-    return WearAssessment(life, gauge, renewed, proposals)
+    fit = fit_life(wear, life)
+    facts = frozenset(FactKey.of(finding) for finding in _evaluate(fit) if finding.abnormal)
+    proposals = _engine().judge(facts).proposals
+    return WearAssessment(fit, sorted(proposals, key=lambda proposal: -RANK[proposal.severity]))
 
 
-def _since(life: Life, renewed: float | None) -> Life:
-    if renewed is None:
-        return life
-    place = life.ages.index(renewed)
-    return Life(tuple(age - renewed for age in life.ages[place:]), life.values[place:])
+def _evaluate(fit: LifeFit) -> Iterator[Finding]:
+    """Give the item's values to the monitors' functions. A table names no part, so assume that safety is at stake."""
+    (life, gauge, jump_index), values = fit, fit.life.values
+    worst = max(values, key=lambda value: gauge.sign * value)
+    yield limit_finding(_SUBJECT, gauge.wear, gauge.sign, worst, safety=True)
+    yield level_finding(_SUBJECT, gauge, worst)
+    yield retreat_finding(_SUBJECT, gauge, (values[0], values[-1]))
+    if jump_index is not None:
+        jump = values[jump_index - 1], values[jump_index], f"age {figure(life.ages[jump_index])}"
+        yield renewal_finding(_SUBJECT, gauge, jump)
+    if (forecast := gauge.forecast) and (age := forecast.next_examination) is not None:
+        level = "due" if age <= life.ages[-1] + _usual_gap(life) else SOUND
+        yield examination_finding(_SUBJECT, gauge, forecast, level, age)
 
 
-def _findings(gauge: Gauge, life: Life, *, jumped: bool) -> Iterator[Finding]:
-    """The monitors' findings. The usual gap between the item's readings stands in for the lead time."""
-    worst = max(life.values, key=lambda value: gauge.sign * value)
-    examination = gauge.forecast and gauge.forecast.next_examination
-    gaps = np.diff(sorted(set(life.ages))).tolist()
-    holding = {
-        ("limit", "reached"): gauge.sign * (worst - gauge.wear.limit) >= 0,
-        ("wear", "critical"): gauge.level(worst) == "critical",
-        ("examination", "due"): examination is not None
-        and examination <= life.ages[-1] + median(gaps or [0]),
-        ("renewal", "jumped"): jumped,
-        ("retreat", "receding"): gauge.receding,
-    }
-    for (kind, level), holds in holding.items():
-        if holds:
-            yield Finding(subject=Subject(kind), level=level, text="", attributes={"safety": True})
+def _usual_gap(life: Life) -> float:
+    """The median age between the item's readings. Without dates, it takes the place of the lead time."""
+    gaps: list[float] = np.diff(sorted(set(life.ages))).tolist()
+    return median(gaps or [0])
 
 
 @cache
