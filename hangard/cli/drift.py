@@ -44,20 +44,20 @@ def drift(
 
     items = read_to_fit(read_sensors, path, hints, "a departure may lie in them")
     conditions = _conditions(condition or [], next(iter(items.values())).names)
-    courses = {}
+    charts = {}
     with progress("Following", len(items)) as advance:
         for item, history in items.items():
-            courses[item] = follow(history, learn, conditions)
+            charts[item] = follow(history, learn, conditions)
             advance(1)
-    for item, course in courses.items():
+    for item, chart in charts.items():
         if json:
-            emit(_json_record(item, course))
+            emit(_json_record(item, chart))
         else:
-            _print_item(item, course, learn)
+            _print_item(item, chart, learn)
     if plot:
         from hangard.plots.drift import drift_plot
 
-        save(drift_plot(courses), plot)
+        save(drift_plot(charts), plot)
 
 
 def _conditions(given: list[str], columns: tuple[str, ...]) -> tuple[str, ...]:
@@ -70,35 +70,35 @@ def _conditions(given: list[str], columns: tuple[str, ...]) -> tuple[str, ...]:
     return conditions
 
 
-def _json_record(item: str, course: "Course") -> dict[str, object]:
+def _json_record(item: str, chart: "Course") -> dict[str, object]:
     departures = [
         {"start": d.start, "end": d.end, "parameters": {c.parameter: c.direction for c in d.causes}}
-        for d in course.departures
+        for d in chart.departures
     ]
     return {
         "item": item,
-        "state": course.state,
-        "age": float(course.ages[-1]),
+        "state": chart.state,
+        "age": float(chart.ages[-1]),
         "flagged_age": departures[0]["start"] if departures else None,
-        "parameters": departures[-1]["parameters"] if course.state == "drifting" else {},
-        "regimes": course.regimes,
+        "parameters": departures[-1]["parameters"] if chart.state == "drifting" else {},
+        "regimes": chart.regimes,
         "departures": departures,
     }
 
 
-def _print_item(item: str, course: "Course", learn: int) -> None:
+def _print_item(item: str, chart: "Course", learn: int) -> None:
     from hangard.condition.drift.detector import spoken
 
-    readings = counted(len(course.ages), "reading")
-    regimes = f" in {course.regimes} regimes" if course.regimes > 1 else ""
-    outcome: list[Piece] = [f"steady to age {figure(course.ages[-1])}"]
-    if course.state == "learning":
+    readings = counted(len(chart.ages), "reading")
+    regimes = f" in {chart.regimes} regimes" if chart.regimes > 1 else ""
+    outcome: list[Piece] = [f"steady to age {figure(chart.ages[-1])}"]
+    if chart.state == "learning":
         outcome = [f"not judged: the first {learn} values of a parameter go to learning"]
-    elif course.state == "drifting":
-        last = course.departures[-1]
+    elif chart.state == "drifting":
+        last = chart.departures[-1]
         outcome = [("DRIFTING", "bold yellow"), f" since age {figure(last.start)}: {spoken(last.causes)}"]
     say((item, "bold"), "  ", *outcome, (f"  ({readings}{regimes})", "dim"))
-    for past in course.departures:
+    for past in chart.departures:
         if past.end is not None:
             say(
                 f"drifted from age {figure(past.start)} to {figure(past.end)}: {spoken(past.causes)}",

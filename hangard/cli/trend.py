@@ -143,9 +143,9 @@ def _action(assessment: "WearAssessment") -> str:
 
 
 def _summary(assessment: "WearAssessment") -> str:
-    life, gauge, forecast = assessment.fit.life, assessment.fit.gauge, assessment.fit.gauge.forecast
+    life, scale, forecast = assessment.fit.life, assessment.fit.scale, assessment.fit.scale.forecast
     rules = [proposal.rule for proposal in assessment.proposals]
-    clauses = [f"{gauge.show(life.values[-1])} at age {figure(life.ages[-1])}"]
+    clauses = [f"{scale.show(life.values[-1])} at age {figure(life.ages[-1])}"]
     if (jump_age := assessment.fit.jump_age) is not None:
         clauses.append(f"back to new at age {figure(jump_age)}, as after an unrecorded replacement")
     if "wear-limit" in rules:
@@ -156,15 +156,15 @@ def _summary(assessment: "WearAssessment") -> str:
         clauses.append("not enough data")
     else:
         if "wear-critical" in rules:
-            clauses.append(f"it has passed the critical level of {gauge.show(gauge.critical)}")
+            clauses.append(f"it has passed the critical level of {scale.show(scale.critical)}")
         elif forecast.next_examination is not None:
             clauses.append(f"next examination at {figure(forecast.next_examination)}")
-        clauses.append(forecast.outlook(gauge.show(gauge.wear.limit)))
+        clauses.append(forecast.outlook(scale.show(scale.wear.limit)))
     return "; ".join(clauses)
 
 
 def _json_record(item: str, assessment: "WearAssessment") -> dict[str, object]:
-    life, forecast = assessment.fit.life, assessment.fit.gauge.forecast
+    life, forecast = assessment.fit.life, assessment.fit.scale.forecast
     return {
         "item": item,
         "age": life.ages[-1],
@@ -206,8 +206,8 @@ def _plot(assessments: dict[str, "WearAssessment"], path: Path) -> None:
     from hangard.plots.wear import wear_plot
 
     def distance_to_limit(item: str) -> float:
-        life, gauge = assessments[item].fit.life, assessments[item].fit.gauge
-        return gauge.sign * (gauge.wear.limit - life.values[-1])
+        life, scale = assessments[item].fit.life, assessments[item].fit.scale
+        return scale.sign * (scale.wear.limit - life.values[-1])
 
     items = list(assessments)
     if len(items) > _MAX_PANELS:
@@ -224,4 +224,4 @@ def _panel(item: str, assessment: "WearAssessment") -> "WearPanel":
     from hangard.plots.wear import wear_panel
 
     title, fit = f"{item}: {_action(assessment)}", assessment.fit
-    return wear_panel(title, fit.life, fit.gauge.wear.limit, fit.gauge.forecast, fit.band)
+    return wear_panel(title, fit.life, fit.scale.wear.limit, fit.scale.forecast, fit.band)

@@ -19,10 +19,10 @@ _MAX_BARS = 12
 
 def validation_plot(training: "Training") -> Figure:
     """The predicted against the true life left, beside the sensors that matter most."""
-    cap, course = training.model.cap, training.held_out
+    cap, curve = training.model.cap, training.held_out
     shown = np.random.default_rng(0).permutation(len(training.truth))[:_MAX_POINTS]
-    truth, predicted = training.truth[shown], course.remaining[shown]
-    inside = (course.low[shown] <= truth) & (truth <= course.high[shown])
+    truth, predicted = training.truth[shown], curve.remaining[shown]
+    inside = (curve.low[shown] <= truth) & (truth <= curve.high[shown])
     with canvas(2, columns=2, height=4) as (figure, (errors, drivers)):
         errors.scatter(
             truth[inside], predicted[inside], 6, DATA, alpha=0.4, lw=0, label="within its interval"

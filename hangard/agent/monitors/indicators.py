@@ -140,12 +140,12 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
 
     def _sensor_finding(self, indicator: Indicator, context: AssetContext) -> Finding:
         subject = self.subject._replace(kind="instrument")
-        trouble, sample = self.state.trouble(indicator), self.evidence.get(_SENSOR)
-        if not trouble or not sample or sample.effective_time <= context.resolved_through(subject):
+        fault, sample = self.state.trouble(indicator), self.evidence.get(_SENSOR)
+        if not fault or not sample or sample.effective_time <= context.resolved_through(subject):
             return Finding(subject=subject, level=SOUND, text=f"{self._label} reads plausibly again")
         value = figure(sample.value, indicator.unit)
-        text = f"is stuck at {value}" if trouble == "stuck" else f"read {value}, which is impossible"
-        return self._abnormal(subject, trouble, f"{self._label} {text}", sample, context)
+        text = f"is stuck at {value}" if fault == "stuck" else f"read {value}, which is impossible"
+        return self._abnormal(subject, fault, f"{self._label} {text}", sample, context)
 
     def _abnormal(
         self, subject: Subject, level: str, text: str, sample: Sample, context: AssetContext

@@ -36,5 +36,5 @@ class WearChart(Chart):
             raise ValueError(f"the ages of {item} are not known, because its meter has no readings")
         wear = oriented(context.part(item).wear[parameter], history.first)
         fit = fit_life(wear, life)
-        panel = wear_panel(parameter_label(item, parameter), life, wear.limit, fit.gauge.forecast, fit.band)
+        panel = wear_panel(parameter_label(item, parameter), life, wear.limit, fit.scale.forecast, fit.band)
         return wear_plot([panel._replace(value_label=wear.unit or parameter)])

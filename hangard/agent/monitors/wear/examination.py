@@ -34,22 +34,22 @@ class ExaminationScheduler(Struct, omit_defaults=True):
     def finding(
         self,
         subject: Subject,
-        gauge: Gauge,
+        scale: Gauge,
         history: WearHistory,
         previous: Finding | None,
         context: AssetContext,
     ) -> Finding:
         """The finding on the next examination. `previous` is the one that it replaces."""
         kept_until, self.date_kept_until = self.date_kept_until, None
-        label, forecast = parameter_label(subject.item, subject.name), gauge.forecast
+        label, forecast = parameter_label(subject.item, subject.name), scale.forecast
         if forecast is None or (projection := history.age_projection(subject.item, context)) is None:
             unknown = parameter_finding(subject, UNKNOWN, f"not enough data on {label}")
-            return citing(unknown, history.recent, gauge.wear.unit)
-        if _needs_replacement(gauge, history.recent):
-            return _no_examination(subject, f"{label} is past the critical level", gauge, forecast, history)
+            return citing(unknown, history.recent, scale.wear.unit)
+        if _needs_replacement(scale, history.recent):
+            return _no_examination(subject, f"{label} is past the critical level", scale, forecast, history)
         if (age := forecast.next_examination) is None or context.logbook.is_removed(subject.item):
             text = f"{label} needs no examination as things stand"
-            return _no_examination(subject, text, gauge, forecast, history)
+            return _no_examination(subject, text, scale, forecast, history)
 
         due, lead = Due(projection.date_of(age), age), context.part(subject.item).lead_days * DAY
         hysteresis = previous is not None and previous.abnormal and _come_often(history.recent, lead)
@@ -64,10 +64,10 @@ class ExaminationScheduler(Struct, omit_defaults=True):
                     due, phase = previous.due, phase._replace(until=self.date_kept_until)
 
         date = context.stamp(due.time) if due.time else None
-        finding = examination_finding(subject, gauge, forecast, phase.level, due.age or age, date)
-        figures = _wear_figures(gauge, forecast) | _due_figures(forecast, due, context.clock)
+        finding = examination_finding(subject, scale, forecast, phase.level, due.age or age, date)
+        figures = _wear_figures(scale, forecast) | _due_figures(forecast, due, context.clock)
         finding = replace(finding, figures=figures, due=due, until=phase.until)
-        return citing(finding, history.recent, gauge.wear.unit, phase.since)
+        return citing(finding, history.recent, scale.wear.unit, phase.since)
 
     def _phase(
         self,
@@ -116,12 +116,12 @@ def _schedule_from_own_trend(
     return due, notice
 
 
-def _needs_replacement(gauge: Gauge, recent: list[Sample]) -> bool:
+def _needs_replacement(scale: Gauge, recent: list[Sample]) -> bool:
     """Whether the latest value is past the critical level. Of waveforms, the last three must all be."""
     if not recent:
         return False
     latest = recent[-3:] if recent[-1].from_waveform else recent[-1:]
-    return all(gauge.level(sample.value) == "critical" for sample in latest)
+    return all(scale.level(sample.value) == "critical" for sample in latest)
 
 
 def _come_often(recent: list[Sample], lead: timedelta) -> bool:
@@ -144,14 +144,14 @@ def _backfill_wait(kept_until: datetime | None, last: Sample, clock: datetime) -
 
 
 def _no_examination(
-    subject: Subject, text: str, gauge: Gauge, forecast: Forecast, history: WearHistory
+    subject: Subject, text: str, scale: Gauge, forecast: Forecast, history: WearHistory
 ) -> Finding:
-    finding = replace(parameter_finding(subject, SOUND, text), figures=_wear_figures(gauge, forecast))
-    return citing(finding, history.recent, gauge.wear.unit)
+    finding = replace(parameter_finding(subject, SOUND, text), figures=_wear_figures(scale, forecast))
+    return citing(finding, history.recent, scale.wear.unit)
 
 
-def _wear_figures(gauge: Gauge, forecast: Forecast) -> dict[str, float]:
-    return {"limit": gauge.wear.limit, "critical_level": gauge.critical, "rate": forecast.rate}
+def _wear_figures(scale: Gauge, forecast: Forecast) -> dict[str, float]:
+    return {"limit": scale.wear.limit, "critical_level": scale.critical, "rate": forecast.rate}
 
 
 def _due_figures(forecast: Forecast, due: Due, clock: datetime) -> dict[str, float]:

@@ -29,62 +29,62 @@ def limit_finding(subject: Subject, wear: Wear, sign: int, worst: float | None, 
 
 
 def level_finding(
-    subject: Subject, gauge: Gauge, worst: float | None, *, was_critical: bool = False
+    subject: Subject, scale: Gauge, worst: float | None, *, was_critical: bool = False
 ) -> Finding:
     """Whether the worst value is sound, worn (over half way to the limit) or past the critical level."""
     subject = subject._replace(kind="wear")
     if worst is None:
         return parameter_finding(subject, UNKNOWN, f"{_label(subject)} has no current measurement")
-    level = gauge.level(worst)
-    text = f"{_label(subject)} is {gauge.show(worst)}"
+    level = scale.level(worst)
+    text = f"{_label(subject)} is {scale.show(worst)}"
     if level == "critical":
-        text += f", past the critical level of {gauge.show(gauge.critical)}"
-    elif was_critical and gauge.nears_critical(worst):
+        text += f", past the critical level of {scale.show(scale.critical)}"
+    elif was_critical and scale.nears_critical(worst):
         level = "critical"  # a refit moved the critical level a little, which must not close the decision
-        text += f", about at the critical level of {gauge.show(gauge.critical)}"
+        text += f", about at the critical level of {scale.show(scale.critical)}"
     elif level == "worn":
-        text += f", over half way to its limit of {gauge.show(gauge.wear.limit)}"
+        text += f", over half way to its limit of {scale.show(scale.wear.limit)}"
     return parameter_finding(subject, level, text)
 
 
 def examination_finding(
-    subject: Subject, gauge: Gauge, forecast: Forecast, level: str, age: float, date: str | None = None
+    subject: Subject, scale: Gauge, forecast: Forecast, level: str, age: float, date: str | None = None
 ) -> Finding:
     """The finding that the parameter must be measured at an age. `level` is sound, due or overdue."""
     verb, by_date = "was" if level == "overdue" else "is", f", by {date}" if date else ""
     text = f"{_label(subject)} {verb} to be examined at age {figure(age)}{by_date}"
-    text += f": {forecast.outlook(gauge.show(gauge.wear.limit))}"
+    text += f": {forecast.outlook(scale.show(scale.wear.limit))}"
     return parameter_finding(subject._replace(kind="examination"), level, text)
 
 
-def renewal_finding(subject: Subject, gauge: Gauge, jump: tuple[float, float, str] | None) -> Finding:
+def renewal_finding(subject: Subject, scale: Gauge, jump: tuple[float, float, str] | None) -> Finding:
     """Whether the value has jumped back to new. `jump` is the value before, the value after, and when, in words."""
     subject = subject._replace(kind="renewal")
     if jump is None:
         return parameter_finding(subject, SOUND, f"{_label(subject)} has no jump left to explain")
     before, after, when = jump
     text = (
-        f"{_label(subject)} went from {gauge.show(before)} back to {gauge.show(after)} "
+        f"{_label(subject)} went from {scale.show(before)} back to {scale.show(after)} "
         f"by {when} and stayed there, with no replacement on record"
     )
     return parameter_finding(subject, "jumped", text)
 
 
 def retreat_finding(
-    subject: Subject, gauge: Gauge, first_and_last: tuple[float, float] | None, *, was_receding: bool = False
+    subject: Subject, scale: Gauge, first_and_last: tuple[float, float] | None, *, was_receding: bool = False
 ) -> Finding:
     """Whether the value moves away from its limit, which suggests that the direction of wear was guessed wrongly.
 
     Once the finding is abnormal, it stays so until the direction is declared or the value clearly nears the limit.
     """
-    subject, forecast = subject._replace(kind="retreat"), gauge.forecast
-    direction_unclear = gauge.wear.guessed and not (forecast and forecast.heading > 0)
-    if first_and_last is None or not (gauge.receding or (was_receding and direction_unclear)):
+    subject, forecast = subject._replace(kind="retreat"), scale.forecast
+    direction_unclear = scale.wear.guessed and not (forecast and forecast.heading > 0)
+    if first_and_last is None or not (scale.receding or (was_receding and direction_unclear)):
         return parameter_finding(subject, SOUND, f"{_label(subject)} is not seen to move away from its limit")
     first, last = first_and_last
     text = (
-        f"{_label(subject)} has gone from {gauge.show(first)} to {gauge.show(last)}, "
-        f"away from its limit of {gauge.show(gauge.wear.limit)}, so it may have been past it from the start"
+        f"{_label(subject)} has gone from {scale.show(first)} to {scale.show(last)}, "
+        f"away from its limit of {scale.show(scale.wear.limit)}, so it may have been past it from the start"
     )
     return parameter_finding(subject, "receding", text)
 

@@ -24,9 +24,9 @@ def find_jumps(wear: Wear, values: Sequence[float], first: float, noise: float |
     return jumps(sign * np.array(values), sign * when_new(wear, first), sign * wear.limit, noise)
 
 
-def smallest_suspect_step(gauge: Gauge) -> float:
+def smallest_suspect_step(scale: Gauge) -> float:
     """The least change between two values that is worth testing for a jump. It errs low, so as to miss none."""
-    return leap(gauge.way, gauge.forecast.scatter / 2 if gauge.forecast else 0) / 2
+    return leap(scale.way, scale.forecast.scatter / 2 if scale.forecast else 0) / 2
 
 
 def fit_wear(
@@ -48,7 +48,7 @@ class LifeFit(NamedTuple):
     """A whole life, with the fit of its values since the last jump."""
 
     life: Life
-    gauge: Gauge
+    scale: Gauge
     jump_index: int | None  # of the first value after the last jump
 
     @property
@@ -61,7 +61,7 @@ class LifeFit(NamedTuple):
         if self.jump_age is not None:
             since = _from_age(life, origin)
             life = Life(tuple(age - origin for age in since.ages), since.values)
-        return model_of(self.gauge.wear).band(life, ages - origin)
+        return model_of(self.scale.wear).band(life, ages - origin)
 
 
 def fit_life(wear: Wear, life: Life) -> LifeFit:

@@ -111,18 +111,18 @@ class WearMonitor(Monitor, tag="wearmonitor"):
         if self.subject.name not in context.part(self.subject.item).wear:
             return
         self._rebuild_if_stale(context)
-        gauge, previous = self._fit(context), {finding.subject.kind: finding for finding in self.found}
-        worst = self.extremes.worst(gauge.sign)
-        yield self._level_finding(gauge, worst, previous.get("wear"))
+        scale, previous = self._fit(context), {finding.subject.kind: finding for finding in self.found}
+        worst = self.extremes.worst(scale.sign)
+        yield self._level_finding(scale, worst, previous.get("wear"))
         subject = self.subject._replace(kind="examination")
-        examination = self.scheduler.finding(subject, gauge, self.trail, previous.get(subject.kind), context)
+        examination = self.scheduler.finding(subject, scale, self.trail, previous.get(subject.kind), context)
         yield examination
         if self.jump or "renewal" in previous:
-            yield self._renewal_finding(gauge, context)
-        if gauge.receding or "retreat" in previous:
-            yield self._retreat_finding(gauge, previous.get("retreat"))
-        self.leap = smallest_suspect_step(gauge)
-        self.deadband = self._next_deadband(gauge, worst, examination, context)
+            yield self._renewal_finding(scale, context)
+        if scale.receding or "retreat" in previous:
+            yield self._retreat_finding(scale, previous.get("retreat"))
+        self.leap = smallest_suspect_step(scale)
+        self.deadband = self._next_deadband(scale, worst, examination, context)
         if examination.figures:
             tags = {"item": self.subject.item, "parameter": self.subject.name}
             context.emit_point("forecasts", context.clock, tags, examination.figures)
@@ -162,33 +162,33 @@ class WearMonitor(Monitor, tag="wearmonitor"):
             return fit_wear(wear, life, first, jumped=True, age_before_jump=self.jump.before.age)
         return fit_wear(wear, life, first, jumped=False)
 
-    def _level_finding(self, gauge: Gauge, worst: Sample | None, previous: Finding | None) -> Finding:
+    def _level_finding(self, scale: Gauge, worst: Sample | None, previous: Finding | None) -> Finding:
         if worst is None:
-            return level_finding(self.subject, gauge, None)
+            return level_finding(self.subject, scale, None)
         was_critical = previous is not None and previous.level == "critical"
-        finding = level_finding(self.subject, gauge, worst.value, was_critical=was_critical)
-        return citing(finding, sorted({worst, *self.trail.recent}), gauge.wear.unit, worst.effective_time)
+        finding = level_finding(self.subject, scale, worst.value, was_critical=was_critical)
+        return citing(finding, sorted({worst, *self.trail.recent}), scale.wear.unit, worst.effective_time)
 
-    def _renewal_finding(self, gauge: Gauge, context: AssetContext) -> Finding:
+    def _renewal_finding(self, scale: Gauge, context: AssetContext) -> Finding:
         subject = self.subject._replace(kind="renewal")
         if not self.jump or context.resolved_through(subject) >= self.jump.confirmed.effective_time:
-            return renewal_finding(subject, gauge, None)
+            return renewal_finding(subject, scale, None)
         before, after, confirmed = self.jump
-        finding = renewal_finding(subject, gauge, (before.value, after.value, context.stamp(after.time)))
-        return citing(finding, self.jump, gauge.wear.unit, confirmed.effective_time)
+        finding = renewal_finding(subject, scale, (before.value, after.value, context.stamp(after.time)))
+        return citing(finding, self.jump, scale.wear.unit, confirmed.effective_time)
 
-    def _retreat_finding(self, gauge: Gauge, previous: Finding | None) -> Finding:
+    def _retreat_finding(self, scale: Gauge, previous: Finding | None) -> Finding:
         first, recent = self.trail.first, self.trail.recent
         if first is None:
-            return retreat_finding(self.subject, gauge, None)
+            return retreat_finding(self.subject, scale, None)
         was_receding, last = previous is not None and previous.abnormal, recent[-1]
-        finding = retreat_finding(self.subject, gauge, (first.value, last.value), was_receding=was_receding)
+        finding = retreat_finding(self.subject, scale, (first.value, last.value), was_receding=was_receding)
         if not finding.abnormal:
             return finding
-        return citing(finding, sorted({first, *recent}), gauge.wear.unit, last.effective_time)
+        return citing(finding, sorted({first, *recent}), scale.wear.unit, last.effective_time)
 
     def _next_deadband(
-        self, gauge: Gauge, worst: Sample | None, examination: Finding, context: AssetContext
+        self, scale: Gauge, worst: Sample | None, examination: Finding, context: AssetContext
     ) -> RefitDeadband | None:
         """The deadband after this fit. None while every reading is worth a refit."""
         if worst is None or self.trail.count < _ALWAYS_REFIT_READINGS:
@@ -199,5 +199,5 @@ class WearMonitor(Monitor, tag="wearmonitor"):
             # In a backfill, a reading that is over one examination interval old leaves the examination overdue.
             # A younger reading may complete the examination, so it must be fitted.
             time = min(time, context.clock - abs(due - last.time))
-        low, high = gauge.calm(worst.value)
+        low, high = scale.calm(worst.value)
         return RefitDeadband(low, high, last.position + self.trail.span * _REFIT_AGE_SHARE, time)

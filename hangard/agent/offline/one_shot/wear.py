@@ -65,17 +65,17 @@ def assess_wear(wear: Wear, life: Life) -> WearAssessment:
 
 def _evaluate(fit: LifeFit) -> Iterator[Finding]:
     """Give the item's values to the monitors' functions. A table names no part, so assume that safety is at stake."""
-    (life, gauge, jump_index), values = fit, fit.life.values
-    worst = max(values, key=lambda value: gauge.sign * value)
-    yield limit_finding(_SUBJECT, gauge.wear, gauge.sign, worst, safety=True)
-    yield level_finding(_SUBJECT, gauge, worst)
-    yield retreat_finding(_SUBJECT, gauge, (values[0], values[-1]))
+    (life, scale, jump_index), values = fit, fit.life.values
+    worst = max(values, key=lambda value: scale.sign * value)
+    yield limit_finding(_SUBJECT, scale.wear, scale.sign, worst, safety=True)
+    yield level_finding(_SUBJECT, scale, worst)
+    yield retreat_finding(_SUBJECT, scale, (values[0], values[-1]))
     if jump_index is not None:
         jump = values[jump_index - 1], values[jump_index], f"age {figure(life.ages[jump_index])}"
-        yield renewal_finding(_SUBJECT, gauge, jump)
-    if (forecast := gauge.forecast) and (age := forecast.next_examination) is not None:
+        yield renewal_finding(_SUBJECT, scale, jump)
+    if (forecast := scale.forecast) and (age := forecast.next_examination) is not None:
         level = "due" if age <= life.ages[-1] + _usual_gap(life) else SOUND
-        yield examination_finding(_SUBJECT, gauge, forecast, level, age)
+        yield examination_finding(_SUBJECT, scale, forecast, level, age)
 
 
 def _usual_gap(life: Life) -> float:
