@@ -1,11 +1,13 @@
-"""An indicator against its limits, one reading at a time. Times are in seconds.
+"""Alarms of an indicator: one value checked against fixed limits, reading by reading. Times are in seconds.
 
-A limit's alarm is raised when the value has been at or past it for the time to persist, and ends when the value
-has been back by the hysteresis for that time and for three readings. The rate of change is
+A limit's alarm is raised once the value has been at or past the limit for `persist_seconds`. The alarm ends
+once the value has been back inside by more than the hysteresis, for that time and for three readings. The rate
+of change is
 
     (value − earlier value) / max(time between them, one unit of time)
 
-against the latest value that is one unit of time old, so that noise between fast readings is no rate.
+The earlier value is the latest one that is a whole unit of time old, so that noise between fast readings does
+not look like a high rate.
 """
 
 from functools import lru_cache
@@ -13,27 +15,31 @@ from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.model.settings.indicators import Band, Indicator, Rate
 
 Level = Literal["warning", "critical", "rate"]
 
 READINGS_TO_CLEAR = 3
-SHARE_OF_LIMIT = 0.05  # the least hysteresis, unless one is declared
-STEPS_OF_NOISE = 4  # and this many median steps between readings, which is 3.8 σ of white noise
-LIVELY = 30  # a sensor that changed this often in a row, and then repeats itself as often, is stuck
-PROBATION = 86_400  # after an impossible value
-_NOISE_SAMPLE = 16
-_ANCHORS = 4  # in a unit of time
+# Unless a hysteresis is declared, it is the larger of these two.
+HYSTERESIS_SHARE = 0.05  # of the limit, or of the width of its band if that is less
+HYSTERESIS_STEPS = 4  # median absolute steps between readings, which is 3.8σ of white noise
+# A sensor is stuck if it changed in this many readings in a row, and then gives one value as many times.
+STUCK_READINGS = 30
+SUSPECT_SECONDS = 86_400  # a sensor stays suspect for this long after an impossible value
+_NOISE_WINDOW = 16  # readings
+_RATE_POINTS = 4  # earlier values that are kept for each unit of time of the rate
 
 
 class Limit(NamedTuple):
+    """One upper or lower limit of an indicator's value, or of its rate."""
+
     level: Level
-    sign: int  # +1 if it is an upper one
+    sign: int  # +1 for an upper limit, −1 for a lower one
     value: float
     hysteresis: float
-    adapts: bool  # to the noise
+    adapts: bool  # whether the hysteresis grows with the noise, because none was declared
 
     @property
     def name(self) -> str:
@@ -42,99 +48,116 @@ class Limit(NamedTuple):
 
 @lru_cache(maxsize=1000)
 def limits(indicator: Indicator) -> list[Limit]:
-    found = _ends("critical", indicator.critical, indicator.hysteresis)
-    found += _ends("warning", indicator.warning, indicator.hysteresis)
+    """All the limits that an indicator's settings declare: critical, then warning, then rate."""
+    found = _band_limits("critical", indicator.critical, indicator.hysteresis)
+    found += _band_limits("warning", indicator.warning, indicator.hysteresis)
     if rate := indicator.rate:
-        found += _ends("rate", Band(low=rate.fall and -rate.fall, high=rate.rise), None)
+        found += _band_limits("rate", Band(low=rate.fall and -rate.fall, high=rate.rise), None)
     return found
 
 
-def _ends(level: Level, band: Band, hysteresis: float | None) -> list[Limit]:
-    def end(sign: int, value: float) -> Limit:
-        usual = SHARE_OF_LIMIT * min(abs(value), band.ceiling - band.floor)
-        return Limit(level, sign, value, usual if hysteresis is None else hysteresis, hysteresis is None)
+def _band_limits(level: Level, band: Band, hysteresis: float | None) -> list[Limit]:
+    def limit(sign: int, value: float) -> Limit:
+        default = HYSTERESIS_SHARE * min(abs(value), band.ceiling - band.floor)
+        return Limit(level, sign, value, default if hysteresis is None else hysteresis, hysteresis is None)
 
-    return [end(sign, value) for sign, value in ((-1, band.low), (1, band.high)) if value is not None]
+    return [limit(sign, value) for sign, value in ((-1, band.low), (1, band.high)) if value is not None]
 
 
 class Alarm(Struct, omit_defaults=True):
-    """Exists from the first reading past a limit until the value is clear of it again."""
+    """The state of one limit's alarm, from the first reading past the limit until the value is back inside.
 
-    start: float
-    lead: int = 0  # of the readings past the limit over those short of it, while it is pending
+    It is pending at first, and is raised if the excess persists.
+    """
+
+    start: float  # the time of the first reading past the limit
+    balance: int = field(
+        default=0, name="lead"
+    )  # while pending: readings past the limit minus those inside it
     raised: bool = False
-    clear: int = 0  # readings in a row
-    clear_since: float = 0
+    clear_run: int = field(
+        default=0, name="clear"
+    )  # readings in a row that are back by more than the hysteresis
+    clear_since: float = 0  # the time of the first of those
 
     def step(self, time: float, excess: float, hysteresis: float, persist: float) -> bool:
-        """Take a reading's excess over the limit, and say whether the alarm lives on."""
+        """Take a reading's excess over the limit. Return whether the alarm is still pending or raised."""
         back = excess < -hysteresis
         if not self.raised:
-            self.lead += 1 if excess >= 0 else -1
+            self.balance += 1 if excess >= 0 else -1
             self.raised = excess >= 0 and time - self.start >= persist
-            return self.lead >= 0 and not back
-        self.clear = self.clear + 1 if back else 0
-        if self.clear == 1:
+            return self.balance >= 0 and not back
+        self.clear_run = self.clear_run + 1 if back else 0
+        if self.clear_run == 1:
             self.clear_since = time
-        return self.clear < READINGS_TO_CLEAR or time - self.clear_since < persist
+        return self.clear_run < READINGS_TO_CLEAR or time - self.clear_since < persist
 
 
 class IndicatorState(Struct, omit_defaults=True):
-    """The state of one indicator. Give it readings in order of time."""
+    """The alarms, the rate and the health of the sensor for one indicator. Give it readings in order of time."""
 
-    alarms: dict[str, Alarm] = {}
-    past: list[Limit] = []  # the limits with a raised alarm that the last reading is past
-    values: list[float] = []  # the last few
-    anchors: list[tuple[float, float]] = []  # times and values to take the rate against
-    rate: float = 0
+    alarms: dict[str, Alarm] = {}  # by the name of the limit
+    # The limits that the last reading is past, and whose alarms are raised.
+    past: list[Limit] = field(default_factory=list, name="past")
+    values: list[float] = []  # the latest values, for the estimate of the noise
+    # Earlier times and values, from which the rate is computed.
+    rate_points: list[tuple[float, float]] = field(default_factory=list, name="anchors")
+    rate: float = 0  # per unit of time of the rate limit
     changes: int = 0  # readings in a row that differed from the one before
-    repeats: int = 0
-    lively: bool = False
-    impossible: float | None = None  # the time of such a value, while the sensor is on probation
+    repeats: int = 0  # readings in a row that equalled the one before
+    # Whether the last run of changes was at least STUCK_READINGS long.
+    was_varying: bool = field(default=False, name="lively")
+    # The time of the last impossible value, while the sensor is suspect.
+    impossible: float | None = field(default=None, name="impossible")
 
     def step(self, indicator: Indicator, time: float, value: float) -> None:
+        """Take the next reading. An impossible value marks the sensor as suspect, and changes no alarm."""
         self.past = []
         if not indicator.possible.floor <= value <= indicator.possible.ceiling:
             self.impossible = time
             return
-        if self.impossible is not None and time - self.impossible >= PROBATION:
+        if self.impossible is not None and time - self.impossible >= SUSPECT_SECONDS:
             self.impossible = None
-        self._note(value)
+        self._record_value(value)
         if indicator.rate:
-            self._take_rate(indicator.rate, time, value)
+            self._update_rate(indicator.rate, time, value)
         for limit in limits(indicator):
             excess = limit.sign * ((self.rate if limit.level == "rate" else value) - limit.value)
             if excess >= 0 or self.alarms:
                 self._step_alarm(limit, time, excess, indicator.persist_seconds)
 
     def raised(self, indicator: Indicator) -> list[Limit]:
+        """The limits whose alarms are raised."""
         pairs = ((limit, self.alarms.get(limit.name)) for limit in limits(indicator) if self.alarms)
         return [limit for limit, alarm in pairs if alarm and alarm.raised]
 
     def trouble(self, indicator: Indicator) -> Literal["impossible", "stuck"] | None:
-        """What is wrong with the sensor. A steady zero is, unless declared otherwise, a machine at rest."""
+        """What is wrong with the sensor, if anything.
+
+        A constant zero counts as a machine at rest and not as stuck, unless the settings declare `stuck`.
+        """
         if self.impossible is not None:
             return "impossible"
-        suspect = self.lively and self.values[-1] != 0
-        enough = indicator.stuck or (LIVELY if suspect else None)
+        suspect = self.was_varying and self.values[-1] != 0
+        enough = indicator.stuck or (STUCK_READINGS if suspect else None)
         return "stuck" if enough and self.repeats + 1 >= enough else None
 
-    def _note(self, value: float) -> None:
+    def _record_value(self, value: float) -> None:
         if self.values and value == self.values[-1]:
             self.repeats, self.changes = self.repeats + 1, 0
         else:
             self.repeats, self.changes = 0, self.changes + 1
-            self.lively = self.changes >= LIVELY
+            self.was_varying = self.changes >= STUCK_READINGS
         self.values.append(value)
-        del self.values[:-_NOISE_SAMPLE]
+        del self.values[:-_NOISE_WINDOW]
 
-    def _take_rate(self, rate: Rate, time: float, value: float) -> None:
-        anchors = self.anchors
-        if not anchors or time - anchors[-1][0] >= rate.seconds / _ANCHORS:
-            anchors.append((time, value))
-        while len(anchors) > 1 and time - anchors[1][0] >= rate.seconds:
-            del anchors[0]
-        then, earlier = anchors[0]
+    def _update_rate(self, rate: Rate, time: float, value: float) -> None:
+        points = self.rate_points
+        if not points or time - points[-1][0] >= rate.seconds / _RATE_POINTS:
+            points.append((time, value))
+        while len(points) > 1 and time - points[1][0] >= rate.seconds:
+            del points[0]
+        then, earlier = points[0]
         self.rate = (value - earlier) / max((time - then) / rate.seconds, 1)
 
     def _step_alarm(self, limit: Limit, time: float, excess: float, persist: float) -> None:
@@ -143,33 +166,35 @@ class IndicatorState(Struct, omit_defaults=True):
         )
         if alarm is None:
             return
-        hysteresis = max(limit.hysteresis, self._noise() if limit.adapts and excess < 0 else 0)
+        hysteresis = max(limit.hysteresis, self._noise_hysteresis() if limit.adapts and excess < 0 else 0)
         if not alarm.step(time, excess, hysteresis, persist):
             del self.alarms[limit.name]
         elif alarm.raised and excess >= 0:
             self.past.append(limit)
 
-    def _noise(self) -> float:
-        if len(self.values) < _NOISE_SAMPLE // 2:
+    def _noise_hysteresis(self) -> float:
+        if len(self.values) < _NOISE_WINDOW // 2:
             return 0
-        return STEPS_OF_NOISE * median(abs(after - before) for before, after in pairwise(self.values))
+        return HYSTERESIS_STEPS * median(abs(after - before) for before, after in pairwise(self.values))
 
 
 class Episode(Struct):
-    alarm: str
+    """A period during which one alarm was raised, or the sensor was faulty."""
+
+    alarm: str  # the name of a limit, or "impossible" or "stuck"
     start: float
     end: float | None = None
 
 
 def episodes(indicator: Indicator, readings: list[tuple[float, float]]) -> list[Episode]:
-    """When each alarm and each trouble of the sensor began and ended, from pairs of time and value."""
-    watch = IndicatorState()
+    """The episodes in a series of readings, which are pairs of time and value."""
+    state = IndicatorState()
     found: list[Episode] = []
-    standing: dict[str, Episode] = {}
+    ongoing: dict[str, Episode] = {}
     for time, value in sorted(readings):
-        watch.step(indicator, time, value)
-        now = {limit.name for limit in watch.raised(indicator)} | {watch.trouble(indicator) or ""} - {""}
-        for name in standing.keys() - now:
-            standing.pop(name).end = time
-        found += [standing.setdefault(name, Episode(name, time)) for name in sorted(now - standing.keys())]
+        state.step(indicator, time, value)
+        active = {limit.name for limit in state.raised(indicator)} | {state.trouble(indicator) or ""} - {""}
+        for name in ongoing.keys() - active:
+            ongoing.pop(name).end = time
+        found += [ongoing.setdefault(name, Episode(name, time)) for name in sorted(active - ongoing.keys())]
     return found

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hangard.condition.drift.detector import Detector, follow
-from hangard.condition.drift.regimes import STRAY, find_regimes
+from hangard.condition.drift.regimes import UNASSIGNED, find_regimes
 from tests.simulated_drift import (
     HEALTHY,
     autocorrelated,
@@ -26,7 +26,7 @@ def departures(values):
     return follow(sensed(values), 30).departures
 
 
-def named(departure):
+def causes_of(departure):
     return {cause.parameter: cause.direction for cause in departure.causes}
 
 
@@ -43,10 +43,10 @@ def first_alarm(detector, values):
 
 
 @pytest.mark.parametrize("kind", HEALTHY)
-def test_a_healthy_item_is_judged_for_thousands_of_readings_without_an_alarm(rng, kind):
-    course = follow(sensed(HEALTHY[kind](rng, 2000)), 30)
-    assert course.departures == []
-    assert np.isfinite(course.indices[100:]).all()
+def test_a_healthy_item_is_evaluated_for_thousands_of_readings_without_an_alarm(rng, kind):
+    chart = follow(sensed(HEALTHY[kind](rng, 2000)), 30)
+    assert chart.departures == []
+    assert np.isfinite(chart.indices[100:]).all()
 
 
 @pytest.mark.parametrize("simulate", [white, in_regimes, under_load, with_gaps, autocorrelated])
@@ -55,7 +55,7 @@ def test_a_step_is_flagged_with_its_parameters_and_their_directions(rng, simulat
     values[200:, [2, 5]] += [8, -8]
     (departure,) = departures(values)
     assert 200 < departure.start < 220
-    assert named(departure) == {"p2": "up", "p5": "down"}
+    assert causes_of(departure) == {"p2": "up", "p5": "down"}
 
 
 def test_a_slow_ramp_in_a_single_parameter_is_not_learned_as_noise(rng):
@@ -65,7 +65,7 @@ def test_a_slow_ramp_in_a_single_parameter_is_not_learned_as_noise(rng):
 
 
 @pytest.mark.parametrize("start", [10, 100])
-def test_wild_readings_that_do_not_last_neither_alarm_nor_blind(rng, start):
+def test_isolated_outliers_neither_raise_an_alarm_nor_hide_a_later_step(rng, start):
     values = white(rng, 300)
     values[start : start + 60 : 20, 0] += 1e9
     values[220:, 0] += 4
@@ -78,7 +78,7 @@ def test_a_constant_sensor_may_flicker_but_not_move(rng):
     values[100:400:3, 2] = 21.60
     values[500:, 2] = 22.5
     (departure,) = departures(values)
-    assert (departure.start // 10, named(departure)) == (50, {"p2": "up"})
+    assert (departure.start // 10, causes_of(departure)) == (50, {"p2": "up"})
 
 
 def test_units_make_no_difference(rng):
@@ -93,7 +93,7 @@ def test_regimes_are_found_among_parameters_that_ignore_them(rng):
     values[:, :2] += 50 * np.column_stack([truth % 2, truth // 2])
     values[7, 9] = 1000
     labels = find_regimes(values, declared=False)
-    assert np.flatnonzero(labels == STRAY).tolist() == [7]
+    assert np.flatnonzero(labels == UNASSIGNED).tolist() == [7]
     assert len(set(zip(np.delete(labels, 7), np.delete(truth, 7), strict=True))) == labels.max() + 1 == 5
 
 
@@ -101,16 +101,16 @@ def test_a_regime_first_met_later_is_learned_and_then_watched(rng):
     values = white(rng, 400)
     values[100:] += np.linspace(50, 200, 8)
     values[300:, 1] += 5
-    course = follow(sensed(values), 30)
-    assert (course.regimes, [d.start // 20 for d in course.departures]) == (2, [15])
+    chart = follow(sensed(values), 30)
+    assert (chart.regimes, [d.start // 20 for d in chart.departures]) == (2, [15])
 
 
 def test_an_item_that_was_learned_standing_still_may_start(rng):
     values = white(rng, 400) + 100
     values[:60] = 0
-    course = follow(sensed(values), 30)
-    assert (course.regimes, course.departures) == (2, [])
-    assert np.isfinite(course.indices[-1])
+    chart = follow(sensed(values), 30)
+    assert (chart.regimes, chart.departures) == (2, [])
+    assert np.isfinite(chart.indices[-1])
 
 
 def test_a_parameter_first_met_later_is_learned_and_then_watched(rng):
@@ -118,7 +118,7 @@ def test_a_parameter_first_met_later_is_learned_and_then_watched(rng):
     values[:100, 2] = np.nan
     values[300:, 2] -= 5
     (departure,) = departures(values)
-    assert (departure.start // 20, named(departure)) == (15, {"p2": "down"})
+    assert (departure.start // 20, causes_of(departure)) == (15, {"p2": "down"})
 
 
 def test_a_departure_ends_when_the_item_recovers_but_not_when_it_stops(rng):

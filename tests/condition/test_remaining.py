@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from hangard.condition.remaining.discovery import discover
-from hangard.condition.remaining.prediction import View, prognosis, respond
-from hangard.condition.remaining.training import GAIN, export, fit_network, train
-from hangard.condition.remaining.trends import trends
+from hangard.condition.remaining.discovery import discover_regimes
+from hangard.condition.remaining.prediction import NetworkInput, network_output, prognosis
+from hangard.condition.remaining.training import TARGET_SCALE, export_network, fit_network, train
+from hangard.condition.remaining.trends import trend_features
 from hangard.model.errors import InputError
 from hangard.model.life_model import ASPECTS, WINDOWS
 from hangard.model.sensor_history import SensorHistory
@@ -20,17 +20,17 @@ def trial(model, start=lambda end: 0, **options):
     random, results = np.random.default_rng(1), []
     for history in pumps(120, seed=9, rows=40, **options):
         end = random.uniform(0.05, 0.99)
-        seen = part(history, start(end), end)
-        outlook, truth = prognosis(model, seen), min(history.ages[-1] - seen.ages[-1], model.cap)
-        remaining, low, high = outlook.figures.values()
+        features = part(history, start(end), end)
+        result, truth = prognosis(model, features), min(history.ages[-1] - features.ages[-1], model.cap)
+        remaining, low, high = result.figures.values()
         assert 0 <= low <= remaining <= high <= model.cap
-        results.append(((remaining - truth) ** 2, low <= truth <= high, bool(outlook.doubts.unlike)))
+        results.append(((remaining - truth) ** 2, low <= truth <= high, bool(result.doubts.unlike)))
     square, coverage, flagged = np.mean(results, axis=0)
     return square**0.5, coverage, flagged
 
 
 @pytest.mark.parametrize("options", [{}, {"duty": "continuous", "missing": 0.1}])
-def test_fresh_items_are_predicted_within_honest_intervals(options):
+def test_new_items_are_predicted_with_calibrated_intervals(options):
     rmse, coverage, flagged = trial(trained(**options).model, **options)
     assert rmse < 9  # age alone gives about 13
     assert 0.83 <= coverage <= 0.98
@@ -38,13 +38,13 @@ def test_fresh_items_are_predicted_within_honest_intervals(options):
 
 
 @pytest.mark.parametrize("start", [lambda end: 0.7 * end, lambda end: end], ids=["mid-life", "one row"])
-def test_an_item_first_seen_late_has_an_honest_interval(start):
+def test_an_item_first_seen_late_has_a_calibrated_interval(start):
     rmse, coverage, _ = trial(trained().model, start)
     assert rmse < 11
     assert coverage >= 0.82
 
 
-def test_validation_cannot_learn_an_item_by_heart():
+def test_validation_cannot_memorise_an_item():
     """Each item's sensors tell it apart from the others, and say nothing of its life."""
     random, histories = np.random.default_rng(0), []
     for life in random.uniform(50, 150, 15):
@@ -55,12 +55,12 @@ def test_validation_cannot_learn_an_item_by_heart():
 
 @pytest.mark.parametrize(("duty", "regimes"), [("steady", 1), ("regimes", 3), ("continuous", 1)])
 def test_regimes_are_counted(duty, regimes):
-    assert len(discover(pumps(8, duty=duty, missing=0.05)).centres) == regimes
+    assert len(discover_regimes(pumps(8, duty=duty, missing=0.05)).centres) == regimes
 
 
 def test_continuous_conditions_are_found_and_wear_is_not_taken_for_one():
     assert sorted(trained(duty="continuous", missing=0.1).model.conditions) == ["load", "speed"]
-    assert discover(pumps(8, duty="steady")).conditions == ()
+    assert discover_regimes(pumps(8, duty="steady")).conditions == ()
 
 
 def test_the_wearing_sensors_drive_the_model_and_the_item():
@@ -94,17 +94,19 @@ def test_a_prediction_uses_no_later_row():
 
 def test_trends_recover_a_straight_line_from_uneven_rows():
     lives = np.sort(np.random.default_rng(0).uniform(0, 1, 5000))
-    aspects = trends(lives, (2 + 3 * lives)[:, None], np.array([4999]))[0, :, 0]
-    assert aspects[1::3] == pytest.approx([5] * 3, rel=0.01)
-    assert aspects[3::3] == pytest.approx([3 * window for window in WINDOWS], rel=0.02)
+    features = trend_features(lives, (2 + 3 * lives)[:, None], np.array([4999]))[0, :, 0]
+    assert features[1::3] == pytest.approx([5] * 3, rel=0.01)
+    assert features[3::3] == pytest.approx([3 * window for window in WINDOWS], rel=0.02)
 
 
 def test_an_exported_network_equals_scikit_learn():
     random = np.random.default_rng(0)
-    seen = View(random.normal(1, 2, (300, ASPECTS, 4)), random.uniform(0, 1, (300, 3)))
-    indices, scaler, network = fit_network(seen, np.tanh(seen.trends[:, 1, 0]) ** 2, seed=0)
-    expected = network.predict(scaler.transform(seen.inputs(indices))) / GAIN
-    assert respond(export(indices, scaler, network), seen) == pytest.approx(expected, abs=1e-9)
+    features = NetworkInput(random.normal(1, 2, (300, ASPECTS, 4)), random.uniform(0, 1, (300, 3)))
+    indices, scaler, network = fit_network(features, np.tanh(features.trends[:, 1, 0]) ** 2, seed=0)
+    expected = network.predict(scaler.transform(features.matrix(indices))) / TARGET_SCALE
+    assert network_output(export_network(indices, scaler, network), features) == pytest.approx(
+        expected, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("sensor", ["temperature", "voltage"])

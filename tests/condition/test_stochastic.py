@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from hangard.condition.wear.course import Course
 from hangard.condition.wear.stochastic import Stochastic
 from hangard.condition.wear.validation import age_at_limit, validate
-from hangard.condition.wear.wiener import Law, Outlook, Shape, follow
+from hangard.condition.wear.wiener import Posterior, Shape, WearLaw, filter_readings
 from hangard.model.settings.wear import Life, Wear
 
 # Wear against the share of life gone. Each is 0 when new and 1 at the end.
@@ -52,29 +52,31 @@ def lines():
 
 @pytest.mark.parametrize("shape", [Shape(1, 2), Shape(3, 2), Shape(20, 5), Shape(0.1, 9)])
 def test_a_shape_straightens_its_own_growth_law(shape):
-    power = np.log(shape.gain) / np.log1p(shape.bend)
-    exposure = [integrate.quad(lambda u: (1 + shape.bend * u) ** -power, 0, end)[0] for end in (0.4, 1)]
+    power = np.log(shape.gain) / np.log1p(shape.curvature)
+    exposure = [integrate.quad(lambda u: (1 + shape.curvature * u) ** -power, 0, end)[0] for end in (0.4, 1)]
     assert shape.straighten(0.4)[0] == approx(exposure[0] / exposure[1])
     assert shape.wear(exposure[0] / exposure[1]) == approx(0.4)
     assert shape.limit_slope == approx(1 / shape.gain / exposure[1])
 
 
 def test_the_filter_agrees_with_conditioning_the_joint_normal():
-    law = Law(Shape(), 1, 1, rate=1, spread=0.2, noise=0.02, diffusion=0.05, wander=0, start=(0, 0.03**2))
+    law = WearLaw(
+        Shape(), 1, 1, rate=1, rate_sd=0.2, noise=0.02, diffusion=0.05, rate_diffusion=0, start=(0, 0.03**2)
+    )
     ages, wear = np.array([0.1, 0.15, 0.4, 0.5]), np.array([0.12, 0.16, 0.47, 0.56])
     joint = (
         0.2**2 * np.outer(ages, ages) + 0.05**2 * np.minimum.outer(ages, ages) + 0.03**2 + 0.02**2 * np.eye(4)
     )
     gain = np.linalg.solve(joint, 0.2**2 * ages)
-    _, rate, _, _, variance = follow(law, Course(ages, wear, np.ones(4))).track
+    _, rate, _, _, variance = filter_readings(law, Course(ages, wear, np.ones(4))).state
     assert (rate, variance) == approx((1 + gain @ (wear - ages), 0.2**2 * (1 - gain @ ages)))
 
 
 def test_a_known_rate_gives_the_inverse_gaussian_law():
-    law = Law(Shape(), 1, 1, rate=1, spread=0, noise=0, diffusion=0.2, wander=0)
-    outlook, passage = Outlook(law, 0, (0, 1, 0, 0, 0)), stats.invgauss(0.2**2, scale=0.2**-2)
+    law = WearLaw(Shape(), 1, 1, rate=1, rate_sd=0, noise=0, diffusion=0.2, rate_diffusion=0)
+    posterior, passage = Posterior(law, 0, (0, 1, 0, 0, 0)), stats.invgauss(0.2**2, scale=0.2**-2)
     for chance in (0.01, 0.05, 0.5, 0.95):
-        assert outlook.limit_age(stats.norm.isf(chance)) == approx(passage.ppf(chance), rel=0.01)
+        assert posterior.limit_age(stats.norm.isf(chance)) == approx(passage.ppf(chance), rel=0.01)
 
 
 @pytest.mark.parametrize("path", PATHS)
@@ -84,7 +86,7 @@ def test_the_shape_is_learned_from_the_history(path):
 
 
 @pytest.mark.parametrize("history", [{}, {"count": 2}, {"until": 0.5}])
-def test_a_noisy_gauge_is_seldom_late_whatever_the_history(history):
+def test_noisy_readings_seldom_make_an_examination_late_whatever_the_history(history):
     error, late, _ = outcomes(learned(noise=0.05, **history), "line", noise=0.05)
     assert (error < 0.15, late <= 0.1) == (True, True)
 
@@ -95,18 +97,20 @@ def test_without_a_history_examinations_are_seldom_late(path):
 
 
 @pytest.mark.parametrize("count", [15, 0])
-@pytest.mark.parametrize(("new", "way", "unit"), [(-3, -7, 1e6), (1e-9, 1e-12, 1e-3), (-1e9, 1e8, 1)])
-def test_direction_and_units_change_nothing(count, new, way, unit):
-    def forecast(new, way, unit):
-        lives = [life(np.array(one.ages) * unit, new + way * np.array(one.values)) for one, _ in history]
-        return Stochastic(Wear(limit=new + way, lives=tuple(lives[1:]))).forecast(lives[0])
+@pytest.mark.parametrize(("new", "wear_range", "unit"), [(-3, -7, 1e6), (1e-9, 1e-12, 1e-3), (-1e9, 1e8, 1)])
+def test_direction_and_units_change_nothing(count, new, wear_range, unit):
+    def forecast(new, wear_range, unit):
+        lives = [
+            life(np.array(one.ages) * unit, new + wear_range * np.array(one.values)) for one, _ in history
+        ]
+        return Stochastic(Wear(limit=new + wear_range, lives=tuple(lives[1:]))).forecast(lives[0])
 
     history = [*items("crack", 1, 3, until=0.6), *items("crack", count, 1)]
-    plain, other = forecast(0, 1, 1), forecast(new, way, unit)
+    plain, other = forecast(0, 1, 1), forecast(new, wear_range, unit)
     assert (
         other.limit_age / unit,
         other.next_examination / unit,
-        (other.critical_level - new) / way,
+        (other.critical_level - new) / wear_range,
     ) == approx((plain.limit_age, plain.next_examination, plain.critical_level), rel=0.01)
 
 
@@ -143,18 +147,18 @@ def test_a_sudden_change_of_rate_brings_the_examination_forward(lines, history):
     assert forecast.limit_age == approx(end, rel=0.1)
 
 
-def test_a_rare_reading_that_is_far_worse_is_believed(lines):
+def test_a_far_worse_reading_is_accepted_when_readings_are_sparse(lines):
     assert lines.forecast(life([0, 0.2, 0.4, 0.6], [0, 0.2, 0.4, 0.85])).next_examination < 0.6 + 0.15 / 2.25
 
 
 @pytest.mark.parametrize("history", [True, False])
 @pytest.mark.parametrize(
-    ("place", "size"), [(3, 0.3), (10, -0.2), (10, 0.04), (19, 0.3), (20, 0.3), (20, -0.3)]
+    ("index", "size"), [(3, 0.3), (10, -0.2), (10, 0.04), (19, 0.3), (20, 0.3), (20, -0.3)]
 )
-def test_one_outlier_is_no_change_of_rate(lines, history, place, size):
+def test_one_outlier_is_no_change_of_rate(lines, history, index, size):
     model = lines if history else Stochastic(Wear(limit=1))
-    forecast = model.forecast(life(AGES, STEADY + size * (np.arange(21) == place)))
-    assert (forecast.limit_age, forecast.quickened) == (approx(1, rel=0.05), None)
+    forecast = model.forecast(life(AGES, STEADY + size * (np.arange(21) == index)))
+    assert (forecast.limit_age, forecast.change_point) == (approx(1, rel=0.05), None)
 
 
 def test_a_partial_recovery_moves_the_level_and_not_the_rate(lines):

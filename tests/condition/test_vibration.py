@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hangard.condition.vibration.analysis import LONGEST, analyse
+from hangard.condition.vibration.analysis import MAX_SAMPLES, analyse
 from hangard.condition.vibration.bearings import fault_orders
 from hangard.condition.vibration.severity import zone
 from hangard.condition.vibration.symptoms import Grade
@@ -11,18 +11,18 @@ from hangard.rules.knowledge_base.vibration import BEARING_FAULTS
 from tests.machines import BEARING, GEOMETRIES, Rig, any_machine, fault_order
 
 
-def look(rig, signal, unit=None, bearing=None, error=0.0, **settings):
+def analysed(rig, signal, unit=None, bearing=None, error=0.0, **settings):
     settings = VibrationSettings(bearing=bearing and Bearing(**bearing), **settings)
     return analyse(np.asarray(signal, "<f4"), rig.rate, 60 * rig.shaft * (1 + error), unit, settings)
 
 
-def clear(analysis):
-    return [sign for sign, s in analysis.symptoms.items() if s.grade >= Grade.CLEAR and sign != "knocking"]
+def clear_symptoms(analysis):
+    return [name for name, s in analysis.symptoms.items() if s.grade >= Grade.CLEAR and name != "knocking"]
 
 
-def signs_of(seed, fault=None):
+def symptoms_of(seed, fault=None):
     samples, rate, rpm, bearing = any_machine(seed, fault)
-    return clear(analyse(samples, rate, rpm, None, VibrationSettings(bearing=Bearing(**bearing))))
+    return clear_symptoms(analyse(samples, rate, rpm, None, VibrationSettings(bearing=Bearing(**bearing))))
 
 
 @pytest.mark.parametrize("bearing", GEOMETRIES)
@@ -36,8 +36,8 @@ def test_fault_orders_follow_from_rolling(bearing):
 def test_damage_shows_despite_slip_and_a_wrong_speed(fault, rate, error, jitter):
     rig = Rig(rate=rate, seconds=2)
     signal = rig.noise() + rig.comb(rig.shaft, [2, 1, 1]) + rig.damage(fault, 1, slip=0.01, jitter=jitter)
-    analysis = look(rig, signal, bearing=BEARING, error=error)
-    assert clear(analysis) == [fault]
+    analysis = analysed(rig, signal, bearing=BEARING, error=error)
+    assert clear_symptoms(analysis) == [fault]
     true = fault_order(fault, **BEARING) * rig.shaft
     assert analysis.symptoms[fault].found[0] == pytest.approx(0.99 * true, rel=0.005)
     assert analysis.symptoms[fault].expected[0] == pytest.approx((1 + error) * true, abs=0.01)
@@ -45,56 +45,62 @@ def test_damage_shows_despite_slip_and_a_wrong_speed(fault, rate, error, jitter)
     assert analysis.band[1] > 0.24 * rate
 
 
-def test_sound_machines_with_gears_hum_and_harmonics_show_no_damage():
-    assert [seed for seed in range(40) if signs_of(seed)] == []
+def test_healthy_machines_with_gears_hum_and_harmonics_show_no_damage():
+    assert [seed for seed in range(40) if symptoms_of(seed)] == []
 
 
 @pytest.mark.parametrize("fault", BEARING_FAULTS)
 def test_most_damage_on_any_machine_shows_and_none_as_another(fault):
-    signs = [signs_of(seed, fault) for seed in range(15)]
-    assert signs.count([fault]) >= 9
-    assert signs.count([fault]) + signs.count([]) == len(signs)
+    symptoms = [symptoms_of(seed, fault) for seed in range(15)]
+    assert symptoms.count([fault]) >= 9
+    assert symptoms.count([fault]) + symptoms.count([]) == len(symptoms)
 
 
 @pytest.mark.parametrize("fault", ["outer-race", "inner-race"])
-def test_a_fault_beside_a_shaft_order_is_told_from_knocks_at_that_order(fault):
+def test_a_fault_beside_a_shaft_order_is_distinguished_from_impacts_at_that_order(fault):
     rig, bearing = Rig(seconds=4), GEOMETRIES[1]
     order = fault_order(fault, **bearing)
     running = rig.noise() + rig.comb(rig.shaft, [1, 1, 1])
-    assert clear(look(rig, running + rig.damage(fault, 1, bearing, jitter=0.002), bearing=bearing)) == [fault]
+    assert clear_symptoms(
+        analysed(rig, running + rig.damage(fault, 1, bearing, jitter=0.002), bearing=bearing)
+    ) == [fault]
     blades = rig.knocks(round(order) * rig.shaft, 1, jitter=0)
-    assert clear(look(rig, running + blades, bearing=bearing, error=round(order) / order - 1)) == []
+    assert (
+        clear_symptoms(analysed(rig, running + blades, bearing=bearing, error=round(order) / order - 1)) == []
+    )
 
 
 def test_a_speed_that_is_stated_so_that_an_order_meets_the_fault_does_not_hide_it():
     rig, bearing = Rig(seconds=2), GEOMETRIES[1]
     order = fault_order("outer-race", **bearing)
     signal = rig.noise() + rig.damage("outer-race", 1, bearing, jitter=0.002)
-    assert clear(look(rig, signal, bearing=bearing, error=order / round(order) - 1)) == ["outer-race"]
+    assert clear_symptoms(analysed(rig, signal, bearing=bearing, error=order / round(order) - 1)) == [
+        "outer-race"
+    ]
 
 
 @pytest.mark.parametrize("divisor", [2, 3, 5])
 def test_another_shaft_whose_harmonic_meets_a_fault_rate_is_no_fault(divisor):
     rig = Rig(seconds=2)
     knocks = rig.knocks(fault_order("outer-race", **BEARING) * rig.shaft / divisor, 1, jitter=0)
-    assert clear(look(rig, rig.noise() + knocks, bearing=BEARING)) == []
+    assert clear_symptoms(analysed(rig, rig.noise() + knocks, bearing=BEARING)) == []
 
 
 def test_buzz_at_twice_the_mains_is_no_fault():
     rig = Rig(seconds=2, shaft=101 / fault_order("outer-race", **BEARING))
-    assert clear(look(rig, rig.noise() + rig.knocks(100, 1, jitter=0), bearing=BEARING)) == []
+    assert clear_symptoms(analysed(rig, rig.noise() + rig.knocks(100, 1, jitter=0), bearing=BEARING)) == []
 
 
 def test_hum_is_not_taken_for_the_shaft():
     rig = Rig(seconds=4, shaft=49.1)
     signal = rig.noise() + rig.comb(50, [3, 1, 1]) + rig.damage("inner-race", 1, slip=0.01)
-    assert clear(look(rig, signal, bearing=BEARING)) == ["inner-race"]
+    assert clear_symptoms(analysed(rig, signal, bearing=BEARING)) == ["inner-race"]
 
 
 def test_the_envelope_level_grows_in_step_with_the_damage():
     rig = Rig()
     noise, damage = rig.noise(0.1), rig.damage("outer-race", 1)
-    small, large = (look(rig, noise + size * damage, bearing=BEARING).features for size in (1, 3))
+    small, large = (analysed(rig, noise + size * damage, bearing=BEARING).features for size in (1, 3))
     assert large["outer-race"] / small["outer-race"] == pytest.approx(3, rel=0.05)
     assert large["outer-race"] > 4 * large["inner-race"]
 
@@ -112,12 +118,12 @@ def test_velocity_from_any_unit(unit, size):
     rig = Rig()
     tone = rig.tone(47.3, 5 * 2**0.5 * 2 * np.pi * 47.3 * size)
     outside = rig.tone(3, tone.std()) + rig.tone(2500, tone.std()) + 9
-    assert look(rig, tone + outside, unit).features["velocity"] == pytest.approx(5, rel=0.01)
+    assert analysed(rig, tone + outside, unit).features["velocity"] == pytest.approx(5, rel=0.01)
 
 
 def test_a_slow_machine_is_measured_from_2_hz():
     rig = Rig(seconds=4, shaft=5)
-    assert look(rig, rig.orders(4), "g").features["velocity"] == pytest.approx(4, rel=0.02)
+    assert analysed(rig, rig.orders(4), "g").features["velocity"] == pytest.approx(4, rel=0.02)
 
 
 def test_zones_and_units():
@@ -127,14 +133,14 @@ def test_zones_and_units():
 
 def test_a_band_holds_only_its_own_tones():
     rig = Rig()
-    features = look(
+    features = analysed(
         rig, rig.tone(310.4, 2) + rig.tone(400, 5), bands={"vanes": Band(low=300, high=320)}
     ).features
     assert features["vanes"] == pytest.approx(2**0.5, rel=0.01)
 
 
 @pytest.mark.parametrize(
-    ("velocities", "signs"),
+    ("velocities", "symptoms"),
     [
         ((8, 1, 0.5), ["1x"]),
         ((4, 6, 1), ["2x"]),
@@ -142,27 +148,27 @@ def test_a_band_holds_only_its_own_tones():
         ((1, 0, 0, 0, 0, 8), []),
     ],
 )
-def test_patterns_of_shaft_orders(velocities, signs):
+def test_patterns_of_shaft_orders(velocities, symptoms):
     rig = Rig()
-    analysis = look(rig, rig.noise(0.02) + rig.orders(*velocities), "g", error=0.02)
-    assert clear(analysis) == signs
+    analysis = analysed(rig, rig.noise(0.02) + rig.orders(*velocities), "g", error=0.02)
+    assert clear_symptoms(analysis) == symptoms
     assert analysis.features["1x"] == pytest.approx(velocities[0], rel=0.05)
     assert analysis.shaft.rate == pytest.approx(rig.shaft, rel=0.001)
 
 
-@pytest.mark.parametrize(("sidebands", "signs"), [((0.15, 0.1), []), ((0.4, 0.3, 0.2), ["sidebands"])])
+@pytest.mark.parametrize(("sidebands", "symptoms"), [((0.15, 0.1), []), ((0.4, 0.3, 0.2), ["sidebands"])])
 @pytest.mark.parametrize("teeth", [23, 57])
-def test_sidebands_of_either_gear(sidebands, signs, teeth):
+def test_sidebands_of_either_gear(sidebands, symptoms, teeth):
     rig = Rig(seconds=2)
     signal = rig.noise(0.1) + rig.tone(rig.shaft, 1) + rig.gear(23, 1, sidebands, rig.shaft * 23 / teeth)
-    analysis = look(rig, signal, teeth=(23, 57), error=0.01)
-    assert clear(analysis) == signs
+    analysis = analysed(rig, signal, teeth=(23, 57), error=0.01)
+    assert clear_symptoms(analysis) == symptoms
     assert analysis.features["sidebands"] == pytest.approx(2 * sum(sidebands), rel=0.05)
 
 
 def test_a_run_of_shaft_harmonics_is_no_gear_fault():
     rig = Rig()
-    assert clear(look(rig, rig.noise(0.1) + rig.comb(rig.shaft, [1] * 60), teeth=(23,))) == []
+    assert clear_symptoms(analysed(rig, rig.noise(0.1) + rig.comb(rig.shaft, [1] * 60), teeth=(23,))) == []
 
 
 @pytest.mark.parametrize(
@@ -183,17 +189,17 @@ def test_a_run_of_shaft_harmonics_is_no_gear_fault():
 )
 def test_troubles_of_the_signal(spoil, trouble):
     rig = Rig()
-    assert look(rig, spoil(rig.noise()), "g", BEARING).trouble == trouble
+    assert analysed(rig, spoil(rig.noise()), "g", BEARING).trouble == trouble
 
 
 def test_a_rate_too_low_for_the_bearing_is_a_trouble():
     rig = Rig(rate=800)
-    assert look(rig, rig.noise(), bearing=BEARING).trouble == "undersampled"
+    assert analysed(rig, rig.noise(), bearing=BEARING).trouble == "undersampled"
 
 
 def test_only_the_start_of_a_huge_waveform_goes_into_the_spectra():
     rig = Rig(rate=100_000, seconds=12)
-    assert look(rig, rig.noise()).spectrum.step == pytest.approx(rig.rate / LONGEST)
+    assert analysed(rig, rig.noise()).spectrum.step == pytest.approx(rig.rate / MAX_SAMPLES)
 
 
 @pytest.mark.filterwarnings("error")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hangard.condition.wear.forecast import daily_use, direction, student
+from hangard.condition.wear.forecast import daily_use, direction, t_quantile
 from hangard.model.settings.wear import Life, Line, Wear
 
 FROM_ABOVE = (Life((0, 1), (9, 1)),)
@@ -50,9 +50,7 @@ def test_too_short_or_idle_a_log_tells_nothing(log):
     assert daily_use(log) is None
 
 
-@pytest.mark.parametrize("freedom", [1, 2, 9, 100])
+@pytest.mark.parametrize("dof", [1, 2, 9, 100])
 @pytest.mark.parametrize("probability", [0.5, 0.95, 0.9995])
-def test_students_t(probability, freedom):
-    assert student(probability, freedom) == pytest.approx(
-        stats.t.ppf(probability, freedom), rel=1e-3, abs=1e-9
-    )
+def test_students_t(probability, dof):
+    assert t_quantile(probability, dof) == pytest.approx(stats.t.ppf(probability, dof), rel=1e-3, abs=1e-9)

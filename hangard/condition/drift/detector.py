@@ -1,6 +1,14 @@
-"""Notices a lasting departure from an item's own healthy behaviour, one reading at a time.
+"""The drift detector: a multivariate EWMA control chart of the residuals from an item's healthy levels.
 
-It is a multivariate EWMA chart of the residuals from each regime's levels. docs/methods/drift.md has the formulas.
+EWMA is the exponentially weighted moving average. For each reading x, with operating conditions c:
+
+    residual    r  = x − μ − f(c)
+    EWMA        m  ← (1 − λ)·m + λ·r
+    distance    T² = mᵀ V⁻¹ m
+    score       √(T² / h)
+
+The baseline supplies the regime's levels μ, the regression f, the covariance V and the control limit h. A
+departure begins when the score exceeds 1.
 """
 
 from collections import Counter
@@ -10,48 +18,63 @@ from math import isnan, nan, sqrt
 from typing import Literal, NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.condition.drift.baseline import Baseline
 from hangard.condition.drift.noise import SMOOTHING
-from hangard.condition.drift.regimes import MOST_REGIMES, STRAY, Array, find_regimes
+from hangard.condition.drift.regimes import MAX_REGIMES, UNASSIGNED, Array, find_regimes
 from hangard.model.sensor_history import SensorHistory
 from hangard.model.text.formatting import some
 
-_ALARM, _CALM = 4.75, 2.33  # as σ of a normal: one healthy reading in a million, and one in a hundred
-_CALM_READINGS = 20  # in a row, to end a departure
-_CLIP = 2.5  # no reading counts for more than this many limits, so it takes five to reach one
-_KEPT = 240  # readings that refine the noise
+# Limits, as standard deviations of a normal variable.
+_ALARM_SIGMAS = 4.75  # one healthy reading in a million exceeds it
+_RECOVERY_SIGMAS = 2.33  # one in a hundred
+
+_RECOVERY_READINGS = 20  # readings in a row under the recovery limit end a departure
+# The largest score of one residual, so that it takes five readings to reach the limit.
+_MAX_RESIDUAL_SCORE = 2.5
+_KEPT_READINGS = 240  # further readings that are kept to refine the estimate of the noise
 _KEPT_PER_REGIME = 30
-_PROBATION = 10  # readings before one is trusted: a departure that began with it has shown by then
-_LEAST_QUOTA = 5  # readings for a regime's levels
-_FOUNDERS = 3  # strays that agree make a regime
+# A kept reading is fitted only this many readings later. A departure that began with it has shown by then.
+_FIT_DELAY = 10
+_MIN_QUOTA = 5  # the fewest readings that a regime's levels are learned from
+_READINGS_FOR_NEW_REGIME = 3  # this many unassigned readings that agree start a regime
 
 
 class Cause(Struct, frozen=True, array_like=True):
+    """A parameter that has drifted, and its direction."""
+
     parameter: str
     direction: Literal["up", "down"]
 
 
 class Detector(Struct, dict=True, omit_defaults=True):
-    """Its fields are its whole state, and are bounded."""
+    """The drift detector of one item. Give it readings in order of time.
 
-    learn: int
-    conditions: tuple[str, ...] = ()
+    It first learns a baseline, and then is either steady or departed. Its fields are its whole state. They are
+    bounded in size, and are stored in the journal.
+    """
+
+    learn: int  # how many readings the healthy levels are learned from
+    conditions: tuple[str, ...] = ()  # the parameters that describe how the item is run
     names: list[str] = []  # of the watched parameters
-    rows: list[list[float]] = []  # the readings that the baseline is fitted to: conditions, then the rest
-    labels: list[int] = []  # the regime of each
-    healthy: int = 0  # how many of them were the first readings
-    fitted: int = 0  # how many the baseline has seen
-    quotas: list[int] = []  # by regime
-    strays: list[list[float]] = []  # the latest readings of no regime
-    lost: int = 0  # strays in a row
-    shift: list[float] = []  # the moving average of the residuals
-    reliance: list[float] = []
-    index: float | None = None  # the size of the shift, where 1 is the limit; None if a reading told nothing
-    departed_in: int | None = None  # the regime, while a departure stands
-    calm: int = 0
-    causes: tuple[Cause, ...] = ()
+    # The readings kept for the baseline: conditions, then watched parameters.
+    rows: list[list[float]] = []
+    labels: list[int] = []  # each row's regime
+    healthy: int = 0  # how many rows were learned at first
+    fitted: int = 0  # how many rows the baseline is fitted to
+    quotas: list[int] = []  # for each regime, how many readings its levels are learned from
+    # The latest readings that belong to no regime.
+    unassigned: list[list[float]] = field(default_factory=list, name="strays")
+    unassigned_run: int = field(default=0, name="lost")  # such readings in a row
+    ewma: list[float] = field(default_factory=list, name="shift")  # m, for each watched parameter
+    # The weight in m of each of the baseline's estimates.
+    estimate_weights: list[float] = field(default_factory=list, name="reliance")
+    # √(T² / h), where 1 is the limit. None if the last reading could not be evaluated.
+    index: float | None = field(default=None, name="index")
+    departed_in: int | None = None  # the regime in which the current departure began
+    recovery_run: int = field(default=0, name="calm")  # readings in a row under the recovery limit
+    causes: tuple[Cause, ...] = ()  # of the current departure
 
     @property
     def departed(self) -> bool:
@@ -63,7 +86,7 @@ class Detector(Struct, dict=True, omit_defaults=True):
         return Baseline(rows, labels, self.quotas, len(self.conditions), self.healthy)
 
     def add(self, values: Mapping[str, float]) -> Array | None:
-        """Take the next reading. If it could be judged, return its residuals in standard deviations."""
+        """Take the next reading. Return its residuals in standard deviations, or None if it cannot be evaluated."""
         self.index = None
         if not (row := self._row(values)):
             return None
@@ -71,137 +94,160 @@ class Detector(Struct, dict=True, omit_defaults=True):
             self._learn(row)
             return None
         reading = np.array(row)
-        regime, apart = self.baseline.nearest(reading)
-        if apart and not self._is_fault():
-            self._stray(row)
+        regime, apart = self.baseline.nearest_regime(reading)
+        if apart and not self._treats_distant_as_fault():
+            self._add_unassigned(row)
             return None
-        self.lost = 0
+        self.unassigned_run = 0
         residual = self.baseline.residual(reading, regime)
         unknown = np.count_nonzero(np.isnan(residual))
         if unknown < len(residual):
-            self._judge(residual, self.baseline.reliance(reading, regime), regime)
-        self._keep(row, regime, teaches=bool(unknown > np.count_nonzero(np.isnan(reading))))
-        return None if self.index is None else residual / self.baseline.scatter
+            self._update_chart(residual, self.baseline.estimate_weights(reading, regime), regime)
+        self._keep(row, regime, needed_for_level=bool(unknown > np.count_nonzero(np.isnan(reading))))
+        return None if self.index is None else residual / self.baseline.noise_sd
 
     def _row(self, values: Mapping[str, float]) -> list[float]:
-        """A reading without its conditions, or with nothing else, tells nothing."""
+        """The reading as a row, adding any new parameter to `names`. Empty if it lacks a condition or has no more."""
         if len(values) <= len(self.conditions) or any(name not in values for name in self.conditions):
             return []
-        if met := values.keys() - self.names - set(self.conditions):
-            self.names += sorted(met)
-            self.shift += [0.0] * len(met)
+        if new_names := values.keys() - self.names - set(self.conditions):
+            self.names += sorted(new_names)
+            self.ewma += [0.0] * len(new_names)
             self._refit(self.fitted)
         return [values.get(name, nan) for name in (*self.conditions, *self.names)]
 
     def _matrix(self, rows: Sequence[list[float]]) -> Array:
+        """The rows as an array. Older rows get NaN for the parameters that appeared later."""
         width = len(self.conditions) + len(self.names)
         return np.array([row + [nan] * (width - len(row)) for row in rows])
 
     def _learn(self, row: list[float]) -> None:
-        """Until some parameter has enough values. Parameters that come in turns need more rows."""
-        self.strays.append(row)
-        if len(self.strays) >= self.learn:
-            counts = (~np.isnan(self._matrix(self.strays)[:, len(self.conditions) :])).sum(axis=0)
+        """Collect rows until some parameter has `learn` values. Parameters that are read alternately take longer."""
+        self.unassigned.append(row)
+        if len(self.unassigned) >= self.learn:
+            counts = (~np.isnan(self._matrix(self.unassigned)[:, len(self.conditions) :])).sum(axis=0)
             if counts.max() >= self.learn:
-                self._sort_strays()
+                self._cluster_unassigned()
 
-    def _is_fault(self) -> bool:
-        """Whether a reading that is far from every regime is judged against the nearest all the same."""
-        return len(self.quotas) >= MOST_REGIMES or (self.departed and not self.conditions)
+    def _treats_distant_as_fault(self) -> bool:
+        """Whether a reading far from every regime is evaluated against the nearest, instead of starting a regime."""
+        return len(self.quotas) >= MAX_REGIMES or (self.departed and not self.conditions)
 
-    def _stray(self, row: list[float]) -> None:
-        self.strays = [*self.strays[1 - self.learn :], row]
-        self.lost += 1
-        strays = self._matrix(self.strays)
-        alike = [self.baseline.alike(strays[-1], other) for other in strays]
-        if sum(alike) >= _FOUNDERS:
-            self._found([0 if same else STRAY for same in alike])
-        elif self.lost >= self.learn:  # they are noisier than any regime so far
-            self._sort_strays()
+    def _add_unassigned(self, row: list[float]) -> None:
+        """Keep a reading that fits no regime, and start new regimes once there are enough such readings."""
+        self.unassigned = [*self.unassigned[1 - self.learn :], row]
+        self.unassigned_run += 1
+        unassigned = self._matrix(self.unassigned)
+        alike = [self.baseline.same_regime(unassigned[-1], other) for other in unassigned]
+        if sum(alike) >= _READINGS_FOR_NEW_REGIME:
+            self._create_regimes([0 if same else UNASSIGNED for same in alike])
+        elif self.unassigned_run >= self.learn:  # these readings are noisier than any regime so far
+            self._cluster_unassigned()
 
-    def _sort_strays(self) -> None:
-        strays = self._matrix(self.strays)[:, : len(self.conditions) or None]
-        self._found(find_regimes(strays, declared=bool(self.conditions)).tolist())
+    def _cluster_unassigned(self) -> None:
+        unassigned = self._matrix(self.unassigned)[:, : len(self.conditions) or None]
+        self._create_regimes(find_regimes(unassigned, declared=bool(self.conditions)).tolist())
 
-    def _found(self, labels: list[int]) -> None:
-        """Make regimes of the strays that bear a label."""
-        known, strays, self.strays = len(self.quotas), self.strays, []
-        count = min(max(labels) + 1, MOST_REGIMES - known)
-        values: Counter[tuple[int, int]] = Counter()
-        for row, label in zip(strays, labels, strict=True):
-            if STRAY < label < count:
+    def _create_regimes(self, labels: list[int]) -> None:
+        """Create a regime for each label, from the unassigned readings that have it, and refit the baseline."""
+        known, unassigned, self.unassigned = len(self.quotas), self.unassigned, []
+        count = min(max(labels) + 1, MAX_REGIMES - known)
+        value_counts: Counter[tuple[int, int]] = Counter()
+        for row, label in zip(unassigned, labels, strict=True):
+            if UNASSIGNED < label < count:
                 self.rows.append(row)
                 self.labels.append(known + label)
-                values.update((label, n) for n in range(len(self.conditions), len(row)) if not isnan(row[n]))
+                value_counts.update(
+                    (label, n) for n in range(len(self.conditions), len(row)) if not isnan(row[n])
+                )
             else:
-                self.strays.append(row)
-        least = max(self.learn // (known + count) if known else 0, _LEAST_QUOTA)
-        self.quotas += [max(least, *(n for (r, _), n in values.items() if r == new)) for new in range(count)]
-        self.reliance += [0.0] * (2 * len(self.conditions) + len(self.quotas) - len(self.reliance))
-        self.healthy, self.lost = self.healthy or len(self.rows), 0
+                self.unassigned.append(row)
+        min_quota = max(self.learn // (known + count) if known else 0, _MIN_QUOTA)
+        self.quotas += [
+            max(min_quota, *(n for (r, _), n in value_counts.items() if r == new)) for new in range(count)
+        ]
+        self.estimate_weights += [0.0] * (
+            2 * len(self.conditions) + len(self.quotas) - len(self.estimate_weights)
+        )
+        self.healthy, self.unassigned_run = self.healthy or len(self.rows), 0
         self._refit(len(self.rows))
 
-    def _keep(self, row: list[float], regime: int, *, teaches: bool) -> None:
-        """A reading `teaches` if it has a value whose healthy level is not yet known."""
-        most = self.healthy + _KEPT
-        teaches = teaches and len(self.rows) < 2 * most + MOST_REGIMES * _KEPT_PER_REGIME
-        wanted = len(self.rows) < most or self._sizes[regime] < _KEPT_PER_REGIME
-        if teaches or (wanted and not self.departed):
+    def _keep(self, row: list[float], regime: int, *, needed_for_level: bool) -> None:
+        """Keep a reading for the baseline while there is room and no departure, and refit when a refit is due.
+
+        A reading is `needed_for_level` if it has a value whose healthy level is not yet known. Such a reading
+        is kept even during a departure, and is fitted at once.
+        """
+        capacity = self.healthy + _KEPT_READINGS
+        needed_for_level = needed_for_level and len(self.rows) < 2 * capacity + MAX_REGIMES * _KEPT_PER_REGIME
+        wanted = len(self.rows) < capacity or self._regime_sizes[regime] < _KEPT_PER_REGIME
+        if needed_for_level or (wanted and not self.departed):
             self.rows.append(row)
             self.labels.append(regime)
-            trusted = len(self.rows) - _PROBATION * max(self.healthy // self.learn, 1)
-            if teaches or trusted - self.fitted >= min(self.fitted // 5, _KEPT_PER_REGIME):
-                self._refit(len(self.rows) if teaches else trusted)
+            trusted = len(self.rows) - _FIT_DELAY * max(self.healthy // self.learn, 1)
+            if needed_for_level or trusted - self.fitted >= min(self.fitted // 5, _KEPT_PER_REGIME):
+                self._refit(len(self.rows) if needed_for_level else trusted)
 
     @cached_property
-    def _sizes(self) -> Counter[int]:
+    def _regime_sizes(self) -> Counter[int]:
         return Counter(self.labels[: self.fitted])
 
     def _refit(self, count: int) -> None:
+        """Have the baseline fitted to the first `count` rows when it is next used."""
         self.fitted = count
-        vars(self).clear()
+        vars(self).clear()  # drops the cached properties
 
-    def _judge(self, residual: Array, reliance: Array, regime: int) -> None:
-        baseline, shift = self.baseline, np.array(self.shift)
-        reliance = SMOOTHING * reliance + (1 - SMOOTHING) * np.array(self.reliance)
-        doubt, limit = baseline.doubt(reliance), baseline.limit(_ALARM)
-        residual = shift + baseline.completed(residual - shift)
-        size = sqrt(abs(residual @ baseline.precision @ residual) / (doubt * limit))
-        shift += SMOOTHING * (residual / max(size / _CLIP, 1) - shift)
-        distance = abs(float(shift @ baseline.precision @ shift)) / doubt
-        self.shift, self.reliance, self.index = shift.tolist(), reliance.tolist(), sqrt(distance / limit)
+    def _update_chart(self, residual: Array, weights: Array, regime: int) -> None:
+        """Add a residual to the EWMA and compute the score. A departure may begin or end."""
+        baseline, ewma = self.baseline, np.array(self.ewma)
+        weights = SMOOTHING * weights + (1 - SMOOTHING) * np.array(self.estimate_weights)
+        inflation, limit = baseline.variance_inflation(weights), baseline.control_limit(_ALARM_SIGMAS)
+        residual = ewma + baseline.impute(residual - ewma)
+        residual_score = sqrt(abs(residual @ baseline.precision @ residual) / (inflation * limit))
+        ewma += SMOOTHING * (residual / max(residual_score / _MAX_RESIDUAL_SCORE, 1) - ewma)
+        t_squared = abs(float(ewma @ baseline.precision @ ewma)) / inflation
+        self.ewma, self.estimate_weights = ewma.tolist(), weights.tolist()
+        self.index = sqrt(t_squared / limit)
         if self.index > 1 and not self.departed:
-            self.departed_in, self.calm = regime, 0
+            self.departed_in, self.recovery_run = regime, 0
+            # The rows that are not yet fitted may hold the start of the departure.
             del self.rows[self.fitted :], self.labels[self.fitted :]
             self.explain()
         elif self.departed:
-            self._recover(regime, calm=distance < baseline.limit(_CALM))
+            self._track_recovery(regime, in_control=t_squared < baseline.control_limit(_RECOVERY_SIGMAS))
 
-    def _recover(self, regime: int, *, calm: bool) -> None:
-        """Only the regime that showed a departure can show it gone: a stopped machine does not."""
-        self.calm = self.calm + (regime == self.departed_in) if calm else 0
-        if self.calm >= _CALM_READINGS:
+    def _track_recovery(self, regime: int, *, in_control: bool) -> None:
+        """End the departure after enough readings in control.
+
+        Only readings in the regime where the departure began count, so that stopping the machine does not end
+        it.
+        """
+        self.recovery_run = self.recovery_run + (regime == self.departed_in) if in_control else 0
+        if self.recovery_run >= _RECOVERY_READINGS:
             self.departed_in, self.causes = None, ()
 
     def explain(self) -> bool:
-        """Name the causes anew if the shift is past the limit, and say whether it is.
+        """Update `causes` if the score is past the limit, and return whether it is.
 
-        The one that explains most comes first, and naming stops when the rest look healthy.
+        This is forward selection: the parameter that explains most of T² is named first, and naming stops when
+        the remaining parameters look healthy.
         """
         if not self.index or self.index <= 1:
             return False
-        shift = np.array(self.shift)
-        precision = self.baseline.precision / self.baseline.doubt(np.array(self.reliance))
+        ewma = np.array(self.ewma)
+        precision = self.baseline.precision / self.baseline.variance_inflation(
+            np.array(self.estimate_weights)
+        )
         rest, named = precision.copy(), list[int]()
-        while len(named) < len(shift):
+        while len(named) < len(ewma):
             weights = np.diag(rest).copy()
             weights[named] = np.inf
-            gains = (rest @ shift) ** 2 / weights
-            if named and gains.max() < self.baseline.limit(_CALM + 0.5, 1):
+            gains = (rest @ ewma) ** 2 / weights
+            if named and gains.max() < self.baseline.control_limit(_RECOVERY_SIGMAS + 0.5, 1):
                 break
             named.append(best := int(gains.argmax()))
             rest -= np.outer(rest[best], rest[best] / rest[best, best])
-        moves = np.linalg.solve(precision[np.ix_(named, named)], precision[named] @ shift)
+        moves = np.linalg.solve(precision[np.ix_(named, named)], precision[named] @ ewma)
         self.causes = tuple(
             Cause(self.names[n], "up" if move > 0 else "down") for n, move in zip(named, moves, strict=True)
         )
@@ -209,23 +255,26 @@ class Detector(Struct, dict=True, omit_defaults=True):
 
 
 def spoken(causes: Sequence[Cause]) -> str:
+    """The causes as text, such as "temperature up, flow down"."""
     return some([f"{cause.parameter} {cause.direction}" for cause in causes])
 
 
 class Departure(Struct):
+    """A period during which an item had drifted from its baseline."""
+
     start: float  # the age at which it was flagged
-    causes: tuple[Cause, ...]  # as last seen
-    end: float | None = None
+    causes: tuple[Cause, ...]  # as last computed
+    end: float | None = None  # the age at which it ended; None while it lasts
 
 
 class Course(NamedTuple):
-    """What the detector made of each of an item's readings: NaN where it could not judge."""
+    """The detector's results over one item's history. The arrays hold NaN for a reading that was not evaluated."""
 
     ages: Array
-    indices: Array
-    residuals: dict[str, Array]  # in standard deviations
+    indices: Array  # the score at each age, where 1 is the limit
+    residuals: dict[str, Array]  # by parameter, in standard deviations
     departures: list[Departure]
-    regimes: int
+    regimes: int  # how many were found
 
     @property
     def state(self) -> Literal["learning", "steady", "drifting"]:
@@ -235,20 +284,21 @@ class Course(NamedTuple):
 
 
 def follow(item: SensorHistory, learn: int, conditions: tuple[str, ...] = ()) -> Course:
+    """Run a new detector over an item's whole history."""
     detector = Detector(learn, conditions)
-    indices, residuals = np.full(len(item.ages), nan), np.full(item.values.shape, nan)
+    scores, residuals = np.full(len(item.ages), nan), np.full(item.values.shape, nan)
     departures: list[Departure] = []
     for n, (age, row) in enumerate(zip(item.ages.tolist(), item.values.tolist(), strict=True)):
-        stood = detector.departed
+        was_departed = detector.departed
         residual = detector.add({k: v for k, v in zip(item.names, row, strict=True) if not isnan(v)})
         if residual is not None:
-            indices[n], residuals[n, : len(residual)] = detector.index, residual
-        if detector.departed and not stood:
+            scores[n], residuals[n, : len(residual)] = detector.index, residual
+        if detector.departed and not was_departed:
             departures.append(Departure(age, detector.causes))
-        elif stood and not detector.departed:
+        elif was_departed and not detector.departed:
             departures[-1].end = age
     if detector.departed:
         detector.explain()
         departures[-1].causes = detector.causes
     by_name = dict(zip(detector.names, residuals.T, strict=False))
-    return Course(item.ages, indices, by_name, departures, len(detector.quotas))
+    return Course(item.ages, scores, by_name, departures, len(detector.quotas))

@@ -1,44 +1,52 @@
-"""Remaining life from a trained model, with numpy alone."""
+"""Predicts remaining life from a trained model. It needs only numpy.
+
+Lives are in the unit of the training data's ages. Predictions stop at the model's cap.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hangard.condition.remaining.regimes import departures
-from hangard.condition.remaining.trends import thinned, trends
+from hangard.condition.remaining.regimes import standardised_residuals
+from hangard.condition.remaining.trends import thinned, trend_features
 from hangard.model.life_model import COVERED, Array, LifeModel, Network
 from hangard.model.sensor_history import SensorHistory
 from hangard.model.text.formatting import figure, some
 
-ROWS_TO_HEAR_ALL = 3  # rows in which every sensor may be expected to have spoken
-_AT_CAP = 0.975  # a mean of capped lives comes near the cap, and never quite to it
-_RECENT = 7  # rows, most of which must be out of bounds: a spike is no reason for doubt
-_SILENCE = 0.25  # of a typical life
-_OLDEST = 1.5  # times the longest life
-_DRIVERS, _LEAST_EFFECT = 5, 0.02  # at most so many, each worth so much of the cap
+ROWS_TO_HEAR_ALL = 3  # within this many rows, every sensor is expected to have given a value
+# A larger share of the cap counts as the cap: a mean of capped lives never quite reaches it.
+_AT_CAP = 0.975
+_RUN_LENGTH = 7  # most of this many successive values must be out of bounds, so that a spike is not flagged
+_SILENT_AFTER = 0.25  # typical lives without a value
+_MAX_AGE = 1.5  # times the longest life in training
+_MAX_DRIVERS = 5
+_MIN_EFFECT = 0.02  # the share of the cap that a sensor must take off to be named as a driver
 
 
-class View(NamedTuple):
-    """Some rows of a history, as the networks see them."""
+class NetworkInput(NamedTuple):
+    """The features of some rows of a history, from which the networks predict."""
 
-    trends: Array  # row × aspect × sensor
-    circumstances: Array  # row × (age, age when first seen, share of a full history)
+    trends: Array  # row × trend feature × sensor
+    # Row × (age, age when first seen, share of a full history); ages in typical lives.
+    context: Array
 
-    def take(self, rows: Array) -> "View":
-        return View(self.trends[rows], self.circumstances[rows])
+    def take(self, rows: Array) -> "NetworkInput":
+        return NetworkInput(self.trends[rows], self.context[rows])
 
-    def inputs(self, indices: Array) -> Array:
+    def matrix(self, indices: Array) -> Array:
+        """Row × network input: the trends of the health `indices` (sensor × index), then the context."""
         health = self.trends.reshape(-1, len(indices)) @ indices
-        return np.hstack([health.reshape(len(self.trends), -1), self.circumstances])
+        return np.hstack([health.reshape(len(self.trends), -1), self.context])
 
     @property
-    def classes(self) -> Array:
-        return np.asarray(np.searchsorted(COVERED, self.circumstances[:, -1]))
+    def history_classes(self) -> Array:
+        """Each row's class for calibration, by how complete its history is: 0 is scant, 1 partial and 2 full."""
+        return np.asarray(np.searchsorted(COVERED, self.context[:, -1]))
 
 
 class Course(NamedTuple):
-    """The life left as it was judged at each of some ages, with its 90% interval."""
+    """The remaining life as predicted at each of some ages, with its 90% interval."""
 
     ages: Array
     remaining: Array
@@ -46,116 +54,147 @@ class Course(NamedTuple):
     high: Array
 
 
-class Doubts(NamedTuple):
-    """The ways in which input is unlike the training data."""
+class InputFlags(NamedTuple):
+    """The ways in which an item's readings are unlike the training data."""
 
     unlike: tuple[str, ...]  # sensors out of bounds, and perhaps "age"
-    silent: tuple[str, ...]
+    silent: tuple[str, ...]  # sensors that the model needs and that give no values
 
     @property
     def words(self) -> str:
+        """The flags as text, such as "load out of range; flow missing"."""
         causes = {"out of range": self.unlike, "missing": self.silent}
         return "; ".join(f"{some(names)} {cause}" for cause, names in causes.items() if names)
 
 
 class Prognosis(NamedTuple):
+    """One item's predicted remaining life, with the sensors that drive it and any flags on the input."""
+
     course: Course
     drivers: dict[str, float]  # the life that each sensor takes off at the last row, greatest first
-    doubts: Doubts
-    cap: float
+    doubts: InputFlags
+    cap: float  # the longest remaining life that the model predicts
 
     @property
     def at_least(self) -> bool:
+        """Whether the last prediction is at the cap, so that the true life may be any longer."""
         return bool(self.course.remaining[-1] == self.cap)
 
     @property
     def words(self) -> str:
+        """The last prediction as text, such as "42 (90%: 30 to 55)"."""
         remaining, low, high = (figure(float(f"{value:.3g}")) for value in self.figures.values())
-        reach = "or more" if self.course.high[-1] == self.cap else f"to {high}"
-        return f"{f'at least {figure(self.cap)}' if self.at_least else remaining} (90%: {low} {reach})"
+        upper = "or more" if self.course.high[-1] == self.cap else f"to {high}"
+        return f"{f'at least {figure(self.cap)}' if self.at_least else remaining} (90%: {low} {upper})"
 
     @property
     def figures(self) -> dict[str, float]:
-        """At the last row."""
+        """The remaining life and the ends of its interval, at the last row."""
         return {name: float(getattr(self.course, name)[-1]) for name in ("remaining", "low", "high")}
 
 
 def prognosis(model: LifeModel, history: SensorHistory, last: int = 1) -> Prognosis:
-    """The course over the `last` rows of a history, and what stands behind its end."""
+    """Predict at each of the `last` rows of a history. The drivers and the flags are for the final row."""
     history = thinned(history)
-    ages, values = history.ages, aligned(history, model.sensors)
-    left = departures(model.regimes, values)
+    ages, values = history.ages, sensor_columns(history, model.sensors)
+    residuals = standardised_residuals(model.regimes, values)
     rows = np.arange(len(ages))[-last:]
-    seen = view(model, ages, left, rows)
-    course = Course(ages[rows], *interval(model, estimate(model.networks, seen), seen.classes))
-    taken = effects(model.networks, seen.take(np.array([-1])))[0]
-    ranked = (n for n in np.argsort(-taken)[:_DRIVERS] if taken[n] >= _LEAST_EFFECT)
-    drivers = {model.sensors[n]: float(taken[n] * model.cap) for n in ranked}
-    return Prognosis(course, drivers, _doubts(model, ages, values, left), model.cap)
+    features = network_input(model, ages, residuals, rows)
+    curve = Course(
+        ages[rows],
+        *prediction_interval(model, ensemble_estimate(model.networks, features), features.history_classes),
+    )
+    life_lost = sensor_effects(model.networks, features.take(np.array([-1])))[0]
+    ranked = (n for n in np.argsort(-life_lost)[:_MAX_DRIVERS] if life_lost[n] >= _MIN_EFFECT)
+    drivers = {model.sensors[n]: float(life_lost[n] * model.cap) for n in ranked}
+    return Prognosis(curve, drivers, _input_flags(model, ages, values, residuals), model.cap)
 
 
-def aligned(history: SensorHistory, sensors: Sequence[str]) -> Array:
-    """The values of these sensors, in this order."""
+def sensor_columns(history: SensorHistory, sensors: Sequence[str]) -> Array:
+    """Row × sensor: the values of these sensors, in this order. A sensor that the history lacks is NaN."""
     columns = dict(zip(history.names, history.values.T, strict=True))
     return np.column_stack([columns.get(name, np.full(len(history.ages), np.nan)) for name in sensors])
 
 
-def view(model: LifeModel, ages: Array, left: Array, rows: Array) -> View:
-    lives = ages / model.life
-    seen = np.isfinite(left[:, list(model.needed)]).sum(axis=1).cumsum()[rows]
-    full = np.maximum(ages[rows] - model.start, 0) * model.density
+def network_input(model: LifeModel, ages: Array, residuals: Array, rows: Array) -> NetworkInput:
+    """The features at the given `rows` of a history, from its ages and standardised residuals."""
+    relative_ages = ages / model.life
+    value_counts = np.isfinite(residuals[:, list(model.needed)]).sum(axis=1).cumsum()[rows]
+    full_counts = np.maximum(ages[rows] - model.start, 0) * model.density
     oldest = model.longest / model.life
-    circumstances = [lives[rows], np.full(len(rows), lives[0]), (seen / np.maximum(full, 1)).clip(0, 1)]
-    return View(
-        trends(lives, left.clip(*model.bounds), rows), np.column_stack(circumstances).clip(0, max(1, oldest))
+    context = [
+        relative_ages[rows],
+        np.full(len(rows), relative_ages[0]),
+        (value_counts / np.maximum(full_counts, 1)).clip(0, 1),
+    ]
+    return NetworkInput(
+        trend_features(relative_ages, residuals.clip(*model.bounds), rows),
+        np.column_stack(context).clip(0, max(1, oldest)),
     )
 
 
-def respond(network: Network, seen: View) -> Array:
-    hidden = np.maximum(seen.inputs(network.indices) @ network.weights + network.biases, 0)
+def network_output(network: Network, features: NetworkInput) -> Array:
+    """One network's prediction for each row, as a share of the cap."""
+    hidden = np.maximum(features.matrix(network.indices) @ network.weights + network.biases, 0)
     return np.asarray(hidden @ network.outputs + network.offset)
 
 
-def estimate(networks: Sequence[Network], seen: View) -> Array:
-    """The life left, as a share of the cap."""
-    return np.asarray(np.mean([respond(network, seen) for network in networks], axis=0).clip(0, 1))
+def ensemble_estimate(networks: Sequence[Network], features: NetworkInput) -> Array:
+    """The networks' mean prediction of the remaining life for each row, as a share of the cap."""
+    return np.asarray(np.mean([network_output(network, features) for network in networks], axis=0).clip(0, 1))
 
 
-def interval(model: LifeModel, shares: Array, classes: Array) -> tuple[Array, Array, Array]:
-    """The life left and the ends of its interval, in the unit of age."""
+def prediction_interval(model: LifeModel, shares: Array, classes: Array) -> tuple[Array, Array, Array]:
+    """The remaining life and the ends of its 90% interval, in the unit of age, from `shares` of the cap."""
     steps = np.linspace(0, 1, model.calibration.shape[-1])
-    ends = np.array([[np.interp(shares, steps, end) for end in kind] for kind in model.calibration])
+    ends = np.array([[np.interp(shares, steps, end) for end in table] for table in model.calibration])
     low, high = ends[classes, :, np.arange(len(shares))].T.clip(0, 1)
     shares = np.where(shares >= _AT_CAP, 1, shares)
     return shares * model.cap, np.minimum(low, shares) * model.cap, np.maximum(high, shares) * model.cap
 
 
-def effects(networks: Sequence[Network], seen: View) -> Array:
+def sensor_effects(networks: Sequence[Network], features: NetworkInput) -> Array:
     """Row × sensor: the share of the cap that would be gained if that sensor alone looked healthy."""
-    rows, aspects, sensors = seen.trends.shape
-    healed = seen.trends[:, None] * (1 - np.eye(sensors))[:, None]
-    others = View(healed.reshape(-1, aspects, sensors), seen.circumstances.repeat(sensors, axis=0))
-    return np.asarray(estimate(networks, others).reshape(rows, sensors) - estimate(networks, seen)[:, None])
+    rows, trend_count, sensors = features.trends.shape
+    one_sensor_zeroed = features.trends[:, None] * (1 - np.eye(sensors))[:, None]
+    variants = NetworkInput(
+        one_sensor_zeroed.reshape(-1, trend_count, sensors), features.context.repeat(sensors, axis=0)
+    )
+    return np.asarray(
+        ensemble_estimate(networks, variants).reshape(rows, sensors)
+        - ensemble_estimate(networks, features)[:, None]
+    )
 
 
-def silences(ages: Array, values: Array, life: float) -> Array:
-    """Row × sensor: whether it has given no value for long, or none at all."""
-    heard = np.maximum.accumulate(np.where(np.isfinite(values), ages[:, None], -np.inf))
-    return np.asarray(ages[:, None] - heard > _SILENCE * life)
+def silent_sensors(ages: Array, values: Array, life: float) -> Array:
+    """Row × sensor: whether the sensor has given no value for a quarter of the typical `life`, or none at all."""
+    last_value_ages = np.maximum.accumulate(np.where(np.isfinite(values), ages[:, None], -np.inf))
+    return np.asarray(ages[:, None] - last_value_ages > _SILENT_AFTER * life)
 
 
-def _doubts(model: LifeModel, ages: Array, values: Array, left: Array) -> Doubts:
-    wild = (left < model.bounds[0]) | (left > model.bounds[1])
-    unlike = [name for n, name in enumerate(model.sensors) if _lasts(wild[np.isfinite(left[:, n]), n])]
-    if ages[-1] > _OLDEST * model.longest:
-        unlike.append("age")
-    quiet = silences(ages, values, model.life)[-1]
-    silent = tuple(model.sensors[n] for n in model.needed if quiet[n])
+def _input_flags(model: LifeModel, ages: Array, values: Array, residuals: Array) -> InputFlags:
+    out_of_bounds = (residuals < model.bounds[0]) | (residuals > model.bounds[1])
+    out_of_range = [
+        name
+        for n, name in enumerate(model.sensors)
+        if _is_persistent(out_of_bounds[np.isfinite(residuals[:, n]), n])
+    ]
+    if ages[-1] > _MAX_AGE * model.longest:
+        out_of_range.append("age")
+    is_silent = silent_sensors(ages, values, model.life)[-1]
+    silent = tuple(model.sensors[n] for n in model.needed if is_silent[n])
+    # In a very short history, a few sensors may simply not have reported yet.
     by_chance = len(ages) < ROWS_TO_HEAR_ALL and 3 * len(silent) <= len(model.needed)
-    return Doubts(tuple(unlike), () if by_chance else silent)
+    return InputFlags(tuple(out_of_range), () if by_chance else silent)
 
 
-def _lasts(wild: Array) -> bool:
-    """Whether most of some run of rows were wild, lately. So a value that hovers at a bound stays in doubt."""
-    run = min(_RECENT, len(wild))
-    return bool(wild.any() and np.convolve(wild[-4 * _RECENT :], np.ones(run), "valid").max() > run / 2)
+def _is_persistent(out_of_bounds: Array) -> bool:
+    """Whether most values of some recent run were out of bounds.
+
+    Any run among the last 28 values counts, so that a value that hovers at a bound stays flagged.
+    """
+    run = min(_RUN_LENGTH, len(out_of_bounds))
+    return bool(
+        out_of_bounds.any()
+        and np.convolve(out_of_bounds[-4 * _RUN_LENGTH :], np.ones(run), "valid").max() > run / 2
+    )

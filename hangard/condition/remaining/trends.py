@@ -1,4 +1,4 @@
-"""What an item's history of departures looks like from a given row, using nothing that came later."""
+"""Trend features of an item's residuals. The features at a row use that row and earlier ones only."""
 
 from math import frexp, ldexp
 
@@ -7,18 +7,18 @@ import numpy as np
 from hangard.model.life_model import WINDOWS, Array
 from hangard.model.sensor_history import SensorHistory
 
-MOST_ROWS = 512
-_BASELINE = 1 / 8  # of a typical life
-_SLOPE_PRIOR = 0.5  # as many rows, a window away, that show no slope
+MOST_ROWS = 512  # a longer history is thinned
+_BASELINE_WIDTH = 1 / 8  # of the Gaussian weights on the earliest rows, in typical lives
+_SLOPE_PRIOR = 0.5  # shrinks a slope towards zero, as would this many level rows one window back
 
 
 def grain(span: float) -> float:
-    """The width of the bins that thin a long history: a power of two, so that coarser bins nest."""
+    """The width in age of the bins that thin a history of this span. It is a power of two, so coarser bins nest."""
     return ldexp(1, frexp(span / (MOST_ROWS - 2))[1])
 
 
 def thinned(history: SensorHistory) -> SensorHistory:
-    """A long history, less all but the last row of each bin. A mean of rows would mix their regimes."""
+    """A history of at most MOST_ROWS rows: the last row of each bin of age. A mean of rows would mix regimes."""
     if len(history.ages) <= MOST_ROWS:
         return history
     bins = history.ages // grain(history.ages[-1] - history.ages[0])
@@ -26,24 +26,30 @@ def thinned(history: SensorHistory) -> SensorHistory:
     return SensorHistory(history.ages[last], history.names, history.values[last])
 
 
-def trends(lives: Array, departures: Array, rows: np.ndarray) -> Array:
-    """Row × aspect × sensor, for ages in typical lives. A sensor without values looks healthy."""
-    known, values = np.isfinite(departures).astype(float), np.nan_to_num(departures)
-    past = np.arange(len(lives)) <= rows[:, None]
-    early = past * np.exp(-(((lives - lives[0]) / _BASELINE) ** 2))
+def trend_features(ages: Array, residuals: Array, rows: np.ndarray) -> Array:
+    """Row × feature × sensor, at the given `rows`. `ages` are in typical lives.
+
+    The features are the baseline, which is the mean of the earliest residuals, and then for each window the
+    level, its drift from the baseline, and the slope. A sensor without values gets zeros, and so looks healthy.
+    """
+    known, values = np.isfinite(residuals).astype(float), np.nan_to_num(residuals)
+    past = np.arange(len(ages)) <= rows[:, None]
+    early = past * np.exp(-(((ages - ages[0]) / _BASELINE_WIDTH) ** 2))
     baseline = early @ values / (early @ known + 0.1)
-    aspects = [baseline]
+    features = [baseline]
     for window in WINDOWS:
-        back = np.maximum(lives[rows, None] - lives, 0) / window
-        level, slope = _line(back, past * np.exp(-back), values, known)
-        aspects += [level, level - baseline, slope]
-    return np.stack(aspects, axis=1)
+        lags = np.maximum(ages[rows, None] - ages, 0) / window
+        level, slope = _weighted_line(lags, past * np.exp(-lags), values, known)
+        features += [level, level - baseline, slope]
+    return np.stack(features, axis=1)
 
 
-def _line(back: Array, weights: Array, values: Array, known: Array) -> tuple[Array, Array]:
-    """The end and the rise per window of a line fitted by weighted least squares."""
-    moments = weights * back
-    count, first, second = weights @ known + 1e-3, moments @ known, (moments * back) @ known + _SLOPE_PRIOR
+def _weighted_line(lags: Array, weights: Array, values: Array, known: Array) -> tuple[Array, Array]:
+    """The value at lag 0 and the rise per window of a line fitted by weighted least squares. Lags are in windows."""
+    moments = weights * lags
+    count = weights @ known + 1e-3
+    first_moment = moments @ known
+    second_moment = (moments * lags) @ known + _SLOPE_PRIOR
     total, lagged = weights @ values, moments @ values
-    slope = (first * total - count * lagged) / (count * second - first**2)
-    return (total + slope * first) / count, slope
+    slope = (first_moment * total - count * lagged) / (count * second_moment - first_moment**2)
+    return (total + slope * first_moment) / count, slope

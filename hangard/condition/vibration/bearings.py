@@ -1,4 +1,8 @@
-"""Families of envelope lines at the rates at which a damaged bearing knocks."""
+"""Detection of bearing faults, from families of harmonics in the envelope spectra.
+
+A damaged race, rolling element or cage causes impacts at a rate that follows from the bearing's geometry. A
+line's significance is −ln p, where p is the probability that noise alone is as high there.
+"""
 
 from math import cos, radians
 from typing import NamedTuple
@@ -6,51 +10,58 @@ from typing import NamedTuple
 import numpy as np
 
 from hangard.condition.vibration.envelope import Envelopes
-from hangard.condition.vibration.shaft import SPEED_ERROR, WANDER, Shaft
+from hangard.condition.vibration.shaft import LINE_TOLERANCE, SPEED_ERROR, Shaft
 from hangard.condition.vibration.spectrum import MAINS, near_multiple
-from hangard.condition.vibration.symptoms import ABSENT, Grade, Symptom, lines_seen
+from hangard.condition.vibration.symptoms import ABSENT, Grade, Symptom, symptom_with_frequencies
 from hangard.model.settings.vibration import Bearing
 
-HARMONICS = 5
-SLIP = 0.02
+HARMONICS = 5  # in a family
+SLIP = 0.02  # the share by which slip of the rolling elements may move a fault's rate
 
-# A line's surprise is −ln of the chance that noise alone is as high there.
-_SEEN = 6.0
-_FAINT, _CLEAR = 16.0, 26.0  # summed over a family, less its highest line: one tone proves nothing
-# The share of a band's power that the impacts carry. A long record shows even the ticking of a sound bearing.
-_SLIGHT, _MARKED, _DOMINANT = 0.05, 0.1, 1 / 3
-_LEAD = 2.0  # in power, over any other family
-_BANDS_WEIGHED = 4
+_SIGNIFICANT = 6.0  # a line with this significance counts as present
+_FAINT_EVIDENCE, _CLEAR_EVIDENCE = 16.0, 26.0  # see Family.evidence
+# Shares of a band's power that the impacts must carry. Significance alone is not enough, because a long
+# waveform shows even the slight impacts of a healthy bearing.
+_FAINT_SHARE, _CLEAR_SHARE, _STRONG_SHARE = 0.05, 0.1, 1 / 3
+_DOMINANCE = 2.0  # a clear fault has this many times the power of any other fault's family
+_CANDIDATE_BANDS = 4  # the bands with the most evidence, which are examined in full
 
 
 class Family(NamedTuple):
     """The harmonics of one rate, in the band that shows them best."""
 
     rate: float  # Hz
-    band: int
-    surprise: np.ndarray  # of each harmonic
-    shares: np.ndarray  # sharp impacts show their share at every harmonic, a smooth swell only at the first
-    own: np.ndarray  # whether each is the bearing's alone: nothing else would explain it
+    band: int  # its row in the Envelopes
+    significance: np.ndarray  # of each harmonic
+    # The share of the band's power at each harmonic. Sharp impacts show theirs at every harmonic, and a smooth
+    # modulation only at the first.
+    shares: np.ndarray
+    unexplained: np.ndarray  # for each harmonic, whether nothing but the bearing would explain it
 
     @property
     def power(self) -> float:
-        """Over the noise's."""
-        return float(self.surprise.sum())
+        """The summed significance of the harmonics, which is about their power over that of the noise."""
+        return float(self.significance.sum())
 
     @property
     def evidence(self) -> float:
-        return float(_evidence(self.surprise * self.own))
+        """The summed significance of the unexplained harmonics, less the highest: one tone proves nothing."""
+        return float(_evidence(self.significance * self.unexplained))
 
     @property
     def grade(self) -> Grade:
-        share = self.shares[self.own].mean() if self.evidence >= _FAINT else 0
-        if self.evidence >= _CLEAR and self.surprise[0] >= 2 * _SEEN and share >= _MARKED:
-            return Grade.STRONG if share >= _DOMINANT else Grade.CLEAR
-        return Grade.FAINT if share >= _SLIGHT else Grade.ABSENT
+        share = self.shares[self.unexplained].mean() if self.evidence >= _FAINT_EVIDENCE else 0
+        if (
+            self.evidence >= _CLEAR_EVIDENCE
+            and self.significance[0] >= 2 * _SIGNIFICANT
+            and share >= _CLEAR_SHARE
+        ):
+            return Grade.STRONG if share >= _STRONG_SHARE else Grade.CLEAR
+        return Grade.FAINT if share >= _FAINT_SHARE else Grade.ABSENT
 
 
 def fault_orders(bearing: Bearing) -> dict[str, float]:
-    """Impacts for each turn of the shaft. A damaged element strikes both races, so twice for each spin."""
+    """Each fault's impacts per revolution of the shaft. A damaged element strikes both races, so twice a spin."""
     ratio = bearing.element / bearing.pitch * cos(radians(bearing.angle))
     return {
         "outer-race": bearing.count / 2 * (1 - ratio),
@@ -61,20 +72,28 @@ def fault_orders(bearing: Bearing) -> dict[str, float]:
 
 
 def find_families(envelopes: Envelopes, shaft: Shaft, bearing: Bearing) -> dict[str, Family]:
+    """The best family of harmonics for each fault that shows one, by the name of the fault."""
     prominence = envelopes.power / envelopes.floor
     families = {}
     for name, order in fault_orders(bearing).items():
         if family := _best_family(envelopes, prominence, order * shaft.rate, shaft):
-            finest = 3 if name == "rolling-element" else 2  # its two strikes a spin need not be alike
-            combed = _in_finer_comb(family, prominence[family.band], envelopes.step, finest)
-            families[name] = family._replace(own=family.own & (not combed))
+            # A rolling element's two impacts in each spin may differ, which gives lines at half its rate.
+            min_divisor = 3 if name == "rolling-element" else 2
+            in_finer_family = _is_part_of_finer_family(
+                family, prominence[family.band], envelopes.step, min_divisor
+            )
+            families[name] = family._replace(unexplained=family.unexplained & (not in_finer_family))
     return families
 
 
-def impacts(
-    families: dict[str, Family], envelopes: Envelopes, bearing: Bearing, stated: float
+def impact_symptoms(
+    families: dict[str, Family], envelopes: Envelopes, bearing: Bearing, nominal_rate: float
 ) -> dict[str, Symptom]:
-    """Only a family with a clear lead is more than faint, since sidebands of one can pass for another."""
+    """The symptom of each fault. `nominal_rate` is the shaft's rate as stated, in Hz.
+
+    Only a family that dominates the others is graded above faint, since the sidebands of one fault can look
+    like another fault.
+    """
     orders = fault_orders(bearing)
     symptoms = dict.fromkeys(orders, ABSENT)
     for name, family in families.items():
@@ -82,77 +101,93 @@ def impacts(
             continue
         spectrum = envelopes.spectrum(family.band)
         pairs = [
-            (spectrum.line(n * family.rate, WANDER).frequency, n * orders[name] * stated)
-            for n in np.flatnonzero(family.surprise * family.own >= _SEEN)[:3] + 1
+            (spectrum.line(n * family.rate, LINE_TOLERANCE).frequency, n * orders[name] * nominal_rate)
+            for n in np.flatnonzero(family.significance * family.unexplained >= _SIGNIFICANT)[:3] + 1
         ]
-        grade = family.grade if _leads(name, families) else Grade.FAINT
-        symptoms[name] = lines_seen(grade, f"{name} impacts", pairs)
+        grade = family.grade if _dominates(name, families) else Grade.FAINT
+        symptoms[name] = symptom_with_frequencies(grade, f"{name} impacts", pairs)
     return symptoms
 
 
-def _leads(name: str, families: dict[str, Family]) -> bool:
-    """A family that is too near the shaft's orders to be named itself is a rival all the same."""
+def _dominates(name: str, families: dict[str, Family]) -> bool:
+    """Whether a fault's family dominates the others, even those too near the shaft's orders to get a grade."""
     family = families[name]
-    rivals = [rival for other, rival in families.items() if other not in (name, "cage")]
-    if name == "cage":  # it carries the elements round, so damage elsewhere also swells at its rate
-        sharp = family.shares[2:].mean() >= max(_MARKED, family.shares[0] / 2)
-        return sharp and all(family.power >= _LEAD * rival.power for rival in rivals if rival.grade)
-    return all(family.power >= (_LEAD if rival.grade else 1) * rival.power for rival in rivals)
+    competitors = [competitor for other, competitor in families.items() if other not in (name, "cage")]
+    # The cage carries the elements round, so damage elsewhere is also modulated at the cage's rate.
+    if name == "cage":
+        sharp = family.shares[2:].mean() >= max(_CLEAR_SHARE, family.shares[0] / 2)
+        return sharp and all(
+            family.power >= _DOMINANCE * competitor.power for competitor in competitors if competitor.grade
+        )
+    return all(
+        family.power >= (_DOMINANCE if competitor.grade else 1) * competitor.power
+        for competitor in competitors
+    )
 
 
-def _evidence(surprise: np.ndarray) -> np.ndarray:
-    return np.asarray((surprise.sum(axis=-1) - surprise.max(axis=-1)) * (surprise[..., 0] >= _SEEN))
+def _evidence(significance: np.ndarray) -> np.ndarray:
+    """Along the last axis, the summed significance less the highest. Zero unless the first harmonic is present."""
+    return np.asarray(
+        (significance.sum(axis=-1) - significance.max(axis=-1)) * (significance[..., 0] >= _SIGNIFICANT)
+    )
 
 
 def _best_family(
     envelopes: Envelopes, prominence: np.ndarray, expected: float, shaft: Shaft
 ) -> Family | None:
-    """Try each rate that slip and an error of speed allow, in each band."""
+    """The best family near the `expected` rate, trying in each band every rate that slip and speed error allow."""
     step, last = envelopes.step, prominence.shape[1] - 1
     tolerance = SLIP if shaft.measured else SPEED_ERROR
-    trials = int(2 * tolerance / max(WANDER / 2, step / expected / HARMONICS / 2)) | 1
+    trials = int(2 * tolerance / max(LINE_TOLERANCE / 2, step / expected / HARMONICS / 2)) | 1
     rates = expected * (1 + tolerance * (np.arange(trials) - trials // 2) / max(1, trials // 2))
-    surprise = np.zeros((len(prominence), trials, HARMONICS))
+    significance = np.zeros((len(prominence), trials, HARMONICS))
     for n in range(1, HARMONICS + 1):
-        reach = int(n * expected * WANDER / step)
-        bins = np.rint(n * rates / step).astype(int)[:, None] + np.arange(-reach, reach + 1)
-        highest = prominence[:, np.minimum(bins, last)].max(axis=-1) - np.log(2 * reach + 1)
-        surprise[..., n - 1] = np.maximum(highest, 0) * (bins[:, -1] <= last)
-    # The lines settle the rate before any is set aside, or the flank of a shaft harmonic would count.
-    evidence = _evidence(surprise)
-    likeliest = np.argsort(-evidence.max(axis=1), kind="stable")[:_BANDS_WEIGHED]
+        half_width = int(n * expected * LINE_TOLERANCE / step)
+        bins = np.rint(n * rates / step).astype(int)[:, None] + np.arange(-half_width, half_width + 1)
+        highest = prominence[:, np.minimum(bins, last)].max(axis=-1) - np.log(2 * half_width + 1)
+        significance[..., n - 1] = np.maximum(highest, 0) * (bins[:, -1] <= last)
+    # Choose the rate from all lines, before excluding any. Otherwise the flank of a shaft harmonic would count.
+    evidence = _evidence(significance)
+    likeliest = np.argsort(-evidence.max(axis=1), kind="stable")[:_CANDIDATE_BANDS]
     found = [
-        _family(envelopes, int(band), rates[trial], surprise[band, trial], shaft)
+        _family(envelopes, int(band), rates[trial], significance[band, trial], shaft)
         for band, trial in zip(likeliest, evidence.argmax(axis=1)[likeliest], strict=True)
-        if evidence[band, trial] >= _FAINT
+        if evidence[band, trial] >= _FAINT_EVIDENCE
     ]
-    near = [family for family in found if abs(family.rate / expected - 1) <= tolerance + 2 * WANDER]
+    near = [family for family in found if abs(family.rate / expected - 1) <= tolerance + 2 * LINE_TOLERANCE]
     return max(near, key=lambda family: (family.grade, family.evidence, family.power), default=None)
 
 
-def _family(envelopes: Envelopes, band: int, rate: float, surprise: np.ndarray, shaft: Shaft) -> Family:
+def _family(envelopes: Envelopes, band: int, rate: float, significance: np.ndarray, shaft: Shaft) -> Family:
+    """Measure a family in one band: refine its rate, and mark the harmonics that the shaft or the mains explain."""
     spectrum = envelopes.spectrum(band)
     harmonics = np.arange(1, HARMONICS + 1)
-    found = np.array([spectrum.line(n * rate, WANDER).frequency for n in harmonics])
-    rate = float(np.average(found / harmonics, weights=surprise * harmonics**2))
-    reach = np.maximum(envelopes.step / 2, WANDER * found)
-    # A stated speed is less sure than a measured one, and a shaft that leaves no trace explains nothing.
-    explained = near_multiple(found, shaft.rate, reach + (not shaft.measured) * 0.005 * found[0]) & shaft.felt
-    for mains in MAINS:  # magnetic forces pulse at twice its frequency
-        explained |= near_multiple(found, 2 * mains, reach)
+    found = np.array([spectrum.line(n * rate, LINE_TOLERANCE).frequency for n in harmonics])
+    rate = float(np.average(found / harmonics, weights=significance * harmonics**2))
+    half_width = np.maximum(envelopes.step / 2, LINE_TOLERANCE * found)
+    # A stated speed is less exact than a measured one. A shaft that shows no line explains no harmonic.
+    explained = (
+        near_multiple(found, shaft.rate, half_width + (not shaft.measured) * 0.005 * found[0]) & shaft.visible
+    )
+    for mains in MAINS:  # magnetic forces pulse at twice the mains frequency
+        explained |= near_multiple(found, 2 * mains, half_width)
     # A Hann window's lobe holds 1.5 times its peak.
     shares = np.sqrt(
-        [spectrum.excess(*line) / 1.5 for line in zip(found, reach + envelopes.step, strict=True)]
+        [spectrum.excess(*line) / 1.5 for line in zip(found, half_width + envelopes.step, strict=True)]
     )
     return Family(
-        rate, band, surprise, shares * (surprise >= _SEEN / 2), ~explained & (harmonics * rate < spectrum.top)
+        rate,
+        band,
+        significance,
+        shares * (significance >= _SIGNIFICANT / 2),
+        ~explained & (harmonics * rate < spectrum.max_frequency),
     )
 
 
-def _in_finer_comb(family: Family, prominence: np.ndarray, step: float, finest: int) -> bool:
+def _is_part_of_finer_family(family: Family, prominence: np.ndarray, step: float, min_divisor: int) -> bool:
     """Whether the family is only every k-th line of another, such as a second shaft's or the cage's."""
-    level = max(_SEEN, float(np.median(family.surprise[:3])) / 4)
-    for k in range(finest, min(24, int(family.rate / step / 3)) + 1):
+    level = max(_SIGNIFICANT, float(np.median(family.significance[:3])) / 4)
+    for k in range(min_divisor, min(24, int(family.rate / step / 3)) + 1):
         bins = [round(n / k * family.rate / step) for n in range(1, 2 * k) if n != k]
         if np.count_nonzero(prominence.take(bins, mode="clip") >= level) > max(1, k - 2):
             return True

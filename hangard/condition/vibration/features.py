@@ -1,11 +1,11 @@
-"""The overall measures of a vibration waveform."""
+"""The time-domain features of a vibration waveform: RMS, peak, crest factor and kurtosis."""
 
 import numpy as np
 from msgspec import Struct
 
 
 class Features(Struct, frozen=True):
-    """Of the samples x, less their mean. `rms` and `peak` are in the samples' unit; the others have none."""
+    """The features of samples x whose mean is removed. Only `rms` and `peak` have a unit: that of the samples."""
 
     rms: float  # √mean(x²)
     peak: float  # max |x|
@@ -14,7 +14,7 @@ class Features(Struct, frozen=True):
 
 
 def features(samples: np.ndarray) -> Features:
-    """The measures of a waveform. Those of a constant signal are all zero."""
+    """The features of a waveform. Those of a constant signal are all zero."""
     signal = np.array(samples, dtype=np.float64)  # a copy, to be worked on in place
     low, high = (samples.min(), samples.max()) if samples.size else (0, 0)
     if low == high:

@@ -15,19 +15,23 @@ BOUNDARIES: dict[Machine, tuple[float, float, float]] = {
     "large-rigid": (2.3, 4.5, 7.1),
     "large-flexible": (3.5, 7.1, 11.0),
 }
-_TOP = 1000.0  # Hz
+_MAX_FREQUENCY = 1000.0  # Hz
 
 
 def zone(velocity: float, machine: Machine) -> str:
+    """The zone, from "A" (best) to "D", of an RMS velocity in mm/s."""
     return "ABCD"[bisect_left(BOUNDARIES[machine], velocity)]
 
 
-def velocity_spectrum(spectrum: Spectrum, size: float, unit: Unit, shaft: float | None) -> Spectrum:
-    """In mm/s, from 10 to 1000 Hz, or from 2 Hz up to 600 rpm. `size` is the spectrum's scale in its unit."""
-    low = 2.0 if shaft and shaft <= 10 else 10.0
-    band = spectrum.bins(0, _TOP)
+def velocity_spectrum(spectrum: Spectrum, scale: float, unit: Unit, shaft_rate: float | None) -> Spectrum:
+    """The spectrum as velocity in mm/s, from 10 to 1000 Hz, or from 2 Hz for a shaft of up to 600 rpm.
+
+    `scale` is the factor that brings the amplitudes of `spectrum` to `unit`.
+    """
+    low = 2.0 if shaft_rate and shaft_rate <= 10 else 10.0
+    band = spectrum.bins(0, _MAX_FREQUENCY)
     frequencies = np.arange(band.stop) * spectrum.step
-    gain = (size * unit.size * (2 * np.pi * np.maximum(frequencies, 1e-3)) ** (1 - unit.derivative)) ** 2
+    gain = (scale * unit.size * (2 * np.pi * np.maximum(frequencies, 1e-3)) ** (1 - unit.derivative)) ** 2
     # The cut lies below the lobe of a line at the band's edge, and above that of the mean.
     kept = frequencies >= max(low - 2 * spectrum.step, 0.7 * low, 1.5 * spectrum.step)
     return Spectrum(spectrum.step, spectrum.power[band] * gain * kept, spectrum.floor[band] * gain)

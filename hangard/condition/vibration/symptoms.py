@@ -1,17 +1,21 @@
-"""What a waveform can show."""
+"""The symptoms that a waveform can show, and their grades."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
 
 class Grade(IntEnum):
+    """How clearly a waveform shows a symptom."""
+
     ABSENT = 0
-    FAINT = 1  # too little to name a fault on, and too much to call one gone
+    FAINT = 1  # too weak to diagnose a fault, and too strong to say that a fault has gone
     CLEAR = 2
     STRONG = 3
 
 
 class Symptom(NamedTuple):
+    """One sign of a fault in a waveform, with the frequencies that show it."""
+
     grade: Grade
     text: str = ""
     found: tuple[float, ...] = ()  # Hz
@@ -21,7 +25,7 @@ class Symptom(NamedTuple):
 ABSENT = Symptom(Grade.ABSENT)
 
 
-def lines_seen(grade: Grade, what: str, pairs: list[tuple[float, float]]) -> Symptom:
+def symptom_with_frequencies(grade: Grade, what: str, pairs: list[tuple[float, float]]) -> Symptom:
     """A symptom that cites the frequencies found beside those expected."""
     found, expected = (tuple(round(float(pair[side]), 2) for pair in pairs) for side in (0, 1))
     return Symptom(grade, f"{what} at {_listed(found)} Hz (expected {_listed(expected)})", found, expected)

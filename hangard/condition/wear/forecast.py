@@ -1,4 +1,4 @@
-"""What every model of wear shares.
+"""The forecast and the interface that the models of wear share, with helpers for direction and daily use.
 
 Values are in the parameter's unit, and ages in the part's: hours, cycles or days.
 """
@@ -21,55 +21,60 @@ from hangard.model.text.formatting import figure
 Array = NDArray[np.float64]
 
 RISING, FALLING = 1, -1
-FEWEST_AGES = 4  # for an item's own trend
-INTERVAL = 0.95  # the quantile at the upper end of a 90% interval
-BUSY_DAY = 0.95  # the quantile of daily use that turns ages into dates
+MIN_AGES = 4  # distinct ages, to fit an item's own trend
+UPPER_QUANTILE = 0.95  # the upper end of a 90% interval
+DAILY_USE_QUANTILE = 0.95  # the quantile of daily use that turns ages into dates
 
 
 class Forecast(Struct, frozen=True, kw_only=True):
-    """Where an item's wear is heading. An age is None where wear may never get there."""
+    """The forecast of one item's wear. An age is None if the wear may never get that far."""
 
     model: Model
-    learned: bool  # from a history or a line, and not from the item alone
+    learned: bool  # whether it rests on a history or a declared line, and not on the item alone
     new: float  # the value when new
     critical_level: float  # past this value, replace the item before it reaches the limit
     rate: float  # of the value, per unit of age; signed
     scatter: float  # the standard deviation of a reading, late in life
-    next_examination: float | None
+    next_examination: float | None  # the latest age at which the required reliability still holds
     limit_age: float | None  # the median age at the limit
     limit_age_low: float | None  # and its 90% interval
     limit_age_high: float | None
-    heading: int = 1  # beyond doubt towards the limit (+1) or away from it (−1), or else 0
-    quickened: float | None = None  # the age at which the rate suddenly rose
+    heading: int = 1  # +1 for a significant trend towards the limit, −1 for one away from it, else 0
+    change_point: float | None = None  # the age at which the rate suddenly rose
 
     def later(self, by: float) -> "Forecast":
-        """The same for ages that count from `by` before the item was new."""
-        ages = ("next_examination", "limit_age", "limit_age_low", "limit_age_high", "quickened")
+        """The same forecast with `by` added to every age, for ages that began to count before the item was new."""
+        ages = ("next_examination", "limit_age", "limit_age_low", "limit_age_high", "change_point")
         return replace(self, **{name: age + by for name in ages if (age := getattr(self, name)) is not None})
 
     def outlook(self, limit: str) -> str:
-        """In words: when the `limit` is reached, and how far to trust that."""
+        """The forecast as text: when the `limit` is reached, and how certain that is."""
         if self.limit_age is None or self.limit_age_low is None:
-            words = f"its readings show no clear trend towards the limit of {limit}"
+            text = f"its readings show no clear trend towards the limit of {limit}"
         else:
             high = "or later" if self.limit_age_high is None else f"to {figure(self.limit_age_high)}"
-            words = f"it reaches the limit of {limit} at about {figure(self.limit_age)}"
-            words += f" (90%: {figure(self.limit_age_low)} {high})"
-        if self.quickened is not None:
-            words += f", having worn faster since age {figure(self.quickened)}"
-        return words if self.learned else f"{words}; with no history, this is cautious"
+            text = f"it reaches the limit of {limit} at about {figure(self.limit_age)}"
+            text += f" (90%: {figure(self.limit_age_low)} {high})"
+        if self.change_point is not None:
+            text += f", having worn faster since age {figure(self.change_point)}"
+        return text if self.learned else f"{text}; with no history, this is cautious"
 
 
 class WearModel(Protocol):
+    """A model of the wear of one parameter of a part."""
+
     def forecast(self, life: Life) -> Forecast | None:
-        """From one item's readings, which may be none or share an age. None means not enough data."""
+        """The forecast from one item's readings, which may be none or share an age. None if they are too few."""
 
     def band(self, life: Life, ages: Array) -> Array:
-        """Given a forecast, three rows of values at ages ahead: the median between the ends of its interval."""
+        """Three rows of values at future `ages`: one end of the 90% interval, the median, and the other end.
+
+        Call it only for a life that has a forecast.
+        """
 
 
 def direction(wear: Wear, first: float) -> int:
-    """+1 if wear raises the value and -1 if it lowers it: by default, the way from new to the limit.
+    """+1 if wear raises the value and −1 if it lowers it. By default it is the direction from new to the limit.
 
     `first` is the item's first value, which stands for new when the part has no line and no history.
     """
@@ -79,14 +84,15 @@ def direction(wear: Wear, first: float) -> int:
 
 
 def when_new(wear: Wear, first: float) -> float:
+    """The value when new: the declared line's start, else the mean start in the history, else the `first` value."""
     starts = [wear.line.start] if wear.line else [life.values[0] for life in wear.lives if life.values]
     return fmean(starts or [first])
 
 
 def since_jump(model: WearModel, life: Life, before: float | None) -> Forecast | None:
-    """The forecast from the readings after a jump back to new. `before` is the age of the one before it.
+    """The forecast from the readings after a jump back to new. `before` is the age of the reading before the jump.
 
-    Unless the ages began again by themselves, the unit counts as new at its first reading.
+    The item counts as new at its first reading after the jump, unless the ages were reset too.
     """
     origin = life.ages[0] if before is None or life.ages[0] >= before else 0
     forecast = model.forecast(replace(life, ages=tuple(age - origin for age in life.ages)))
@@ -111,14 +117,17 @@ def daily_use(log: Sequence[tuple[float, float]]) -> float | None:
     totals, lengths = np.interp(edges, times, used), edges[1:] - edges[:-1]
     per_day = (totals[1:] - totals[:-1]) / np.maximum(lengths, 1)
     order = per_day.argsort()
-    busy = per_day[order[lengths[order].cumsum().searchsorted(BUSY_DAY * edges[-1])]]
+    busy = per_day[order[lengths[order].cumsum().searchsorted(DAILY_USE_QUANTILE * edges[-1])]]
     return float(busy or used[-1] / times[-1])
 
 
 @lru_cache(maxsize=1000)
-def student(probability: float, freedom: int) -> float:
-    """A quantile of Student's t, from 0.5 up. With t = √ν·cot θ the density is proportional to sin^(ν−1) θ."""
+def t_quantile(probability: float, dof: int) -> float:
+    """A quantile of Student's t with ν = `dof` degrees of freedom, for a probability of 0.5 or more.
+
+    It is integrated numerically: with t = √ν·cot θ, the density of θ is proportional to sin^(ν−1) θ.
+    """
     angles = np.linspace(0, math.pi / 2, 2001)
-    density = np.sin((angles[:-1] + angles[1:]) / 2) ** (freedom - 1)
+    density = np.sin((angles[:-1] + angles[1:]) / 2) ** (dof - 1)
     beyond = np.append(0, density.cumsum() / density.sum())
-    return math.sqrt(freedom) / math.tan(np.interp(2 - 2 * probability, beyond, angles))
+    return math.sqrt(dof) / math.tan(np.interp(2 - 2 * probability, beyond, angles))

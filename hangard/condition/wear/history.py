@@ -1,7 +1,7 @@
-"""Learns the law of a part's wear from the lives of its items.
+"""Fits a part's wear law to the lives of its items.
 
-The estimate is the mode of the posterior: the Kalman filter's likelihood of all readings, with weak priors that
-hold a short history near a straight line. Fisher scoring finds it.
+The estimate is the mode of the posterior, found by Fisher scoring. The likelihood is the Kalman filter's, over
+all readings. Weak priors keep the law of a short history near a straight line.
 """
 
 from collections.abc import Sequence
@@ -11,131 +11,153 @@ import numpy as np
 
 from hangard.condition.wear.course import Course, jumps
 from hangard.condition.wear.forecast import Array
-from hangard.condition.wear.wiener import Law, Shape, corrected
+from hangard.condition.wear.wiener import Shape, WearLaw, update
 from hangard.model.settings.wear import Life
 
-FEWEST_STEPS = 4  # from one reading to the next, in the whole history
-MATURE = 0.75  # of the way to the limit: items that have gone so far show the shape of a life
-MOST_ITEMS, MOST_READINGS = 200, 32  # more of either cost time and add little
+MIN_STEPS = 4  # from one reading to the next, in the whole history
+MATURE = 0.75  # of the wear range: items that have worn this far show the shape of a whole life
+MAX_ITEMS, MAX_READINGS = 200, 32  # more of either cost time and add little
 
-# Each parameter's lognormal prior: the median, the standard deviation of the logarithm, and bounds.
+# The lognormal prior of each parameter of WearLaw and Shape: its median, the standard deviation of its
+# logarithm, and its lower and upper bounds.
 _PRIORS = {
     "gain": (1, 2, 0.02, 500),
-    "bend": (2, 1.5, 0.05, 500),
+    "curvature": (2, 1.5, 0.05, 500),
     "power": (1, 0.4, 0.2, 5),
     "rate": (1, 3, 1e-4, 1e4),
-    "spread": (0.25, 0.7, 0.01, 3),  # relative to the rate
+    "rate_sd": (0.25, 0.7, 0.01, 3),  # relative to the rate
     "noise": (0.01, 2, 1e-4, 1),
     "diffusion": (0.02, 1.5, 1e-3, 1),
-    "wander": (0.05, 1.5, 5e-3, 3),  # relative to the rate
+    "rate_diffusion": (0.05, 1.5, 5e-3, 3),  # relative to the rate
 }
-_MEDIANS, _WIDTHS, _LEAST, _MOST = np.array(list(_PRIORS.values()), dtype=float).T
-_STRIDES = np.array([0, 1 / 16, 1 / 4, 1 / 2, 1, 2])[:, None]
-_NUDGE = 1e-5
+_MEDIANS, _LOG_SDS, _LOWER, _UPPER = np.array(list(_PRIORS.values()), dtype=float).T
+_STEP_LENGTHS = np.array([0, 1 / 16, 1 / 4, 1 / 2, 1, 2])[:, None]  # tried in the line search
+_DELTA = 1e-5  # the step of the finite differences
 
 
-class History(NamedTuple):
-    law: Law
-    new: float  # the wear that the law calls 0, signed as in a Course
+class FittedHistory(NamedTuple):
+    """A wear law, with a summary of the history that it was fitted to."""
+
+    law: WearLaw
+    new: float  # the value at which the law's wear is 0, signed so that wear rises
     items: int
-    seen: float  # the share of the way to the limit that its items have shown
+    wear_reached: float  # the share of the wear range that three items have reached, or all if they are fewer
 
 
-def learn(lives: Sequence[Life], sign: int, limit: float) -> History | None:
-    """None if the lives are too short to learn from, or do not lead towards the limit."""
-    kept = (_usable(life, sign, limit) for life in lives[:: len(lives) // MOST_ITEMS + 1] if life.ages)
-    courses = [course for course in kept if len(course.ages) > 1]
-    if sum(len(course.ages) - 1 for course in courses) < FEWEST_STEPS:
+def fit_history(lives: Sequence[Life], sign: int, limit: float) -> FittedHistory | None:
+    """Fit the law to these lives. None if they are too short, or do not lead towards the limit."""
+    kept = (_usable(each, sign, limit) for each in lives[:: len(lives) // MAX_ITEMS + 1] if each.ages)
+    all_series = [series for series in kept if len(series.ages) > 1]
+    if sum(len(series.ages) - 1 for series in all_series) < MIN_STEPS:
         return None
-    new = min(float(course.wear[0]) for course in courses)
-    courses = [course.shares(new, sign * limit - new) for course in courses]
-    gained, spent = np.sum([(c.wear[-1] - c.wear[0], c.ages[-1] - c.ages[0]) for c in courses], axis=0)
+    new = min(float(series.wear[0]) for series in all_series)
+    all_series = [series.normalised(new, sign * limit - new) for series in all_series]
+    gained, spent = np.sum([(s.wear[-1] - s.wear[0], s.ages[-1] - s.ages[0]) for s in all_series], axis=0)
     if gained <= 0:
         return None
-    table, life = _Table(courses), float(spent / gained)
-    seen = min(1, *sorted(float(course.wear[-1]) for course in courses)[-3:])
-    # Young items are no ground for trusting that wear slows down near the limit.
-    least = np.log([_LEAST[0] if seen >= MATURE else 1, *_LEAST[1:]])
-    law = _law(np.exp(_mode(table, life, least)).tolist(), life)
-    return History(law._replace(start=_start(law, courses)), new, len(courses), seen)
+    likelihood, typical_life = _Likelihood(all_series), float(spent / gained)
+    wear_reached = min(1, *sorted(float(series.wear[-1]) for series in all_series)[-3:])
+    # Young items are no evidence that wear slows down near the limit, so their gain must be at least 1.
+    lower = np.log([_LOWER[0] if wear_reached >= MATURE else 1, *_LOWER[1:]])
+    law = _law(np.exp(_posterior_mode(likelihood, typical_life, lower)).tolist(), typical_life)
+    return FittedHistory(
+        law._replace(start=_initial_level(law, all_series)), new, len(all_series), wear_reached
+    )
 
 
 def _usable(life: Life, sign: int, limit: float) -> Course:
     """A life up to its first reading past the limit, or up to a replacement that nobody recorded."""
-    course = Course.of(life, sign)
-    course = course.part(
-        slice(min(jumps(course.wear, course.wear[0], sign * limit), default=None))
+    series = Course.of(life, sign)
+    series = series.select(
+        slice(min(jumps(series.wear, series.wear[0], sign * limit), default=None))
     ).screened()
-    past = np.flatnonzero(course.wear >= sign * limit)
-    return course.part(slice(past[0] + 1 if len(past) else None)).thinned(MOST_READINGS)
+    past = np.flatnonzero(series.wear >= sign * limit)
+    return series.select(slice(past[0] + 1 if len(past) else None)).thinned(MAX_READINGS)
 
 
-class _Table:
-    """Courses side by side, by reading and item. A short one repeats its last reading, which does not count."""
+class _Likelihood:
+    """The terms of the Kalman filter's likelihood, for all items and several sets of parameters at once.
 
-    def __init__(self, courses: Sequence[Course]) -> None:
-        sizes = np.array([len(course.ages) for course in courses])
-        places = np.arange(sizes.max())
-        padded = [course.part(np.minimum(places, len(course.ages) - 1)) for course in courses]
+    The arrays are reading × 1 × item. A short series is padded with its last reading, and the padding is masked
+    out.
+    """
+
+    def __init__(self, all_series: Sequence[Course]) -> None:
+        sizes = np.array([len(series.ages) for series in all_series])
+        indices = np.arange(sizes.max())
+        padded = [series.select(np.minimum(indices, len(series.ages) - 1)) for series in all_series]
         self._ages, self._wear, self._counts = np.transpose(padded, (1, 2, 0))[:, :, None, :]
-        # Noise is scaled where the neighbours put a reading. Its own value would let the shape fit the noise.
-        self._near = self._wear.copy()
-        self._near[1:-1] = (self._wear[:-2] + self._wear[2:]) / 2
-        self._real = places[1:, None] < sizes
+        # Scale the noise at the mean of a reading's neighbours. Its own value would let the shape fit the
+        # noise.
+        self._neighbour_wear = self._wear.copy()
+        self._neighbour_wear[1:-1] = (self._wear[:-2] + self._wear[2:]) / 2
+        self._is_reading = indices[1:, None] < sizes
 
-    def surprises(self, logs: Array, life: float) -> tuple[Array, Array]:
-        """For each row of parameters: how far each reading is from its prediction, and the log of its variance."""
+    def innovations(self, logs: Array, life: float) -> tuple[Array, Array]:
+        """For each row of log parameters: each reading's prediction error, and the log of that error's variance."""
         law = _law(np.exp(logs).T[:, :, None], life)
         levels, slopes = law.shape.straighten(self._wear)
-        variances = (law.noise * law.shape.straighten(self._near)[1]) ** 2 / self._counts
+        variances = (law.noise * law.shape.straighten(self._neighbour_wear)[1]) ** 2 / self._counts
         steps = np.diff(law.exposure(self._ages), axis=0)
-        track = levels[0], law.rate, variances[0], 0.0, law.spread**2
+        state = levels[0], law.rate, variances[0], 0.0, law.rate_sd**2
         errors, totals = [], []
         for step, level, variance in zip(steps, levels[1:], variances[1:], strict=True):
-            track = law.ahead(track, step)
-            errors.append(level - track[0])
-            totals.append(track[2] + variance)
-            track = corrected(track, level, variance)
+            state = law.predict(state, step)
+            errors.append(level - state[0])
+            totals.append(state[2] + variance)
+            state = update(state, level, variance)
         # Back on the scale of the readings, so that shapes can be compared.
         return self._rows(errors / slopes[1:]), np.log(self._rows(totals / slopes[1:] ** 2))
 
     def _rows(self, cube: Array) -> Array:
-        return np.asarray(cube.transpose(1, 0, 2)[:, self._real])
+        """Reading × parameter set × item as one row for each parameter set, without the padding."""
+        return np.asarray(cube.transpose(1, 0, 2)[:, self._is_reading])
 
 
-def _law(parameters: Any, life: float) -> Law:
-    gain, bend, power, rate, spread, noise, diffusion, wander = parameters
-    return Law(Shape(gain, bend), life, power, rate, rate * spread, noise, diffusion, rate * wander)
+def _law(parameters: Any, life: float) -> WearLaw:
+    """The law for parameters in the order of _PRIORS. `life` is a typical life, in the part's unit of age."""
+    gain, curvature, power, rate, rate_sd, noise, diffusion, rate_diffusion = parameters
+    return WearLaw(
+        Shape(gain, curvature), life, power, rate, rate * rate_sd, noise, diffusion, rate * rate_diffusion
+    )
 
 
-def _mode(table: _Table, life: float, least: Array) -> Array:
-    """The logarithms of the likeliest parameters."""
+def _posterior_mode(likelihood: _Likelihood, life: float, lower: Array) -> Array:
+    """The logarithms of the parameters at the posterior mode. `lower` holds their lower bounds, as logarithms too."""
     prior = logs = np.log(_MEDIANS)
     for _ in range(60):
-        errors, spreads = table.surprises(np.vstack([logs, logs + _NUDGE * np.eye(len(logs))]), life)
-        scale = np.exp(-spreads[0] / 2)
-        scores = errors[0] * scale
-        by_error, by_spread = (errors[1:] - errors[0]) * scale / _NUDGE, (spreads[1:] - spreads[0]) / _NUDGE
-        gradient = by_spread @ (scores**2 - 1) / 2 - by_error @ scores - (logs - prior) / _WIDTHS**2
-        information = by_error @ by_error.T + by_spread @ by_spread.T / 2 + np.diag(_WIDTHS**-2)
-        free = np.where(gradient > 0, logs < np.log(_MOST), logs > least)
+        errors, log_variances = likelihood.innovations(
+            np.vstack([logs, logs + _DELTA * np.eye(len(logs))]), life
+        )
+        scale = np.exp(-log_variances[0] / 2)
+        standardised = errors[0] * scale
+        # Derivatives with respect to each log parameter, by finite differences.
+        d_error = (errors[1:] - errors[0]) * scale / _DELTA
+        d_log_var = (log_variances[1:] - log_variances[0]) / _DELTA
+        gradient = (
+            d_log_var @ (standardised**2 - 1) / 2 - d_error @ standardised - (logs - prior) / _LOG_SDS**2
+        )
+        information = d_error @ d_error.T + d_log_var @ d_log_var.T / 2 + np.diag(_LOG_SDS**-2)
+        free = np.where(gradient > 0, logs < np.log(_UPPER), logs > lower)
         step = np.zeros_like(logs)
         step[free] = np.linalg.lstsq(information[np.ix_(free, free)], gradient[free])[0]
-        tries = np.clip(logs + _STRIDES * step / max(1, np.abs(step).max()), least, np.log(_MOST))
+        trials = np.clip(logs + _STEP_LENGTHS * step / max(1, np.abs(step).max()), lower, np.log(_UPPER))
         with np.errstate(all="ignore"):
-            errors, spreads = table.surprises(tries, life)
-            costs = (errors**2 * np.exp(-spreads) + spreads).sum(1) + (((tries - prior) / _WIDTHS) ** 2).sum(
-                1
-            )
-        logs = tries[np.nanargmin(costs)]
+            errors, log_variances = likelihood.innovations(trials, life)
+            deviances = (errors**2 * np.exp(-log_variances) + log_variances).sum(1)
+            costs = deviances + (((trials - prior) / _LOG_SDS) ** 2).sum(1)
+        logs = trials[np.nanargmin(costs)]
         if costs[0] - np.nanmin(costs) < 0.01:
             break
     return np.asarray(logs)
 
 
-def _start(law: Law, courses: Sequence[Course]) -> tuple[float, float] | None:
-    """Trace each item back to age 0. None if they do not meet near new, as when ages are a vehicle's mileage."""
-    ends = np.array([[course.ages[[0, -1]], course.wear[[0, -1]]] for course in courses])
+def _initial_level(law: WearLaw, all_series: Sequence[Course]) -> tuple[float, float] | None:
+    """The mean and variance of the level z at age 0, from extrapolating each item back.
+
+    None if the items do not meet near new, as when the ages are a vehicle's mileage.
+    """
+    ends = np.array([[series.ages[[0, -1]], series.wear[[0, -1]]] for series in all_series])
     exposures, levels = law.exposure(ends[:, 0]).T, law.shape.straighten(ends[:, 1])[0].T
     starts = levels[0] - exposures[0] * (levels[1] - levels[0]) / np.maximum(
         exposures[1] - exposures[0], 1e-12

@@ -8,7 +8,7 @@ reliability Rr (a rising value is the mirror image):
     after reading m at t    TE    = t + (m − RCPcr) / |b|
 
 Scatter grows with use, so s is taken late in life. a, s and m are in the parameter's unit, t is in the part's
-unit of age, and b is in the one per the other.
+unit of age, and b is in the parameter's unit per unit of age.
 """
 
 import math
@@ -20,57 +20,67 @@ from typing import NamedTuple
 import numpy as np
 
 from hangard.condition.wear.course import Course
-from hangard.condition.wear.forecast import FEWEST_AGES, INTERVAL, Array, Forecast, direction, student
+from hangard.condition.wear.forecast import MIN_AGES, UPPER_QUANTILE, Array, Forecast, direction, t_quantile
 from hangard.model.settings.wear import Life, Line, Wear
 
-FEWEST_ITEMS = 3  # in a history
-FEWEST_RECENT = 6  # the recent trend rests on the later half of the ages, and on this many if there are
-CONFIDENCE = 0.975  # one-sided, that a slope is more than noise
+MIN_ITEMS = 3  # a smaller history is not used
+MIN_RECENT_AGES = 6  # the recent trend uses the later half of the ages, and at least this many
+CONFIDENCE = 0.975  # one-sided, for the test that a slope is significant
 
-_EDGE = NormalDist().inv_cdf(INTERVAL)
+_INTERVAL_SIGMAS = NormalDist().inv_cdf(UPPER_QUANTILE)  # the half-width of a 90% interval
 
 
 class _Trend(NamedTuple):
-    """A least-squares line."""
+    """A least-squares line of value against age."""
 
-    start: float
-    rate: float
-    scatter: float  # of the residuals, with n − 2 degrees of freedom
-    doubt: float  # how far the rate may be off, at CONFIDENCE
-    span: float  # of its ages
+    start: float  # a
+    rate: float  # b
+    scatter: float  # s: the standard deviation of the residuals, with n − 2 degrees of freedom
+    rate_margin: float  # the distance from the rate to its confidence bound, at CONFIDENCE
+    span: float  # from its first age to its last
 
 
 class Rcp:
-    """A straight line: the part's where it has one, or else the item's own."""
+    """The straight-line model of wear. It uses the part's line if one is declared or fitted, else the item's own."""
 
     def __init__(self, wear: Wear) -> None:
         self._wear = wear
-        self._population = wear.line or _population(wear.lives)
+        self._population = wear.line or _population_line(wear.lives)
         self._z = NormalDist().inv_cdf(wear.reliability)
 
     def forecast(self, life: Life) -> Forecast | None:
         trends = _own_trends(life)
         if self._population:
-            return self._among(self._population, life, trends)
-        return self._alone(life, trends) if trends else None
+            return self._with_history(self._population, life, trends)
+        return self._without_history(life, trends) if trends else None
 
     def band(self, life: Life, ages: Array) -> Array:
         forecast = self.forecast(life)
         assert forecast
         middle = life.values[-1] + forecast.rate * (ages - life.ages[-1])
-        return np.add.outer([-_EDGE * forecast.scatter, 0, _EDGE * forecast.scatter], middle)
+        return np.add.outer(
+            [-_INTERVAL_SIGMAS * forecast.scatter, 0, _INTERVAL_SIGMAS * forecast.scatter], middle
+        )
 
-    def _among(self, population: Line, life: Life, trends: Sequence[_Trend]) -> Forecast:
-        """Wear goes at the population's rate, unless the item's own is significantly steeper, by more than a ripple."""
+    def _with_history(self, population: Line, life: Life, trends: Sequence[_Trend]) -> Forecast:
+        """The forecast at the population's rate, unless the item's own trend is significantly steeper.
+
+        An item's trend counts only if it has moved the value by more than two standard deviations.
+        """
         sign = direction(self._wear, population.start)
-        usual = sign * population.rate
+        population_speed = sign * population.rate
         moving = [trend for trend in trends if abs(trend.rate) * trend.span > 2 * population.scatter]
-        speed = max([usual, *(sign * t.rate for t in moving if sign * t.rate - t.doubt > max(usual, 0))])
+        speed = max(
+            [
+                population_speed,
+                *(sign * t.rate for t in moving if sign * t.rate - t.rate_margin > max(population_speed, 0)),
+            ]
+        )
         age, value = (life.ages[-1], life.values[-1]) if life.ages else (0.0, population.start)
         if age == 0:  # a good reading when new never puts off the first examination
             value = sign * max(sign * value, sign * population.start)
         critical = self._critical_level(sign, population.scatter)
-        left, slack = sign * (self._wear.limit - value), _EDGE * population.scatter
+        left, value_margin = sign * (self._wear.limit - value), _INTERVAL_SIGMAS * population.scatter
         return Forecast(
             model="rcp",
             learned=True,
@@ -80,27 +90,27 @@ class Rcp:
             scatter=population.scatter,
             next_examination=_age_after(age, sign * (critical - value), speed),
             limit_age=_age_after(age, left, speed),
-            limit_age_low=_age_after(age, left - slack, speed),
-            limit_age_high=_age_after(age, left + slack, speed),
+            limit_age_low=_age_after(age, left - value_margin, speed),
+            limit_age_high=_age_after(age, left + value_margin, speed),
         )
 
-    def _alone(self, life: Life, trends: Sequence[_Trend]) -> Forecast:
-        """The steepest trend that counts, with the examination set by its rate's upper confidence bound.
+    def _without_history(self, life: Life, trends: Sequence[_Trend]) -> Forecast:
+        """The forecast from the item's steepest trend that counts. The rate's upper bound sets the examination.
 
-        A trend counts if it is significant, or if it would reach the critical level within as long again as
-        the item has been watched: that is too near to wait for proof.
+        A trend counts if it is significant. It also counts if it would reach the critical level within another
+        span of the item's readings, which is too soon to wait for significance.
         """
         sign = direction(self._wear, life.values[0])
         age, value, recent = life.ages[-1], life.values[-1], trends[-1]
         scatter = recent.scatter * math.sqrt(median(life.counts or [1]))  # of one reading, not of a mean
         critical = self._critical_level(sign, scatter)
         headroom = sign * (critical - value)
-        pressing = max(headroom, 0) / (age - life.ages[0])
-        wearing = [trend for trend in trends if sign * trend.rate > min(trend.doubt, pressing)]
+        urgent_speed = max(headroom, 0) / (age - life.ages[0])
+        wearing = [trend for trend in trends if sign * trend.rate > min(trend.rate_margin, urgent_speed)]
         trend = max(wearing, key=lambda trend: sign * trend.rate, default=recent)
-        speed, doubt = (sign * trend.rate, trend.doubt) if wearing else (0.0, 0.0)
-        left, slack = sign * (self._wear.limit - value), _EDGE * scatter
-        course = Course.of(life, sign)
+        speed, rate_margin = (sign * trend.rate, trend.rate_margin) if wearing else (0.0, 0.0)
+        left, value_margin = sign * (self._wear.limit - value), _INTERVAL_SIGMAS * scatter
+        series = Course.of(life, sign)
         return Forecast(
             model="rcp",
             learned=False,
@@ -108,11 +118,11 @@ class Rcp:
             critical_level=critical,
             rate=trend.rate,
             scatter=scatter,
-            next_examination=_age_after(age, headroom, speed + doubt),
+            next_examination=_age_after(age, headroom, speed + rate_margin),
             limit_age=_age_after(age, left, speed),
-            limit_age_low=_age_after(age, left - slack, speed + doubt),
-            limit_age_high=_age_after(age, left + slack, speed - doubt),
-            heading=course.heading(abs(self._wear.limit - life.values[0])),
+            limit_age_low=_age_after(age, left - value_margin, speed + rate_margin),
+            limit_age_high=_age_after(age, left + value_margin, speed - rate_margin),
+            heading=series.heading(abs(self._wear.limit - life.values[0])),
         )
 
     def _critical_level(self, sign: int, scatter: float) -> float:
@@ -125,11 +135,11 @@ def _age_after(age: float, distance: float, speed: float) -> float | None:
     return reached if math.isfinite(reached) else None
 
 
-def _population(history: Sequence[Life]) -> Line | None:
+def _population_line(history: Sequence[Life]) -> Line | None:
     """One line through all the items' readings. None if they are too few."""
     lives = [life for life in history if life.ages]
     ages = [age for life in lives for age in life.ages]
-    if len(lives) < FEWEST_ITEMS or len(set(ages)) < 2:
+    if len(lives) < MIN_ITEMS or len(set(ages)) < 2:
         return None
     line = _fit(ages, [value for life in lives for value in life.values])
     return Line(start=line.start, rate=line.rate, scatter=max(line.scatter, _late_scatter(lives, line)))
@@ -138,7 +148,7 @@ def _population(history: Sequence[Life]) -> Line | None:
 def _late_scatter(lives: Sequence[Life], line: _Trend) -> float:
     """The sample standard deviation across items, at the latest age that over half of them reach."""
     late = sorted(life.ages[-1] for life in lives)[(len(lives) - 1) // 2]
-    # With the slope taken out, an item that was first read after that age can stand for it too.
+    # With the slope removed, an item that was first read after that age can be included too.
     offsets = [
         np.interp(late, life.ages, np.array(life.values) - line.rate * np.array(life.ages))
         for life in lives
@@ -150,24 +160,25 @@ def _late_scatter(lives: Sequence[Life], line: _Trend) -> float:
 def _own_trends(life: Life) -> list[_Trend]:
     """The lines through the whole life and, last, through its recent part. Empty with too few ages."""
     ages = list(dict.fromkeys(life.ages))
-    if len(ages) < FEWEST_AGES:
+    if len(ages) < MIN_AGES:
         return []
-    recent = ages[-max(FEWEST_RECENT, len(ages) // 2) :]
+    recent = ages[-max(MIN_RECENT_AGES, len(ages) // 2) :]
     starts = sorted({0, bisect_left(life.ages, recent[0])})
     return [_fit(life.ages[start:], life.values[start:]) for start in starts]
 
 
 def _fit(ages: Sequence[float], values: Sequence[float]) -> _Trend:
-    """b = Sxy / Sxx, s² = Σ residual² / (n − 2), and the doubt is t·s / √Sxx with Student's t."""
+    """The least-squares line: b = Sxy / Sxx and s² = Σ residual² / (n − 2). The rate's margin is t·s / √Sxx."""
     count, span = len(ages), max(ages) - min(ages)
     x = (np.array(ages) - ages[0]) / span
     y = np.array(values) - values[0]  # so that a constant series has a slope of exactly zero
     x_mean, y_mean = float(x.sum()) / count, float(y.sum()) / count
     x, y = x - x_mean, y - y_mean
-    spread = float(x @ x)
-    slope = float(x @ y) / spread
+    sxx = float(x @ x)
+    slope = float(x @ y) / sxx
     residuals = y - slope * x
     scatter = math.sqrt(residuals @ residuals / (count - 2))
     start = values[0] + y_mean - slope * (x_mean + ages[0] / span)
-    doubt = student(CONFIDENCE, min(count - 2, 100)) * scatter / math.sqrt(spread)  # t hardly falls after 100
-    return _Trend(start, slope / span, scatter, doubt / span, span)
+    # Student's t hardly falls beyond 100 degrees of freedom.
+    rate_margin = t_quantile(CONFIDENCE, min(count - 2, 100)) * scatter / math.sqrt(sxx)
+    return _Trend(start, slope / span, scatter, rate_margin / span, span)

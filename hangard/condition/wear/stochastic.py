@@ -1,7 +1,8 @@
-"""The stochastic model of wear: the distribution of an item's age at its limit.
+"""The stochastic model of wear, which gives the distribution of an item's age at its limit.
 
-With a history, the part's law is learned once and each item's rate is updated from its readings. Without one,
-the item's readings choose among shapes, and the examination allows for the steepest that they cannot rule out.
+With a history, the part's wear law is fitted once, and each item's rate is updated from its readings. Without
+one, the item's readings choose among fixed shapes, and the examination allows for the steepest shape that they
+do not rule out. `wiener` defines the process and its symbols.
 """
 
 import math
@@ -11,33 +12,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import OUTLIER, TRIFLE, Course
+from hangard.condition.wear.course import NEGLIGIBLE_WEAR, OUTLIER_SIGMAS, Course
 from hangard.condition.wear.forecast import (
-    FEWEST_AGES,
-    INTERVAL,
+    MIN_AGES,
+    UPPER_QUANTILE,
     Array,
     Forecast,
     WearModel,
     direction,
-    student,
+    t_quantile,
 )
-from hangard.condition.wear.history import MATURE, History, learn
+from hangard.condition.wear.history import MATURE, FittedHistory, fit_history
 from hangard.condition.wear.rcp import Rcp
-from hangard.condition.wear.wiener import RIPPLE, Law, Outlook, Shape, follow
+from hangard.condition.wear.wiener import (
+    LEVEL,
+    RATE,
+    RATE_VARIANCE,
+    SMALL_CHANGE,
+    Posterior,
+    Shape,
+    WearLaw,
+    filter_readings,
+)
 from hangard.model.settings.wear import Life, Wear
 
 RESERVE = 0.05  # the share of a life that is left at the critical level, with the required reliability
-UNSEEN = 0.4  # the relative doubt about the rate, over wear that no item has shown yet
-REACH = 0.75  # no examination lies further past what has been seen than this share of it
-MOST_READINGS = 32
+EXTRAPOLATION_SD = 0.4  # the relative standard deviation of the rate, over wear that no item has reached yet
+MAX_EXTRAPOLATION = 0.75  # no examination lies beyond the observed ages by more than this share of their span
+MAX_READINGS = 32  # a longer series is thinned
 
-# An item without a history chooses among a line and ever steeper cracks, with m = 1.5 as by Paris's law in metals.
+# Without a history, the shapes on offer are a line and eight ever steeper curves. These have m = 1.5, as cracks
+# in metals do by Paris's law.
 _GAINS = 2.0 ** np.arange(9)
-_BENDS = np.maximum(_GAINS ** (1 / 1.5) - 1, 0.5)
-_SHAPES = Shape(_GAINS[:, None], _BENDS[:, None])
+_CURVATURES = np.maximum(_GAINS ** (1 / 1.5) - 1, 0.5)
+_SHAPES = Shape(_GAINS[:, None], _CURVATURES[:, None])
 _PENALTIES = 1.2 * np.log(_GAINS)  # on −2 log likelihood, so that a curve needs evidence
-_PLAUSIBLE = 2.7  # χ² with one degree of freedom, at 95% on one side
-_INDEPENDENT = 8  # readings of one item are worth no more than this many independent ones, for its shape
+_PLAUSIBLE = 2.7  # a shape within this cost of the best is not ruled out: χ²₁ at 95% on one side
+_MAX_EFFECTIVE_READINGS = 8  # for choosing a shape, readings count as at most this many independent ones
 
 
 @lru_cache(maxsize=1000)
@@ -48,165 +59,211 @@ def model_of(wear: Wear) -> WearModel:
 
 @lru_cache(maxsize=256)
 def forecast_of(wear: Wear, life: Life) -> Forecast | None:
-    """A deadline or a meter reading asks again, though the item has not been measured since."""
+    """The forecast for a life. It is cached, since a deadline or a meter reading asks again for the same life."""
     return model_of(wear).forecast(life)
 
 
 class _Fit(NamedTuple):
-    sign: int
-    new: float  # signed, as in a Course
-    way: float
-    likeliest: Outlook
+    """One item's posterior, with what is needed to bring it back to the parameter's unit."""
+
+    sign: int  # +1 if wear raises the value, −1 if it lowers it
+    new: float  # the value when new, signed so that wear rises
+    wear_range: float
+    likeliest: Posterior
     horizon: float  # the age beyond which nothing is extrapolated
-    steepest: Outlook | None = None
-    heading: int = 1
-    idle: bool = False  # too little change to extrapolate
+    steepest: Posterior | None = None  # under the steepest plausible shape, for an item without a history
+    trend_sign: int = 1  # as in Forecast
+    flat: bool = False  # too little change to extrapolate
 
     def value(self, wear: Array) -> Array:
-        return self.sign * (self.new + self.way * wear)
+        """Wear, given as a share of the wear range, in the parameter's unit."""
+        return self.sign * (self.new + self.wear_range * wear)
 
 
 class Stochastic:
+    """The Wiener-process model of one parameter's wear. Constructing it fits the part's history, if there is one."""
+
     def __init__(self, wear: Wear) -> None:
         self._wear = wear
-        self._history = learn(wear.lives, direction(wear, 0), wear.limit) if wear.lives else None
-        self._required, self._edge = map(self._deviations, (wear.reliability, INTERVAL))
+        self._history = fit_history(wear.lives, direction(wear, 0), wear.limit) if wear.lives else None
+        self._required_sigmas, self._interval_sigmas = map(
+            self._sigmas_for, (wear.reliability, UPPER_QUANTILE)
+        )
 
     def forecast(self, life: Life) -> Forecast | None:
         if (fit := self._fit(life)) is None:
             return None
-        outlook, law = fit.likeliest, fit.likeliest.law
-        levels = np.array([law.start[0] if law.start else 0, self._critical(law), outlook.track[0]])
+        posterior, law = fit.likeliest, fit.likeliest.law
+        levels = np.array([law.start[0] if law.start else 0, self._critical(law), posterior.state[LEVEL]])
         new, critical, now = law.shape.wear(levels).tolist()
         examination, low, median, high = fit.horizon, None, None, None
-        if not fit.idle:
-            low = self._earliest(fit, self._edge)
-            safe = low if self._required == self._edge else self._earliest(fit, self._required)
+        if not fit.flat:
+            low = self._earliest(fit, self._interval_sigmas)
+            safe = (
+                low
+                if self._required_sigmas == self._interval_sigmas
+                else self._earliest(fit, self._required_sigmas)
+            )
             examination = fit.horizon if safe is None else min(safe, fit.horizon)
-            if fit.heading > 0 or outlook.track[1] > math.sqrt(abs(outlook.track[4])):
-                median, high = outlook.limit_age(0), outlook.limit_age(-self._edge)
-        pace = law.power * max(outlook.age / law.life, RESERVE) ** (law.power - 1) / law.life
+            if fit.trend_sign > 0 or posterior.state[RATE] > math.sqrt(abs(posterior.state[RATE_VARIANCE])):
+                median, high = posterior.limit_age(0), posterior.limit_age(-self._interval_sigmas)
+        exposure_per_age = law.power * max(posterior.age / law.life, RESERVE) ** (law.power - 1) / law.life
         return Forecast(
             model="stochastic",
             learned=self._history is not None,
-            new=fit.sign * (fit.new + fit.way * new),
-            critical_level=fit.sign * (fit.new + fit.way * max(critical, 0.5 if self._history else MATURE)),
-            rate=fit.sign * fit.way * outlook.track[1] * pace / float(law.shape.straighten(now)[1]),
-            scatter=fit.way * law.noise,
+            new=fit.sign * (fit.new + fit.wear_range * new),
+            critical_level=fit.sign
+            * (fit.new + fit.wear_range * max(critical, 0.5 if self._history else MATURE)),
+            rate=fit.sign
+            * fit.wear_range
+            * posterior.state[RATE]
+            * exposure_per_age
+            / float(law.shape.straighten(now)[1]),
+            scatter=fit.wear_range * law.noise,
             next_examination=examination,
             limit_age=median,
             limit_age_low=low,
             limit_age_high=high,
-            heading=fit.heading,
-            quickened=outlook.quickened,
+            heading=fit.trend_sign,
+            change_point=posterior.change_point,
         )
 
     def band(self, life: Life, ages: Array) -> Array:
         fit = self._fit(life)
         assert fit
-        rows = [fit.likeliest.wear_at(ages, deviations) for deviations in (-self._edge, 0, self._edge)]
+        rows = [
+            fit.likeliest.wear_at(ages, sigmas)
+            for sigmas in (-self._interval_sigmas, 0, self._interval_sigmas)
+        ]
         if fit.steepest:
-            rows[2] = np.maximum(rows[2], fit.steepest.wear_at(ages, self._edge))
+            rows[2] = np.maximum(rows[2], fit.steepest.wear_at(ages, self._interval_sigmas))
         return fit.value(np.array(rows))
 
-    def _deviations(self, probability: float) -> float:
-        """Student's t allows for a law that was learned from few items."""
+    def _sigmas_for(self, probability: float) -> float:
+        """The quantile in standard deviations. With a history it is Student's t, since the items may be few."""
         if self._history:
-            return student(probability, min(self._history.items + 1, 100))
+            return t_quantile(probability, min(self._history.items + 1, 100))
         return NormalDist().inv_cdf(probability)
 
-    def _earliest(self, fit: _Fit, deviations: float) -> float | None:
-        """A last reading that is yet to be confirmed counts as a level here, though not as a rate."""
-        outlooks = filter(None, (fit.likeliest, fit.steepest))
-        ages = (outlook.limit_age(deviations, outlook.unconfirmed) for outlook in outlooks)
+    def _earliest(self, fit: _Fit, sigmas: float) -> float | None:
+        """The earlier of the two posteriors' ages at the limit, at `sigmas` standard deviations early.
+
+        An unconfirmed last reading raises the level here, but not the rate.
+        """
+        posteriors = filter(None, (fit.likeliest, fit.steepest))
+        ages = (posterior.limit_age(sigmas, posterior.unconfirmed_excess) for posterior in posteriors)
         return min((age for age in ages if age is not None), default=None)
 
-    def _critical(self, law: Law) -> float:
-        """The level from which a fast item may read at its limit within RESERVE of a life."""
+    def _critical(self, law: WearLaw) -> float:
+        """The level z from which a fast item may read at its limit within RESERVE of a life."""
         reserve = 1 - (1 - RESERVE) ** law.power
-        spread = law.spread / law.rate if self._history else UNSEEN
-        variance = (spread * reserve) ** 2 + (law.noise * law.shape.limit_slope) ** 2
+        relative_sd = law.rate_sd / law.rate if self._history else EXTRAPOLATION_SD
+        variance = (relative_sd * reserve) ** 2 + (law.noise * law.shape.limit_slope) ** 2
         if self._history:
             variance += law.diffusion**2 * reserve / law.rate
-        return float(1 - reserve - self._required * math.sqrt(variance))
+        return float(1 - reserve - self._required_sigmas * math.sqrt(variance))
 
     def _fit(self, life: Life) -> _Fit | None:
         if self._history:
-            return self._among(self._history, life)
-        return self._alone(life) if len(set(life.ages)) >= FEWEST_AGES else None
+            return self._with_history(self._history, life)
+        return self._without_history(life) if len(set(life.ages)) >= MIN_AGES else None
 
-    def _among(self, history: History, life: Life) -> _Fit:
+    def _with_history(self, history: FittedHistory, life: Life) -> _Fit:
+        """Filter the item's readings under the part's law. A short or young history makes the rate less certain."""
         law, sign = history.law, direction(self._wear, 0)
-        way = sign * self._wear.limit - history.new
+        wear_range = sign * self._wear.limit - history.new
         if life.ages:
-            course = Course.of(life, sign).screened().thinned(MOST_READINGS).shares(history.new, way)
-            outlook = follow(law._replace(noise=_noise(law, course)), course)
+            series = (
+                Course.of(life, sign).screened().thinned(MAX_READINGS).normalised(history.new, wear_range)
+            )
+            posterior = filter_readings(law._replace(noise=_measurement_noise(law, series)), series)
         else:
             start, variance = law.start or (0.0, 0.0)
-            outlook = Outlook(law, 0.0, (start, law.rate, variance, 0.0, law.spread**2))
-        left, unseen = 1 - outlook.track[0], 1 - float(law.shape.straighten(history.seen)[0])
-        doubt = UNSEEN * math.hypot(unseen / max(left, unseen, 1e-9), 1 / (history.items + 1))
-        known = outlook.limit_age(0, unseen) or outlook.age + law.life
-        horizon = known + REACH * (known - (life.ages[0] if life.ages and not law.start else 0))
-        return _Fit(sign, history.new, way, outlook.doubting(doubt), horizon)
+            posterior = Posterior(law, 0.0, (start, law.rate, variance, 0.0, law.rate_sd**2))
+        left, unseen = 1 - posterior.state[LEVEL], 1 - float(law.shape.straighten(history.wear_reached)[0])
+        relative_sd = EXTRAPOLATION_SD * math.hypot(unseen / max(left, unseen, 1e-9), 1 / (history.items + 1))
+        known_age = posterior.limit_age(0, unseen) or posterior.age + law.life
+        horizon = known_age + MAX_EXTRAPOLATION * (
+            known_age - (life.ages[0] if life.ages and not law.start else 0)
+        )
+        return _Fit(sign, history.new, wear_range, posterior.with_rate_uncertainty(relative_sd), horizon)
 
-    def _alone(self, life: Life) -> _Fit | None:
+    def _without_history(self, life: Life) -> _Fit | None:
+        """Filter the item's readings under a law made from them alone. None if it starts at or past the limit."""
         sign = direction(self._wear, life.values[0])
-        course = Course.of(life, sign).screened()
-        new = float(course.wear[0])
-        if (way := sign * self._wear.limit - new) <= 0:
+        series = Course.of(life, sign).screened()
+        new = float(series.wear[0])
+        if (wear_range := sign * self._wear.limit - new) <= 0:
             return None
-        course = course.thinned(MOST_READINGS).shares(new, way)
-        heading, (rise, error) = course.heading(1), course.rise()
-        idle = heading < 0 or (not heading and max(rise + 2 * error, course.wear[-1]) < 2 * TRIFLE)
-        rising = heading > 0 or (not idle and rise > OUTLIER * error)
-        likeliest, steepest = _shapes(course) if rising else (Shape(), Shape())
-        outlook = follow(_own_law(likeliest, course), course)
-        steeper = follow(_own_law(steepest, course), course) if steepest != likeliest else None
-        horizon = life.ages[-1] + REACH * (life.ages[-1] - life.ages[0])
-        return _Fit(sign, new, way, outlook.doubting(UNSEEN), horizon, steeper, heading, idle)
+        series = series.thinned(MAX_READINGS).normalised(new, wear_range)
+        trend_sign, (rise, error) = series.heading(1), series.rise()
+        flat = trend_sign < 0 or (
+            not trend_sign and max(rise + 2 * error, series.wear[-1]) < 2 * NEGLIGIBLE_WEAR
+        )
+        rising = trend_sign > 0 or (not flat and rise > OUTLIER_SIGMAS * error)
+        likeliest, steepest = _shapes(series) if rising else (Shape(), Shape())
+        posterior = filter_readings(_own_law(likeliest, series), series)
+        steeper = filter_readings(_own_law(steepest, series), series) if steepest != likeliest else None
+        horizon = life.ages[-1] + MAX_EXTRAPOLATION * (life.ages[-1] - life.ages[0])
+        return _Fit(
+            sign,
+            new,
+            wear_range,
+            posterior.with_rate_uncertainty(EXTRAPOLATION_SD),
+            horizon,
+            steeper,
+            trend_sign,
+            flat,
+        )
 
 
-def _noise(law: Law, course: Course) -> float:
-    """The history's noise, unless this item is read by a plainly worse gauge."""
-    size, exposures = len(course.ages), law.exposure(course.ages[[0, -1]])
+def _measurement_noise(law: WearLaw, series: Course) -> float:
+    """The standard deviation of a reading: the history's, unless this item's readings are clearly noisier."""
+    size, exposures = len(series.ages), law.exposure(series.ages[[0, -1]])
     step = (exposures[1] - exposures[0]) / size
-    if law.rate * step * size < RIPPLE:  # so little wear is expected that all change is taken for noise
-        return max(float(law.noise), float(np.std(course.wear) * np.sqrt(course.counts.mean())))
-    if size < 2 * FEWEST_AGES:
+    if law.rate * step * size < SMALL_CHANGE:  # so little wear is expected that all change is taken for noise
+        return max(float(law.noise), float(np.std(series.wear) * np.sqrt(series.counts.mean())))
+    if size < 2 * MIN_AGES:
         return float(law.noise)
-    own = _straight_noise(law, course)
-    slope = law.shape.straighten(course.wear.mean())[1]
-    usual = law.noise**2 + (law.diffusion**2 * step + law.wander**2 * step**3) / 3 / slope**2
-    return own if own**2 > 4 * usual else float(law.noise)
+    item_noise = _straight_noise(law, series)
+    slope = law.shape.straighten(series.wear.mean())[1]
+    expected_variance = (
+        law.noise**2 + (law.diffusion**2 * step + law.rate_diffusion**2 * step**3) / 3 / slope**2
+    )
+    return item_noise if item_noise**2 > 4 * expected_variance else float(law.noise)
 
 
-def _straight_noise(law: Law, course: Course) -> float:
-    """Measured where the path is straight, so that its curve is not taken for noise."""
-    levels, slopes = law.shape.straighten(course.wear)
+def _straight_noise(law: WearLaw, series: Course) -> float:
+    """The noise as measured on straightened wear, so that the curve of the path is not mistaken for noise."""
+    levels, slopes = law.shape.straighten(series.wear)
     return Course(
-        course.ages if law.power == 1 else course.ages**law.power, levels, course.counts / slopes**2
+        series.ages if law.power == 1 else series.ages**law.power, levels, series.counts / slopes**2
     ).noise()
 
 
-def _shapes(course: Course) -> tuple[Shape, Shape]:
-    """The shape that is straightest against age, and the steepest that the readings allow."""
-    if len(course.ages) > _INDEPENDENT:
-        course = course.part(slice(-1))  # nothing has shown yet that the last reading is no outlier
-    levels, slopes = _SHAPES.straighten(course.wear)
-    weights = course.counts / slopes**2
-    x = (course.ages - course.ages[0]) / (course.ages[-1] - course.ages[0])
+def _shapes(series: Course) -> tuple[Shape, Shape]:
+    """The shape that makes the readings straightest against age, and the steepest shape that they allow."""
+    if len(series.ages) > _MAX_EFFECTIVE_READINGS:
+        series = series.select(slice(-1))  # the last reading may yet prove to be an outlier
+    levels, slopes = _SHAPES.straighten(series.wear)
+    weights = series.counts / slopes**2
+    x = (series.ages - series.ages[0]) / (series.ages[-1] - series.ages[0])
     total, xs, zs = weights.sum(1), weights @ x, weights * levels
-    spread, covariance = weights @ x**2 - xs**2 / total, zs @ x - zs.sum(1) * xs / total
-    residual = (zs * levels).sum(1) - zs.sum(1) ** 2 / total - covariance**2 / spread
-    costs = min(len(x) - 2, _INDEPENDENT) * np.log(np.maximum(residual, 1e-9)) + _PENALTIES
+    sxx, sxz = weights @ x**2 - xs**2 / total, zs @ x - zs.sum(1) * xs / total
+    residual = (zs * levels).sum(1) - zs.sum(1) ** 2 / total - sxz**2 / sxx
+    costs = min(len(x) - 2, _MAX_EFFECTIVE_READINGS) * np.log(np.maximum(residual, 1e-9)) + _PENALTIES
     best, last = costs.argmin(), np.flatnonzero(costs <= costs.min() + _PLAUSIBLE)[-1]
-    return Shape(float(_GAINS[best]), float(_BENDS[best])), Shape(float(_GAINS[last]), float(_BENDS[last]))
+    return Shape(float(_GAINS[best]), float(_CURVATURES[best])), Shape(
+        float(_GAINS[last]), float(_CURVATURES[last])
+    )
 
 
-def _own_law(shape: Shape, course: Course) -> Law:
-    """One item cannot tell noise from scatter, so both are allowed for. Its rate is left wholly open."""
-    law = Law(shape, float(course.ages[-1] - course.ages[0]), 1.0, 0.0, 10.0, 0.0, 0.0, 0.0)
-    size = len(course.ages)
-    noise = max(_straight_noise(law, course) * (1 + 1 / (size - 2)), 1e-3)
-    return law._replace(noise=noise, diffusion=noise * math.sqrt(size**2 / float(course.counts.sum())) / 4)
+def _own_law(shape: Shape, series: Course) -> WearLaw:
+    """A law for an item without a history, with an uninformative prior on its rate.
+
+    One item cannot separate measurement noise from diffusion, so the law allows for both.
+    """
+    law = WearLaw(shape, float(series.ages[-1] - series.ages[0]), 1.0, 0.0, 10.0, 0.0, 0.0, 0.0)
+    size = len(series.ages)
+    noise = max(_straight_noise(law, series) * (1 + 1 / (size - 2)), 1e-3)
+    return law._replace(noise=noise, diffusion=noise * math.sqrt(size**2 / float(series.counts.sum())) / 4)

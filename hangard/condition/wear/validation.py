@@ -1,4 +1,4 @@
-"""How well a model of wear would have done on past lives, leaving one item out at a time."""
+"""Leave-one-out validation of a wear model on past lives."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -18,6 +18,8 @@ STAGES = (0.3, 0.5, 0.7)  # the shares of each life after which it is predicted
 
 
 class Score(Struct, frozen=True):
+    """The result of a validation, in which each item that reaches the limit is predicted at each of STAGES."""
+
     items: int  # that reach the limit
     predictions: int
     too_little_data: int  # of those, how many gave no forecast
@@ -28,8 +30,10 @@ class Score(Struct, frozen=True):
 
 
 class _Trial(NamedTuple):
+    """One prediction, made from the first readings of a life."""
+
     age: float  # of the last reading shown
-    truth: float
+    truth: float  # the true age at the limit
     forecast: Forecast
 
 
@@ -40,10 +44,14 @@ def validate(
     alone: bool = False,
     progress: Callable[[int], None] = lambda _: None,
 ) -> Score:
-    """The other lives are each one's history, unless `wear` has its own or the item is to stand `alone`."""
+    """Predict each life from its first readings, and score the forecasts against its true age at the limit.
+
+    The other lives serve as the history, unless `wear` has a history of its own or `alone` is set. `progress`
+    is called with 1 after each life.
+    """
     trials, items = [], 0
-    for place, life in enumerate(lives):
-        others = wear if alone or wear.lives else replace(wear, lives=(*lives[:place], *lives[place + 1 :]))
+    for index, life in enumerate(lives):
+        others = wear if alone or wear.lives else replace(wear, lives=(*lives[:index], *lives[index + 1 :]))
         if (truth := age_at_limit(life, direction(others, life.values[0]), wear.limit)) is not None:
             items += 1
             for stage in STAGES:
@@ -57,7 +65,10 @@ def validate(
 
 
 def age_at_limit(life: Life, sign: int, limit: float) -> float | None:
-    """Interpolated before the first reading at the limit that is no outlier. None if no reading leads up to it."""
+    """The age at which a life first reaches the limit, interpolated between readings and ignoring outliers.
+
+    None if it never does, or if its first reading is already there.
+    """
     ages, wear, _ = Course.of(life, sign).screened()
     if not (past := int(np.argmax(wear >= sign * limit))):
         return None
@@ -65,18 +76,22 @@ def age_at_limit(life: Life, sign: int, limit: float) -> float | None:
 
 
 def _score(items: int, trials: Sequence[_Trial]) -> Score:
-    def age(of: float | None) -> float:
-        return np.inf if of is None else of
+    def or_infinity(value: float | None) -> float:
+        return np.inf if value is None else value
 
-    def middle(shares: list[float]) -> float | None:
+    def finite_median(shares: list[float]) -> float | None:
         return share if shares and np.isfinite(share := median(shares)) else None
 
     return Score(
         items=items,
         predictions=len(STAGES) * items,
         too_little_data=len(STAGES) * items - len(trials),
-        late=sum(age(f.next_examination) > truth for _, truth, f in trials),
-        covered=sum(age(f.limit_age_low) <= truth <= age(f.limit_age_high) for _, truth, f in trials),
-        median_error=middle([abs(age(f.limit_age) / truth - 1) for _, truth, f in trials]),
-        life_used=middle([(age(f.next_examination) - now) / (truth - now) for now, truth, f in trials]),
+        late=sum(or_infinity(f.next_examination) > truth for _, truth, f in trials),
+        covered=sum(
+            or_infinity(f.limit_age_low) <= truth <= or_infinity(f.limit_age_high) for _, truth, f in trials
+        ),
+        median_error=finite_median([abs(or_infinity(f.limit_age) / truth - 1) for _, truth, f in trials]),
+        life_used=finite_median(
+            [(or_infinity(f.next_examination) - now) / (truth - now) for now, truth, f in trials]
+        ),
     )
