@@ -14,7 +14,7 @@ from tests.scenario_files import SCENARIO_FILES, staged
 
 
 def cases():
-    """Only the names are read here, since the files that a scenario needs are not yet made."""
+    """A case for each scenario. Only its name is read here, since the files that it needs are not yet made."""
     for path in SCENARIO_FILES:
         try:
             names = [each["name"] for each in read_toml(path)["scenario"]]
@@ -31,7 +31,7 @@ def scenarios_of(tmp_path_factory):
 
 @pytest.fixture
 def fact_keys(monkeypatch):
-    """All that the rules are shown."""
+    """Every fact that the rules are given during a test."""
     seen, fact_of = set(), engine.fact_of
     monkeypatch.setattr(engine, "fact_of", lambda key: seen.add(key) or fact_of(key))
     return seen

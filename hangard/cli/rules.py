@@ -1,4 +1,4 @@
-"""`rules`: the knowledge base, and what a rule of one's own can match."""
+"""The `rules` command, which lists the rules and the facts that a user's rule can match."""
 
 from hangard.cli.options import FleetFile, Json, load_with_rules
 from hangard.cli.terminal import emit_all, say

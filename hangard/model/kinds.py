@@ -30,11 +30,11 @@ class Kind:
     is_forecast: bool = False  # it is listed among the forecasts in an asset's state
     is_silence: bool = False  # it makes the asset's status `unknown`
     is_of_system: bool = False  # it is about a redundant system, whose name is in `parameter`
-    pools_reports: bool = False  # it may rest on fault reports of several items or codes
+    pools_reports: bool = False  # one finding may rest on fault reports of several items or codes
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """All that a rule can match on the fact."""
+        """The fields of the fact that a rule can match."""
         return self.attributes if self.is_concluded else (*COMMON_FIELDS, *self.attributes)
 
 
@@ -119,5 +119,5 @@ KINDS = {kind.name: kind for kinds in AREAS.values() for kind in kinds}
 
 
 def kind_named(name: str) -> Kind:
-    """The kind in a subject. Some monitors' own subjects are no kind of finding, and get a row with no flags."""
+    """The kind of this name. A monitor's own subject, such as `rates`, is not registered and gets the defaults."""
     return KINDS.get(name) or Kind(name)

@@ -1,4 +1,6 @@
-"""The knowledge base: experta rules that turn findings into advice. No I/O and no clock.
+"""The rules, which turn findings into proposals for decisions. They do no I/O and read no clock.
+
+`knowledge_base` has the built-in rules, and `engine` runs them.
 
 The names below are all that a user's own rule file needs.
 """

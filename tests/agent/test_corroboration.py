@@ -1,3 +1,5 @@
+"""A repetitive fault on an item whose measurements are also getting worse."""
+
 import pytest
 
 from tests.timeline import Timeline, gist
@@ -17,11 +19,11 @@ def line():
     return line
 
 
-def test_a_repetitive_fault_on_a_wearing_item_is_told_once_and_cites_both(line):
+def test_a_repetitive_fault_on_a_wearing_item_is_announced_once_and_cites_both(line):
     line.measure(10, 5, item="pump")
     (decision,) = line.faults(11, 12, 13, item="pump")
     assert (decision.rule, decision.action, decision.severity) == ("corroborated-fault", "repair", "warning")
-    assert [ground.subject.kind for ground in decision.findings] == ["repetition", "wear"]
+    assert [record.subject.kind for record in decision.findings] == ["repetition", "wear"]
     assert len(decision.evidence) == 4
     assert {d.rule: d.under for d in line.standing} == {
         "corroborated-fault": None,
@@ -30,7 +32,7 @@ def test_a_repetitive_fault_on_a_wearing_item_is_told_once_and_cites_both(line):
     assert line.state["status"] == "restricted"
 
 
-def test_wear_and_vibration_together_still_give_one(line):
+def test_wear_and_vibration_together_still_give_one_decision(line):
     line.faults(10, 11, 12, item="pump")
     assert gist(line.shake(13, 14, 15, rms=2)) == CORROBORATED
     assert line.measure(16, 5, item="pump") == []
@@ -53,20 +55,20 @@ def test_the_item_that_most_reports_accuse_is_corroborated(line):
     ]
 
 
-def test_a_repair_of_the_code_leaves_the_wear_standing(line):
+def test_a_repair_of_the_code_leaves_the_wear_decision_open(line):
     line.measure(10, 2.5, item="pump")
     line.faults(11, 12, 13, item="pump")
     line.work(14, code="36-11")
     assert line.rules == ["wear-critical"]
 
 
-def test_a_grounding_goes_under_nothing(line):
+def test_a_grounding_has_no_parent(line):
     line.faults(10, 11, 12, item="pump")
-    told = {decision.rule: decision for decision in line.measure(13, 1, item="pump")}
-    assert (told["wear-limit"].under, told["corroborated-fault"].severity) == (None, "warning")
+    announced = {decision.rule: decision for decision in line.measure(13, 1, item="pump")}
+    assert (announced["wear-limit"].under, announced["corroborated-fault"].severity) == (None, "warning")
 
 
-def test_closing_it_closes_those_under_it_and_dismissing_it_brings_them_out():
+def test_closing_the_parent_closes_its_children_and_dismissing_it_makes_them_top_level():
     for verdict, left in (("close", []), ("dismiss", [("repetitive-fault", "open")])):
         line = Timeline(FLEET)
         line.measure(0, 5, item="pump")
@@ -75,7 +77,7 @@ def test_closing_it_closes_those_under_it_and_dismissing_it_brings_them_out():
         assert gist(line.standing) == left
 
 
-def test_when_the_vibration_settles_the_repetitive_fault_stands_alone(line):
+def test_when_the_vibration_settles_the_repetitive_fault_is_left_open(line):
     line.shake(10, 11, 12, rms=2)
     line.faults(13, 14, 15, item="pump")
     line.shake(16, 17, 18)

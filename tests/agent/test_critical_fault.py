@@ -1,3 +1,5 @@
+"""A critical fault grounds at once. These tests show what closes that grounding, and what does not."""
+
 from itertools import permutations
 
 import pytest
@@ -26,7 +28,7 @@ def test_the_first_report_grounds_and_time_does_not_end_it(line):
     assert line.state["status"] == "grounded"
 
 
-def test_another_chapter_does_not():
+def test_a_code_of_another_chapter_does_not_ground():
     assert Timeline(FLEET).fault(0, "27-20") == []
 
 
@@ -37,7 +39,7 @@ def test_another_chapter_does_not():
         {"action": "replaced", "item": "engine-1", "by": "Ana"},
     ],
 )
-def test_a_signed_repair_ends_it(line, work):
+def test_a_signed_repair_closes_the_grounding(line, work):
     assert gist(line.work(2, **work)) == CLOSED
     assert line.state["status"] == "serviceable"
 
@@ -60,12 +62,12 @@ def test_a_repair_may_name_the_decision(line):
         (0.5, {"code": "72-30", "by": "Ana"}),
     ],
 )
-def test_a_repair_that_is_unsigned_vague_contradictory_or_not_later_does_not(line, day, work):
+def test_a_repair_that_is_unsigned_vague_contradictory_or_not_later_closes_nothing(line, day, work):
     assert line.work(day, **work) == []
     assert line.state["status"] == "grounded"
 
 
-def test_ending_it_by_review_needs_a_note(line):
+def test_closing_the_grounding_by_review_needs_a_note(line):
     assert line.review(2, line.grounding, "close") == []
     assert "needs a note" in line.refusals[0]
     (closed,) = line.review(3, line.grounding, "dismiss", note="sensor wire chafed")
@@ -76,13 +78,13 @@ def test_ending_it_by_review_needs_a_note(line):
     )
 
 
-def test_it_cannot_be_deferred_and_acknowledging_leaves_the_asset_grounded(line):
+def test_a_grounding_cannot_be_deferred_and_acknowledging_leaves_the_asset_grounded(line):
     assert line.review(2, line.grounding, "defer", until=at(9)) == []
     assert gist(line.review(2, line.grounding, "acknowledge")) == [("critical-fault", "acknowledged")]
     assert line.state["status"] == "grounded"
 
 
-def test_voiding_its_report_does_not_end_it(line):
+def test_voiding_the_report_does_not_close_the_grounding(line):
     assert line.void(2, line.last.key) == []
     assert "(voided)" in line.standing[0].evidence[0].text
 
@@ -99,9 +101,9 @@ def test_each_item_is_grounded_and_repaired_for_itself(line):
 
 
 def test_a_report_after_the_repair_grounds_again_in_any_order_of_arrival():
-    story = [reading(1, "fault", code="72-30"), reading(3, "fault", code="72-30")]
-    story.append(reading(2, "maintenance", action="repaired", code="72-30", by="Ana"))
-    for arrivals in permutations(story):
+    history = [reading(1, "fault", code="72-30"), reading(3, "fault", code="72-30")]
+    history.append(reading(2, "maintenance", action="repaired", code="72-30", by="Ana"))
+    for arrivals in permutations(history):
         with Replay(fleet_of(FLEET)) as replay:
             replay.feed(list(arrivals))
             grounding, failed_fix = replay.standing
@@ -110,7 +112,7 @@ def test_a_report_after_the_repair_grounds_again_in_any_order_of_arrival():
             assert (failed_fix.rule, failed_fix.under) == ("failed-fix", grounding.id)
 
 
-def test_a_report_with_the_very_time_of_the_repair_grounds_again(line):
+def test_a_report_at_the_same_time_as_the_repair_grounds_again(line):
     line.work(2, code="72-30", by="Ana")
     assert gist(line.fault(2, "72-30", item="engine-1")) == [("critical-fault", "open")]
 
@@ -124,7 +126,7 @@ def test_a_repair_dated_ahead_of_the_clock_waits_until_then(line):
 
 def test_a_report_from_the_future_grounds_at_once_and_a_review_ends_it_for_good():
     line = Timeline(FLEET)
-    told = {decision.rule: decision for decision in line.fault(400, "72-30", arrives=0)}
-    assert told.keys() == {"critical-fault", "clock-ahead"}
-    assert gist(line.review(1, told["critical-fault"], "close", note="mended", arrives=1)) == CLOSED
+    announced = {decision.rule: decision for decision in line.fault(400, "72-30", arrives=0)}
+    assert announced.keys() == {"critical-fault", "clock-ahead"}
+    assert gist(line.review(1, announced["critical-fault"], "close", note="mended", arrives=1)) == CLOSED
     assert gist(line.tick(500)) == [("clock-ahead", "closed")]

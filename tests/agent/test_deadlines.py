@@ -1,4 +1,4 @@
-"""What a scenario cannot say of deadlines and serial numbers: arrival order, voids, restarts and the list."""
+"""Deadlines and serial numbers, where a scenario is not enough: arrival order, voids, restarts and what falls due."""
 
 import random
 
@@ -19,7 +19,7 @@ assets.B.tasks.wash.days = 50
 DEFERRAL = {"code": "21-51", "reference": "21-1", "category": "B"}
 
 
-def story():
+def history():
     """Disk S1 uses 200 + 600 + 190 hours, valve V1 comes off three times, and one of two deferrals is repaired."""
     work = [
         (0, "A", "installed", {"item": "disk-1", "serial": "S1", "hours": 200}),
@@ -46,13 +46,13 @@ def story():
 OPEN = [("A", "mel-expired", at(84)), ("B", "life-limit-due", at(91)), ("B", "task-due", at(95))]
 
 
-def effects(decisions):
+def due_times(decisions):
     return sorted((d.asset, d.rule, d.due and d.due.time) for d in decisions)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_order_of_arrival_and_any_crash_end_in_the_same_forecasts_and_rogues(seed):
-    chance, records = random.Random(seed), story()
+    chance, records = random.Random(seed), history()
     chance.shuffle(records)
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, fleet_of(FLEET), influx=False)
@@ -61,13 +61,15 @@ def test_any_order_of_arrival_and_any_crash_end_in_the_same_forecasts_and_rogues
             if chance.random() < 0.15:
                 pipeline = Pipeline.resume(journal)
         pipeline.ingest(pipeline.ticks(at(90.6)), at(90.6))
-        assert effects(journal.decisions()) == [*OPEN, ("fleet", "rogue-unit", None)]
+        assert due_times(journal.decisions()) == [*OPEN, ("fleet", "rogue-unit", None)]
 
 
 def test_a_history_in_order_announces_nothing_that_it_takes_back_at_once():
     with Replay(fleet_of(FLEET)) as replay:
-        told = list(replay.run(reading(day, kind, asset=a, **fields) for day, a, kind, fields in story()))
-    assert {decision.rule for decision in told if decision.time < at(5)} == {"task-unknown"}
+        announced = list(
+            replay.run(reading(day, kind, asset=a, **fields) for day, a, kind, fields in history())
+        )
+    assert {decision.rule for decision in announced if decision.time < at(5)} == {"task-unknown"}
 
 
 def test_a_deadline_grounds_at_its_own_time():
@@ -101,7 +103,7 @@ def test_voiding_a_deferral_makes_way_for_an_approved_extension():
     timeline.void(1, timeline.last.key)
     timeline.work(1, "deferred", **DEFERRAL | {"category": "A", "until": at(7)})
     timeline.tick(4.5)
-    assert effects(timeline.standing) == [(ASSET, "mel-deferral", at(7))]
+    assert due_times(timeline.standing) == [(ASSET, "mel-deferral", at(7))]
 
 
 def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
@@ -110,7 +112,7 @@ def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
     mistake = timeline.last.key
     timeline.work(1, "removed", asset="A", item="hose-1")
     timeline.work(2, "installed", item="hose-1", serial="H1", days=9)
-    assert (ASSET, "life-limit-due", at(5)) in effects(timeline.standing)
+    assert (ASSET, "life-limit-due", at(5)) in due_times(timeline.standing)
     timeline.send(3, "void", asset="A", reading=mistake, by="Ana")
     assert ASSET not in {decision.asset for decision in timeline.standing}
 
@@ -118,10 +120,10 @@ def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
 def test_a_changed_fleet_file_finds_the_life_that_a_unit_brought_along():
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, fleet_of(""), influx=False)
-        pipeline.ingest([reading(d, kind, asset=a, **more) for d, a, kind, more in story()], at(90.5))
+        pipeline.ingest([reading(d, kind, asset=a, **more) for d, a, kind, more in history()], at(90.5))
         pipeline.close()
         Pipeline(journal, fleet_of(FLEET), influx=False)
-        assert set(OPEN) <= set(effects(journal.decisions()))
+        assert set(OPEN) <= set(due_times(journal.decisions()))
 
 
 def test_what_falls_due_is_listed_soonest_first_before_it_is_a_decision():

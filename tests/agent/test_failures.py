@@ -1,6 +1,9 @@
+"""A monitor or a rule that raises an error is reported, and the others go on."""
+
 from hangard.agent.monitors.wear.monitor import WearMonitor
 from hangard.rules.engine.base import Knowledge
-from hangard.rules.engine.engine import BUILT_IN, Engine
+from hangard.rules.engine.catalogue import BUILT_IN
+from hangard.rules.engine.engine import Engine
 from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
 from hangard.rules.knowledge_base.faults import Repetition
 from tests.timeline import Timeline, gist
@@ -11,7 +14,7 @@ parts.pad.wear.depth = { limit = 2, line = { start = 10, rate = -0.1, scatter = 
 """
 
 
-def test_a_model_that_fails_is_reported_closes_nothing_and_recovers(monkeypatch):
+def test_a_monitor_that_fails_is_reported_closes_nothing_and_recovers(monkeypatch):
     line = Timeline(FLEET)
     line.measure(0, 2.9)
     with monkeypatch.context() as patch:

@@ -11,7 +11,7 @@ from hangard.model.fleet import Fleet
 from tests.timeline import Timeline, at, fleet_of, reading
 
 FLEET = fleet_of('faults.causes = [{ code = "24", codes = ["34"] }, { code = "34", codes = ["22", "24"] }]')
-STORIES = {
+HISTORIES = {
     "failed-fix": [
         reading(0, "fault", code="36", item="valve"),
         reading(1, "maintenance", action="replaced", item="valve"),
@@ -35,32 +35,32 @@ STORIES = {
 }
 
 
-def effects(arrivals):
+def announced_and_open(arrivals):
     with Replay(FLEET) as replay:
-        told = replay.feed(arrivals)
-        return told, {(d.rule, d.findings[0].subject, bool(d.under)) for d in replay.standing}
+        announced = replay.feed(arrivals)
+        return announced, {(d.rule, d.findings[0].subject, bool(d.under)) for d in replay.standing}
 
 
-@pytest.mark.parametrize("rule", STORIES)
-def test_one_cause_is_told_once_and_any_order_ends_alike(rule):
-    story, chance = STORIES[rule], random.Random(0)
-    told, standing = effects(story)
-    assert [decision.rule for decision in told] == [rule]
-    assert [name for name, _, under in standing if not under] == [rule]
-    assert "repetitive-fault" in {name for name, _, _ in standing}
+@pytest.mark.parametrize("rule", HISTORIES)
+def test_one_cause_is_announced_once_and_any_order_leaves_the_same_decisions(rule):
+    history, chance = HISTORIES[rule], random.Random(0)
+    announced, left_open = announced_and_open(history)
+    assert [decision.rule for decision in announced] == [rule]
+    assert [name for name, _, under in left_open if not under] == [rule]
+    assert "repetitive-fault" in {name for name, _, _ in left_open}
     for _ in range(8):
-        found = effects(chance.sample(story, len(story)))[1]
-        assert {each[:2] for each in found} == {each[:2] for each in standing}
+        found = announced_and_open(chance.sample(history, len(history)))[1]
+        assert {each[:2] for each in found} == {each[:2] for each in left_open}
         assert [name for name, _, under in found if not under] == [rule]
 
 
-def test_the_repair_of_a_reporter_answers_its_reports_though_they_arrive_after_it():
+def test_the_repair_of_a_reporter_resolves_its_reports_though_they_arrive_after_it():
     repair = reading(5, "maintenance", action="repaired", item="display")
-    story = STORIES["suspect-reporter"]
-    assert effects([*story, repair])[1] == effects([repair, *story])[1] == set()
+    history = HISTORIES["suspect-reporter"]
+    assert announced_and_open([*history, repair])[1] == announced_and_open([repair, *history])[1] == set()
 
 
-def history():
+def past_fixes():
     """The valve held twice and is a day old on a third asset. The sensor failed."""
     for asset, day, item in [("A", 0, "valve"), ("B", 10, "valve"), ("C", 20, "sensor"), ("D", 99, "valve")]:
         yield reading(day, "fault", asset=asset, code="36-11")
@@ -73,13 +73,13 @@ RECORD = "replaced valve, held 2 of 2 with 1 more too recent to tell; replaced s
 
 def test_the_first_announcement_has_the_files_text_as_written_and_the_fleets_fixes():
     line = Timeline('[faults.advice]\n"36-*" = "See TSM {code} \\\\1."\n"21-*" = "Not this."')
-    line.replay.feed(list(history()))
+    line.replay.feed(list(past_fixes()))
     (decision,) = line.faults(100, 101, 102)
     assert decision.advice.endswith(f"See TSM {{code}} \\1. Past fixes of 36-11 in the fleet: {RECORD}")
 
 
 def test_a_voided_fix_leaves_the_record():
-    line, entries = Timeline(), list(history())
+    line, entries = Timeline(), list(past_fixes())
     line.replay.feed(entries)
     line.send(100, "void", asset="C", reading=entries[5].key, by="Ana")
     (decision,) = line.faults(100, 101, 102)
@@ -90,7 +90,7 @@ def test_a_voided_fix_leaves_the_record():
 def test_the_record_of_fixes_survives_a_restart():
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, Fleet(), influx=False)
-        pipeline.ingest(list(history()), at(100))
+        pipeline.ingest(list(past_fixes()), at(100))
         pipeline.close()
         Pipeline.resume(journal).ingest(
             [reading(day, "fault", code="3611") for day in (100, 101, 102)], at(102)
@@ -113,5 +113,5 @@ def ordinary_year(asset, chance):
 def test_a_year_of_ordinary_noise_raises_under_one_decision_an_asset_in_four_months():
     chance, assets = random.Random(0), 8
     with Replay(Fleet()) as replay:
-        told = list(replay.run(entry for n in range(assets) for entry in ordinary_year(f"A{n}", chance)))
-    assert len({decision.id for decision in told}) < assets * 3
+        announced = list(replay.run(entry for n in range(assets) for entry in ordinary_year(f"A{n}", chance)))
+    assert len({decision.id for decision in announced}) < assets * 3

@@ -85,12 +85,16 @@ def test_any_windows_in_any_order_of_arrival_give_the_brute_force_set(seed):
 
 
 @pytest.mark.parametrize("days", [(0, 1, 2, 3, 4), (0, 0, 0, 0, 0)])
-def test_subscribers_hear_once_of_overlapping_windows_and_one_dismissal_ends_them(days):
+def test_overlapping_windows_are_announced_once_and_one_dismissal_ends_them(days):
     line = Timeline('faults.repetitive = [{}, { by = "chapter", count = 4 }, { by = "item", count = 5 }]')
-    told = [each for place, day in enumerate(days) for each in line.fault(day, item="valve", id=str(place))]
-    assert [decision.id for decision in line.standing if not decision.under] == [each.id for each in told]
-    assert len(told) == 1
-    assert len(line.review(5, told[0], "dismiss")) == 1
+    announced = [
+        each for number, day in enumerate(days) for each in line.fault(day, item="valve", id=str(number))
+    ]
+    assert [decision.id for decision in line.standing if not decision.under] == [
+        each.id for each in announced
+    ]
+    assert len(announced) == 1
+    assert len(line.review(5, announced[0], "dismiss")) == 1
     assert line.standing == []
 
 
@@ -105,8 +109,8 @@ def test_subscribers_hear_once_of_overlapping_windows_and_one_dismissal_ends_the
 def test_real_logs_give_the_known_figures(log, setting, pairs):
     fleet = fleet_of(f"[faults.repetitive]\n{setting}")
     with Replay(fleet) as replay:
-        told = list(replay.run(read_readings(shared(f"data/faults/{log}"), Decoder(fleet))))
-    assert [decision.rule for decision in told] == ["repetitive-fault"] * pairs
+        announced = list(replay.run(read_readings(shared(f"data/faults/{log}"), Decoder(fleet))))
+    assert [decision.rule for decision in announced] == ["repetitive-fault"] * pairs
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def repair(day, **fields):
     return reading(day, "maintenance", action="repaired", **fields)
 
 
-def standing(arrivals):
+def open_after(arrivals):
     with Replay(fleet_of("")) as replay:
         replay.feed(list(arrivals))
         return sorted((decision.rule, decision.code) for decision in replay.standing)
@@ -28,31 +28,33 @@ def standing(arrivals):
 
 @pytest.mark.parametrize(("item", "expected"), [("b", [("repetitive-fault", "36")]), ("a", [])])
 def test_a_late_report_on_another_item_shows_that_the_repair_was_not_enough(item, expected):
-    story = [fault(0, "a"), fault(1, "a"), fault(2, "a"), fault(3, item), repair(4, item="a")]
-    assert all(standing(order) == expected for order in list(permutations(story))[::7])
+    history = [fault(0, "a"), fault(1, "a"), fault(2, "a"), fault(3, item), repair(4, item="a")]
+    assert all(open_after(order) == expected for order in list(permutations(history))[::7])
 
 
 def test_a_repetition_that_outgrows_the_repaired_suspect_comes_back():
     accusations = [fault(day, "a", reporter=f"unit-{day}") for day in range(3)]
-    others, mended = [fault(day, "b") for day in (3, 4, 5)], repair(6, item="a")
-    assert standing([*accusations, mended, *others[:2]]) == []
-    assert standing([*accusations, mended, *others]) == [("repetitive-fault", "36")]
+    others, repaired_a = [fault(day, "b") for day in (3, 4, 5)], repair(6, item="a")
+    assert open_after([*accusations, repaired_a, *others[:2]]) == []
+    assert open_after([*accusations, repaired_a, *others]) == [("repetitive-fault", "36")]
 
 
 def test_reports_after_a_repair_that_is_recorded_late_count_towards_the_next():
     first = [fault(day) for day in (0, 1, 2)]
     rest = [fault(11), fault(12), repair(12.5, code="36"), fault(13)]
-    assert standing([*first, *rest, repair(3, code="36")]) == standing([*first, repair(3, code="36"), *rest])
+    assert open_after([*first, *rest, repair(3, code="36")]) == open_after(
+        [*first, repair(3, code="36"), *rest]
+    )
 
 
 def test_the_repair_of_one_fault_that_came_back_leaves_the_other_open():
-    story = [fault(0, "a", "34"), fault(0, "a"), repair(1, item="a"), fault(2, "a", "34"), fault(2.1, "a")]
-    assert standing([*story, repair(3, code="34")]) == [("failed-fix", "36")]
+    history = [fault(0, "a", "34"), fault(0, "a"), repair(1, item="a"), fault(2, "a", "34"), fault(2.1, "a")]
+    assert open_after([*history, repair(3, code="34")]) == [("failed-fix", "36")]
 
 
 def test_a_late_report_can_show_that_a_fix_was_for_another_item():
-    assert standing([repair(1, code="36"), fault(2, "a")]) == [("failed-fix", "36")]
-    assert standing([repair(1, code="36"), fault(2, "a"), fault(0, "b")]) == []
+    assert open_after([repair(1, code="36"), fault(2, "a")]) == [("failed-fix", "36")]
+    assert open_after([repair(1, code="36"), fault(2, "a"), fault(0, "b")]) == []
 
 
 def test_a_repair_that_names_only_the_decision_is_a_fix():
@@ -73,8 +75,8 @@ def disk_moved_without_paperwork():
     for day in range(0, 111, 10):
         line.send(day, "usage", asset="A", hours=10 * day)
     line.send(110, "usage", asset="B", hours=0)
-    told = line.work(110, "installed", asset="B", item="disk", serial="S1")
-    assert [decision.rule for decision in told if decision.asset == "B"] == ["life-limit-due"]
+    announced = line.work(110, "installed", asset="B", item="disk", serial="S1")
+    assert [decision.rule for decision in announced if decision.asset == "B"] == ["life-limit-due"]
     return line
 
 
@@ -86,8 +88,8 @@ def test_a_removal_that_is_recorded_after_the_next_fitting_grounds_nothing():
 
 
 def test_a_removal_that_never_comes_grounds_after_three_days():
-    told = disk_moved_without_paperwork().tick(114)
-    assert [(d.rule, d.time) for d in told if d.critical] == [("life-limit", at(113))]
+    announced = disk_moved_without_paperwork().tick(114)
+    assert [(d.rule, d.time) for d in announced if d.critical] == [("life-limit", at(113))]
 
 
 def year(asset, arrives):
@@ -100,14 +102,14 @@ def year(asset, arrives):
         yield reading(day + 2, action="repaired", code="21", **work)
 
 
-def test_a_year_of_old_records_is_judged_when_it_is_all_there():
+def test_a_year_of_old_records_is_evaluated_when_it_is_all_there():
     line = Timeline("parts.hose.life.days = 100\nassets.A.tasks.wash.days = 60")
     line.tick(365)
-    told = line.replay.feed(list(year("A", 365)))
-    told += line.work(
+    announced = line.replay.feed(list(year("A", 365)))
+    announced += line.work(
         363, "deferred", asset="A", code="24", reference="1", category="A", until=at(364), arrives=365
     )
-    assert gist(told + line.tick(365 + 6 * SECOND)) == [("mel-expired", "open")]
+    assert gist(announced + line.tick(365 + 6 * SECOND)) == [("mel-expired", "open")]
 
 
 def test_a_sender_that_is_always_behind_puts_a_grounding_off_for_five_minutes_at_most():
@@ -119,7 +121,9 @@ def test_a_sender_that_is_always_behind_puts_a_grounding_off_for_five_minutes_at
     assert line.rules == ["life-limit"]
 
 
-def test_an_export_that_ends_in_an_upload_is_judged_all_the_same():
+def test_an_export_that_ends_in_a_backfill_is_evaluated_all_the_same():
     with Replay(fleet_of(DISK)) as replay:
-        told = replay.run([reading(0, "maintenance", action="installed", item="disk", hours=1001, arrives=9)])
-        assert gist(told) == [("life-limit", "open")]
+        announced = replay.run(
+            [reading(0, "maintenance", action="installed", item="disk", hours=1001, arrives=9)]
+        )
+        assert gist(announced) == [("life-limit", "open")]

@@ -14,16 +14,16 @@ def own(*when):
     return f"{PAD}\nrules.own = {{ when = [{', '.join(when)}], {words} }}"
 
 
-def test_it_takes_in_no_built_in_decision_and_closes_none():
+def test_a_users_decision_is_no_parent_of_a_built_in_one_and_closes_none():
     line = Timeline(own('{ kind = "wear" }', '{ kind = "report" }'))
     line.fault(0)
-    told = {decision.rule: decision for decision in line.measure(1, 2.2)}
-    assert told.keys() == {"own", "wear-critical"}
-    assert gist(line.review(2, told["own"], "close")) == [("own", "closed")]
+    announced = {decision.rule: decision for decision in line.measure(1, 2.2)}
+    assert announced.keys() == {"own", "wear-critical"}
+    assert gist(line.review(2, announced["own"], "close")) == [("own", "closed")]
     assert line.rules == ["wear-critical"]
 
 
-def test_dismissing_it_does_not_start_the_count_of_a_fault_afresh():
+def test_dismissing_a_users_decision_does_not_start_the_count_of_a_fault_afresh():
     line = Timeline(own('{ kind = "repetition" }'))
     (decision,) = line.faults(0, 1)
     line.review(1.5, decision, "dismiss")

@@ -1,4 +1,4 @@
-"""Redundant systems: against a count by hand, in any order of arrival, and across restarts."""
+"""Redundant systems: against a separate count of members, in any order of arrival, and across restarts."""
 
 import random
 
@@ -21,7 +21,7 @@ def system(needed):
     return f"systems.power = {{ members = {MEMBERS}, needed = {needed} }}"
 
 
-def story(chance, steps=10):
+def random_history(chance, steps=10):
     """Records with signed work, and the members that they leave failed."""
     records, faulty, removed = [], set(), set()
     for day in range(steps):
@@ -41,7 +41,7 @@ def story(chance, steps=10):
     return records, faulty | removed
 
 
-def called_for(failed, needed):
+def expected_rules(failed, needed):
     working = len(MEMBERS) - len(failed)
     return {
         rule
@@ -51,15 +51,15 @@ def called_for(failed, needed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_what_stands_follows_from_the_records_in_any_order(seed):
+def test_the_open_decisions_follow_from_the_records_in_any_order(seed):
     chance = random.Random(seed)
-    needed, (records, failed) = chance.choice([1, 2]), story(chance)
+    needed, (records, failed) = chance.choice([1, 2]), random_history(chance)
     for _ in range(3):
         with Replay(fleet_of(system(needed))) as replay:
             for record in records:
                 replay.feed([record])
             replay.tick(at(30))
-            assert {d.rule for d in replay.standing} & {*RULES, "analysis-failed"} == called_for(
+            assert {d.rule for d in replay.standing} & {*RULES, "analysis-failed"} == expected_rules(
                 failed, needed
             )
         chance.shuffle(records)
@@ -68,15 +68,15 @@ def test_what_stands_follows_from_the_records_in_any_order(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_restarts_change_no_announcement(seed):
     chance, fleet = random.Random(seed), fleet_of(system(2))
-    records, _ = story(chance, 30)
+    records, _ = random_history(chance, 30)
     records.sort(key=lambda record: record.time.timestamp() + chance.uniform(0, 3 * 86_400))
-    with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady = Pipeline(calm, fleet, influx=False)
+    with Journal.scratch() as uninterrupted, Journal.scratch() as restarted:
+        steady = Pipeline(uninterrupted, fleet, influx=False)
         for record in records:
-            for pipeline in (steady, Pipeline(shaken, fleet, influx=False)):
+            for pipeline in (steady, Pipeline(restarted, fleet, influx=False)):
                 pipeline.ingest([record], record.time)
-        assert {decision.rule for decision in announcements(calm)} >= RULES
-        assert announcements(shaken) == announcements(calm)
+        assert {decision.rule for decision in announcements(uninterrupted)} >= RULES
+        assert announcements(restarted) == announcements(uninterrupted)
 
 
 def test_the_grounding_cites_each_failure_and_is_closed_by_the_repair():
@@ -84,12 +84,12 @@ def test_the_grounding_cites_each_failure_and_is_closed_by_the_repair():
     timeline.fault(0, "24-10", item="a")
     (grounding,) = timeline.work(1, "removed", item="b")
     assert [citation.text for citation in grounding.evidence] == ["fault 24-10 on a", "removed b"]
-    told = timeline.work(2, "replaced", item="a", by="Ana")
-    (closed,) = (decision for decision in told if decision.id == grounding.id)
+    announced = timeline.work(2, "replaced", item="a", by="Ana")
+    (closed,) = (decision for decision in announced if decision.id == grounding.id)
     assert (closed.state, closed.history[-1].event, closed.history[-1].by) == ("closed", "repair", "Ana")
 
 
-def test_a_system_is_judged_on_old_records_when_declared_and_stays_grounded_when_dropped():
+def test_a_system_is_evaluated_on_old_records_when_declared_and_stays_grounded_when_dropped():
     with Journal.scratch() as journal:
         faults = [reading(0, "fault", code="24", item=item) for item in "ab"]
         Pipeline(journal, Fleet(), influx=False).ingest(faults, at(0))

@@ -1,3 +1,5 @@
+"""Repetitive faults under the default window of three reports in five days."""
+
 import csv
 import random
 from collections import defaultdict
@@ -27,9 +29,9 @@ def test_the_third_report_in_five_days_asks_for_troubleshooting():
     assert line.state["status"] == "restricted"
 
 
-@pytest.mark.parametrize(("third", "told"), [(5, OPENED), (5 + 1 / 86400, [])])
-def test_first_to_third_is_at_most_120_hours(third, told):
-    assert gist(Timeline().faults(0, 1, third)) == told
+@pytest.mark.parametrize(("third", "announced"), [(5, OPENED), (5 + 1 / 86400, [])])
+def test_first_to_third_is_at_most_120_hours(third, announced):
+    assert gist(Timeline().faults(0, 1, third)) == announced
 
 
 def test_a_late_report_counts_where_its_time_puts_it():
@@ -38,7 +40,7 @@ def test_a_late_report_counts_where_its_time_puts_it():
     assert gist(line.fault(2)) == OPENED
 
 
-def test_distinct_reports_count_even_if_they_share_a_time_and_repeats_do_not():
+def test_distinct_reports_count_even_if_they_share_a_time_and_duplicates_do_not():
     line = Timeline()
     assert line.faults(0, 0, 0, id="a") + line.fault(0, id="b") == []
     assert gist(line.fault(0, id="b", text="the id used again")) == OPENED
@@ -56,7 +58,7 @@ def test_count_and_window_are_settings():
     assert gist(line.fault(15)) == OPENED
 
 
-def test_further_reports_join_as_evidence_and_nobody_is_told_again():
+def test_further_reports_join_as_evidence_and_are_not_announced():
     line = Timeline()
     line.faults(0, 1, 2)
     assert line.faults(3, 40) == []
@@ -65,7 +67,7 @@ def test_further_reports_join_as_evidence_and_nobody_is_told_again():
     assert "5 times" in decision.summary
 
 
-def test_time_alone_never_ends_it():
+def test_time_alone_never_closes_the_decision():
     line = Timeline()
     line.faults(0, 1, 2)
     assert line.tick(1000) == []
@@ -90,7 +92,7 @@ def test_a_repair_before_the_third_report_does_not_reset_the_count():
     assert line.rules == ["failed-fix", "repetitive-fault"]
 
 
-def test_voiding_a_report_that_it_rests_on_withdraws_it():
+def test_voiding_a_cited_report_withdraws_the_decision():
     line = Timeline()
     line.faults(0, 1, 2)
     assert gist(line.void(3, line.last.key)) == CLOSED
@@ -135,14 +137,14 @@ def test_real_logs_give_the_brute_force_set_also_shuffled_and_doubled(log, pairs
     readings = list(read_readings(path, Decoder(Fleet())))
     jumbled = random.Random(0).sample(readings * 2, 2 * len(readings))
     with Replay(Fleet()) as clean, Replay(Fleet()) as from_file, Replay(Fleet()) as live:
-        told = list(clean.run(readings))
-        assert list(from_file.run(jumbled)) == told
-        assert sorted(d.id for d in live.feed(jumbled)) == sorted(d.id for d in told)
-    assert sorted((decision.asset, decision.code) for decision in told) == sorted(expected)
-    assert len(told) == pairs
+        announced = list(clean.run(readings))
+        assert list(from_file.run(jumbled)) == announced
+        assert sorted(d.id for d in live.feed(jumbled)) == sorted(d.id for d in announced)
+    assert sorted((decision.asset, decision.code) for decision in announced) == sorted(expected)
+    assert len(announced) == pairs
 
 
-def test_the_rules_rest_while_an_assets_findings_stay_the_same_however_large_the_fleet(monkeypatch):
+def test_the_rules_do_not_run_while_an_assets_findings_stay_the_same_however_large_the_fleet(monkeypatch):
     line, fleet, runs = Timeline(), range(300), []
     for day in (0, 1, 2):
         for n in fleet:

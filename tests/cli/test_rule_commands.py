@@ -30,7 +30,7 @@ def test_the_example_scenarios_pass():
     assert [record["passed"] for record in records("test", EXAMPLES / "scenarios.toml")] == [True] * 4
 
 
-def test_a_failure_names_its_place_what_was_expected_and_what_stood(tmp_path):
+def test_a_failure_names_its_place_what_was_expected_and_what_was_open(tmp_path):
     path = scenario(tmp_path, '{ day = 0, expect = [] }, { day = 1, code = "72-1", expect = ["drift"] }')
     lines = [" ".join(line.split()) for line in hangard("test", path, code=1).stdout.splitlines()]
     assert lines[:2] == [f"FAILED {path}: A story: step 2", "expected: drift"]
@@ -140,7 +140,7 @@ def test_backtest_takes_the_readings_and_the_old_fleet_from_a_journal(tmp_path):
     assert "either" in hangard("backtest", "--against", OWN, code=2).stderr
 
 
-def test_a_restart_keeps_the_rules_and_what_was_reported_lately(tmp_path):
+def test_a_restart_keeps_the_rules_and_what_was_reported_recently(tmp_path):
     first, second = (reading(0, "fault", code="73-11", item=item) for item in ("engine-1", "engine-2"))
     with Journal.open(tmp_path, create=True) as journal:
         pipeline = Pipeline(journal, load_fleet(OWN), influx=False)

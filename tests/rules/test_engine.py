@@ -161,7 +161,7 @@ def test_chained_rules_never_fire_an_activation_that_was_cancelled(seed):
         assert sorted(fired) == sorted(known - given)
 
 
-def test_importing_experta_leaves_no_trace():
+def test_importing_experta_leaves_collections_unchanged():
     assert not hasattr(collections, "Mapping")
 
 

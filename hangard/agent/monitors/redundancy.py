@@ -1,4 +1,4 @@
-"""Counts the working members of a redundant system."""
+"""The monitor of redundant systems."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -10,7 +10,7 @@ from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.decisions.ledger import REOPEN_DELAY
 from hangard.agent.logbook.members import Condition, Entry, Failed, answers, bears_on, condition, is_down
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.faults.reports import cite, listing, merged
+from hangard.agent.monitors.faults.reports import cite_entries, merged, name_list
 from hangard.agent.monitors.schedule.countdown import reraise_after_closure
 from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Reading
@@ -19,7 +19,11 @@ from hangard.model.text.times import MICROSECOND
 
 
 class RedundancyMonitor(Monitor, tag="systemmonitor"):
-    """No review restores a member, so closing a decision only puts it off."""
+    """Counts the working members of one redundant system.
+
+    It finds a `redundancy` if any member has failed, and a `breakdown` if too few are left. A review restores no
+    member, so a decision that a reviewer closes opens again.
+    """
 
     follows = (Fault, Maintenance)
     per_unit = False
@@ -39,27 +43,30 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
         if (system := context.fleet.systems_of(context.asset).get(name)) is None:
             yield Finding(subject=self.subject, level=SOUND, text=f"{name} is no longer declared")
             return
-        now = condition(system, context.logbook, context.fleet.faults)
-        if now.failed:
-            yield reraise_after_closure(self._count(system, now.failed, context), context)
+        state = condition(system, context.logbook, context.fleet.faults)
+        if state.failed:
+            yield reraise_after_closure(self._reduced(system, state.failed, context), context)
         else:
             yield Finding(
                 subject=self.subject, level=SOUND, text=f"no member of {name} has a failure on record"
             )
-        if is_down(system, now.failed):
-            yield self._renewed(self._breakdown(system, now.failed, context), context)
-        elif past := self._unreleased(system, now, context):
+        if is_down(system, state.failed):
+            yield self._reraised(self._breakdown(system, state.failed, context), context)
+        elif past := self._unreleased(system, state, context):
             yield past
 
     @property
-    def _grounding(self) -> Subject:
+    def _breakdown_subject(self) -> Subject:
         return self.subject._replace(kind="breakdown")
 
-    def _count(self, system: System, failed: Failed, context: AssetContext) -> Finding:
-        """It names the member that failed last, which is what a repair that gives only the decision is for."""
+    def _reduced(self, system: System, failed: Failed, context: AssetContext) -> Finding:
+        """The finding that members have failed.
+
+        It names the member that failed last, so a repair that names only the decision restores that member.
+        """
         members, working = len(system.members), len(system.members) - len(failed)
         last = max((entries[0] for entries in failed.values()), key=lambda entry: (entry.time, entry.key))
-        lost = listing(f"{member} ({_cause(failed[member][0])})" for member in sorted(failed))
+        lost = name_list(f"{member} ({_describe_failure(failed[member][0])})" for member in sorted(failed))
         return Finding(
             subject=self.subject,
             level="reduced",
@@ -69,57 +76,74 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
             code=last.code,
             parameter=self.subject.name,
             attributes={"members": members, "working": working, "needed": system.needed},
-            evidence=cite(merged(chain(*failed.values())), context),
+            evidence=cite_entries(merged(chain(*failed.values())), context),
             since=last.effective_time,
         )
 
     def _breakdown(self, system: System, failed: Failed, context: AssetContext) -> Finding:
-        count = self._count(system, failed, context)
+        reduced = self._reduced(system, failed, context)
         return replace(
-            count, subject=self._grounding, level="failed", attributes={**count.attributes, "grounds": True}
+            reduced,
+            subject=self._breakdown_subject,
+            level="failed",
+            attributes={**reduced.attributes, "grounds": True},
         )
 
-    def _renewed(self, finding: Finding, context: AssetContext) -> Finding:
-        """A review holds for the respite. A further failure, or a repair that left too few members, gives none."""
-        cut = context.resolved_through(self._grounding)
-        if self._repaired(context) or (finding.latest or MIN_TIME) > cut:
-            return _after(cut, finding)
+    def _reraised(self, finding: Finding, context: AssetContext) -> Finding:
+        """A breakdown, dated so that it grounds again after its decision was closed.
+
+        After a review, that takes 24 hours. After a further failure, or a repair that left too few members, it is
+        at once.
+        """
+        resolved = context.resolved_through(self._breakdown_subject)
+        if self._closing_repair_time(context) or (finding.latest or MIN_TIME) > resolved:
+            return _dated_after(resolved, finding)
         return reraise_after_closure(finding, context)
 
-    def _repaired(self, context: AssetContext) -> datetime | None:
-        """When the last grounding ended, if that was by a repair and not by a review."""
-        cut = context.resolved_through(self._grounding)
-        work_done = context.logbook.work_after(cut)
-        return next((work.time for work in work_done if work.mends and work.time == cut + MICROSECOND), None)
+    def _closing_repair_time(self, context: AssetContext) -> datetime | None:
+        """The time of the repair that closed the last grounding. None if a review closed it."""
+        resolved = context.resolved_through(self._breakdown_subject)
+        work_done = context.logbook.work_after(resolved)
+        return next(
+            (work.time for work in work_done if work.mends and work.time == resolved + MICROSECOND), None
+        )
 
-    def _unreleased(self, system: System, now: Condition, context: AssetContext) -> Finding | None:
-        """A breakdown that is over, or that later records disprove, but whose grounding has not ended."""
-        cut = context.resolved_through(self._grounding)
-        if now.recovered:
-            past = self._breakdown(system, now.breakdown, context)
-            if (past.latest or MIN_TIME) > cut or now.recovered > (
-                self._repaired(context) or cut + REOPEN_DELAY
-            ):
-                return _awaiting_release(_after(cut, past), now.failures, now.recovered, context)
-        standing = (f for f in self.found if f.subject == self._grounding and (f.since or MIN_TIME) > cut)
-        return next((_awaiting_release(past, now.failures, MIN_TIME, context) for past in standing), None)
+    def _unreleased(self, system: System, state: Condition, context: AssetContext) -> Finding | None:
+        """A breakdown that is over, or that later records disprove, but whose grounding is not yet closed."""
+        resolved = context.resolved_through(self._breakdown_subject)
+        if state.recovered:
+            past = self._breakdown(system, state.breakdown, context)
+            # A closure covers a breakdown that ended by its repair, or within 24 hours of its review.
+            covered_until = self._closing_repair_time(context) or resolved + REOPEN_DELAY
+            if (past.latest or MIN_TIME) > resolved or state.recovered > covered_until:
+                return _awaiting_release(
+                    _dated_after(resolved, past), state.failures, state.recovered, context
+                )
+        still_open = (
+            f for f in self.found if f.subject == self._breakdown_subject and (f.since or MIN_TIME) > resolved
+        )
+        return next((_awaiting_release(past, state.failures, MIN_TIME, context) for past in still_open), None)
 
 
-def _after(cut: datetime, finding: Finding) -> Finding:
-    """A grounding stands for just as long as its `since` is later than the cut."""
-    return replace(finding, since=max(cut + MICROSECOND, finding.since or cut))
+def _dated_after(resolved: datetime, finding: Finding) -> Finding:
+    """The finding, with a `since` after the last closure. Only such a finding opens a grounding."""
+    return replace(finding, since=max(resolved + MICROSECOND, finding.since or resolved))
 
 
 def _awaiting_release(
     past: Finding, failures: list[Entry], recovered: datetime, context: AssetContext
 ) -> Finding:
-    """It takes the names of the repair that brought the system back, so that the ledger ends it by that one."""
+    """The finding of a past breakdown, on a system that has enough members again.
+
+    It gets the item and code of the signed repair that restored the system, so that the ledger closes the grounding
+    by that repair. If there is no such repair, it names nothing and waits for a review.
+    """
     keys = {citation.key for citation in past.evidence}
     cited = [entry for entry in failures if entry.key in keys]
     work_done = map(context.logbook.spelt_out, context.logbook.work_after(recovered - MICROSECOND))
     signed = [work for work in work_done if _is_signed(work) and any(answers(work, e) for e in cited)]
-    text = f"{past.parameter} failed for want of {listing(entry.item for entry in cited) or 'members'}"
-    # A repair that names a decision may be meant for another, and then does not end this one.
+    text = f"{past.parameter} failed for want of {name_list(entry.item for entry in cited) or 'members'}"
+    # A repair that names a decision may be meant for another, and then does not close this one.
     release = next((work for work in signed if not work.decision), signed[-1] if signed else None)
     if release is None:
         text += "; it has enough members again, but no review or signed repair has released it"
@@ -128,11 +152,11 @@ def _awaiting_release(
 
 
 def _is_signed(work: Maintenance) -> bool:
-    """Whether it says enough to end a grounding."""
+    """Whether a record says enough to close a grounding: who did the work, and what it was for."""
     return bool(work.mends and work.by and (work.renews or work.code or work.decision))
 
 
-def _cause(entry: Entry) -> str:
+def _describe_failure(entry: Entry) -> str:
     if isinstance(entry, Fault):
         return f"fault {entry.code}"
     return "removed" if entry.action == "removed" else "found unsatisfactory"

@@ -1,4 +1,8 @@
-"""Follows serial numbers across the fleet: tells assets the life that a unit has used, and notices rogues."""
+"""The monitor of serial numbers, which runs in the fleet stage.
+
+A stay is a unit's time in one position on one asset. A rogue unit keeps coming off after short stays, or keeps
+showing no fault in the shop.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
@@ -8,34 +12,37 @@ from typing import NamedTuple
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.fleet.asset_index import AssetIndex
 from hangard.agent.logbook.logbook import Logbook
-from hangard.agent.logbook.serials import Unit, bearing_on, provenances, trace
+from hangard.agent.logbook.serials import Unit, Used, bearing_on, provenances, trace
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.schedule.countdown import cite_work
 from hangard.model.findings import SOUND, Finding, Subject, excerpt
+from hangard.model.fleet import Part
 from hangard.model.fleet_inputs import UsedLife
 from hangard.model.readings import Maintenance, Reading, Usage
 from hangard.model.settings.schedule import Rogue
 from hangard.model.text.formatting import counted, figure
 from hangard.model.text.times import DAY
 
-_ONE_VISIT = (
-    7 * DAY
-)  # findings this close are of one visit to the shop, unless the unit was fitted in between
+# Shop findings this close belong to one visit, unless the unit was fitted in between.
+_ONE_VISIT = 7 * DAY
 
 
-class Trial(NamedTuple):
-    """A stay or a visit to the shop, and whether it speaks against the unit."""
+class Outcome(NamedTuple):
+    """How a stay or a visit to the shop ended, and whether that is a sign of a rogue unit."""
 
     record: Maintenance
-    against: bool
+    suspicious: bool
     remark: str = ""
 
 
 class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
-    """One for all serial numbers, since they are many. It retraces only those that a record bears on."""
+    """Finds rogue units, and sends each asset the life that its units had used when they were fitted.
 
-    pending: set[str] = set()
-    voids: int = 0
+    There are many serial numbers, so one monitor serves all, and traces only those that a new record concerns.
+    """
+
+    pending: set[str] = set()  # the serial numbers to trace at the next evaluation
+    voids: int = 0  # how many the fleet had at the last evaluation. After another, every unit is traced.
 
     follows = (Maintenance, Usage)
     per_unit = False
@@ -50,7 +57,7 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
         if isinstance(reading, Maintenance):
             records = [reading] if reading.action != "deferred" else []
         else:
-            records = _remeasured(reading.time, reading.asset, context)
+            records = _changes_affected(reading.time, reading.asset, context)
         self.pending.update(*(bearing_on(work, logbook) for work in records))
         return bool(self.pending)
 
@@ -64,16 +71,16 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
             logbooks = peers.logbooks_naming(serial)
             units = trace(serial, logbooks, context.fleet)
             for unit in units:
-                _brief(serial, unit, logbooks, context)
-            finding = _reputation(serial, units, logbooks, context.fleet.rogue)
+                _send_used_life(serial, unit, logbooks, context)
+            finding = _rogue_finding(serial, units, logbooks, context.fleet.rogue)
             if finding.abnormal or serial in found:
                 found[serial] = finding
         self.pending, self.voids = set(), voids
         yield from found.values()
 
 
-def _remeasured(time: datetime, asset: str, context: AssetContext) -> list[Maintenance]:
-    """The changes of units whose hours or cycles matter, and are swayed by a meter reading."""
+def _changes_affected(time: datetime, asset: str, context: AssetContext) -> list[Maintenance]:
+    """The fittings and removals whose hours or cycles a meter reading at `time` changes, where those matter."""
     logbook = context.peers[asset].logbook
     start = min(
         (meter.sways_from(time) or MIN_TIME for meter in logbook.meters.values() if meter), default=time
@@ -86,75 +93,90 @@ def _remeasured(time: datetime, asset: str, context: AssetContext) -> list[Maint
     ]
 
 
-def _brief(serial: str, unit: Unit, logbooks: Mapping[str, Logbook], context: AssetContext) -> None:
+def _send_used_life(serial: str, unit: Unit, logbooks: Mapping[str, Logbook], context: AssetContext) -> None:
+    """If the unit is an item's latest and has a life limit, send its used life to that asset."""
     for work in (stay.fitted for stay in unit.stays if stay.fitted):
         item = work.item or ""
-        if (
-            logbooks[work.asset].installations[item] is work
-            and (part := context.fleet.part(work.asset, item)).life
-        ):
-            used, proven = (
-                next(used for fitted, used in provenances(unit, logbooks, part, presume=p) if fitted is work)
-                for p in (True, False)
+        part = context.fleet.part(work.asset, item)
+        if part.life and logbooks[work.asset].installations[item] is work:
+            context.send_input(
+                work.asset, Subject("life", item), _used_life(serial, unit, work, part, logbooks)
             )
-            hours, cycles, days = used.get("hours"), used.get("cycles"), used.get("days")
-            provenance = UsedLife(
-                time=work.time,
-                serial=serial,
-                hours=hours,
-                cycles=cycles,
-                days=days,
-                proven=None if proven == used else proven,
-            )
-            context.send_input(work.asset, Subject("life", item), provenance)
 
 
-def _reputation(serial: str, units: Sequence[Unit], logbooks: Mapping[str, Logbook], rogue: Rogue) -> Finding:
+def _used_life(
+    serial: str, unit: Unit, fitting: Maintenance, part: Part, logbooks: Mapping[str, Logbook]
+) -> UsedLife:
+    """The life that a unit had used at one fitting, with its presumed use and without."""
+
+    def used_by_then(*, presume: bool) -> Used:
+        fittings = provenances(unit, logbooks, part, presume=presume)
+        return next(used for fitted, used in fittings if fitted is fitting)
+
+    used, proven = used_by_then(presume=True), used_by_then(presume=False)
+    return UsedLife(
+        time=fitting.time,
+        serial=serial,
+        hours=used.get("hours"),
+        cycles=used.get("cycles"),
+        days=used.get("days"),
+        proven=None if proven == used else proven,
+    )
+
+
+def _rogue_finding(
+    serial: str, units: Sequence[Unit], logbooks: Mapping[str, Logbook], rogue: Rogue
+) -> Finding:
+    """Whether a serial number is rogue. Units of different part numbers may share it, and are counted apart."""
     subject = Subject("unit", name=serial)
     for unit in units:
-        stays, visits = _run(list(_stays(unit, logbooks, rogue)), rogue), _run(_visits(unit), rogue)
+        stays = _suspicious_run(list(_stays(unit, logbooks, rogue)), rogue)
+        visits = _suspicious_run(_visits(unit), rogue)
         if not stays and not visits:
             continue
         short = " and ".join(f"{figure(limit)} {name}" for name, limit in rogue.short.limits.items())
-        charges = [f"came off {len(stays)} times in a row within {short} of being fitted"] * bool(stays)
-        charges += [f"showed no fault on {counted(len(visits), 'shop visit')} in a row"] * bool(visits)
-        trials = sorted(stays + visits, key=lambda trial: trial.record.time)
+        reasons = [f"came off {len(stays)} times in a row within {short} of being fitted"] * bool(stays)
+        reasons += [f"showed no fault on {counted(len(visits), 'shop visit')} in a row"] * bool(visits)
+        outcomes = sorted(stays + visits, key=lambda outcome: outcome.record.time)
         return Finding(
             subject=subject,
             level="rogue",
-            text=f"serial {serial} {' and '.join(charges)}{_whereabouts(unit)}",
+            text=f"serial {serial} {' and '.join(reasons)}{_whereabouts(unit)}",
             attributes={"untestable": bool(visits)},
-            evidence=tuple(cite_work(t.record, f" of {t.record.asset}{t.remark}") for t in excerpt(trials)),
+            evidence=tuple(cite_work(o.record, f" of {o.record.asset}{o.remark}") for o in excerpt(outcomes)),
             since=min(run[rogue.count - 1].record.time for run in (stays, visits) if run),
         )
     return Finding(subject=subject, level=SOUND, text=f"the record of serial {serial} is ordinary")
 
 
-def _stays(unit: Unit, logbooks: Mapping[str, Logbook], rogue: Rogue) -> Iterator[Trial]:
-    """A planned removal says nothing against a unit, and nothing for it unless the stay was long."""
+def _stays(unit: Unit, logbooks: Mapping[str, Logbook], rogue: Rogue) -> Iterator[Outcome]:
+    """The stays that ended in a removal. A short stay is suspicious, but is left out if its removal was planned."""
     for stay in unit.stays:
         use = stay.use(logbooks)
-        under = [use[name] <= limit for name, limit in rogue.short.limits.items() if name in use]
-        if stay.removal and under and not (all(under) and stay.removal.scheduled):
-            yield Trial(stay.removal, all(under), f", after {counted(round(use['days'], 1), 'day')}")
+        within_limits = [use[name] <= limit for name, limit in rogue.short.limits.items() if name in use]
+        if stay.removal and within_limits and not (all(within_limits) and stay.removal.scheduled):
+            yield Outcome(
+                stay.removal, all(within_limits), f", after {counted(round(use['days'], 1), 'day')}"
+            )
 
 
-def _visits(unit: Unit) -> list[Trial]:
-    """The last word of each visit counts."""
+def _visits(unit: Unit) -> list[Outcome]:
+    """The visits to the shop, each by its last finding. A visit that found no fault is suspicious."""
     fittings = [stay.fitted.time for stay in unit.stays if stay.fitted]
-    visits: list[Trial] = []
+    visits: list[Outcome] = []
     for work in (work for work in unit.shop if work.result not in (None, "unknown")):
         last = visits[-1].record.time if visits else MIN_TIME
         if work.time - last < _ONE_VISIT and not any(last <= time < work.time for time in fittings):
             visits.pop()
-        visits.append(Trial(work, work.result == "no-fault-found"))
+        visits.append(Outcome(work, work.result == "no-fault-found"))
     return visits
 
 
-def _run(trials: list[Trial], rogue: Rogue) -> list[Trial]:
-    """The latest unbroken run against a unit that was ever dense enough."""
-    latest: list[Trial] = []
-    for run in (list(group) for against, group in groupby(trials, lambda trial: trial.against) if against):
+def _suspicious_run(outcomes: list[Outcome], rogue: Rogue) -> list[Outcome]:
+    """The latest unbroken run of suspicious outcomes in which `rogue.count` fell within `rogue.days`."""
+    latest: list[Outcome] = []
+    groups = groupby(outcomes, lambda outcome: outcome.suspicious)
+    for run in (list(group) for suspicious, group in groups if suspicious):
         spans = (b.record.time - a.record.time for a, b in zip(run, run[rogue.count - 1 :], strict=False))
         if (first := next((i for i, span in enumerate(spans) if span <= rogue.days * DAY), None)) is not None:
             latest = run[first:]

@@ -1,4 +1,4 @@
-"""The base of every set of rules: an experta engine whose conclusions keep their explanation."""
+"""`Knowledge`, the base class of every set of rules, and the functions that describe a rule."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,18 +10,22 @@ from hangard.model.decisions import Action, Proposal, Severity
 from hangard.model.errors import quoted, suggestion
 from hangard.model.findings import Subject
 from hangard.rules.engine.experta_compat import AND, OR, Fact, KnowledgeEngine, Method, Rule
-from hangard.rules.engine.experta_fixes import LEAD, DeterministicAgenda, Network
+from hangard.rules.engine.experta_fixes import FIRST_MATCH, DeterministicAgenda, Network
 from hangard.rules.engine.facts import Evidence
 
-# A rule that draws more conclusions from conclusions than this is taken to go on for ever.
-_LINKS, _LINKS_A_FACT = 200, 20
+# In one run, a rule may retract a fact, or conclude one from another conclusion, this many times.
+# A rule that goes beyond that is taken to be in an endless loop.
+_MOST_STEPS = 200
+_MORE_STEPS_PER_FACT = 20
 
 
 def name_of(rule: Any) -> str:
+    """A rule's name in decisions: its method's name, with hyphens."""
     return str(rule.__name__).replace("_", "-")
 
 
 def reason_of(rule: Any) -> str:
+    """A rule's reason in decisions: its docstring, on one line."""
     return " ".join((rule.__doc__ or "").split())
 
 
@@ -40,26 +44,34 @@ def rules_of(rule_set: type) -> list[Any]:
 
 
 class Knowledge(KnowledgeEngine):  # type: ignore[misc]
-    """Each `@Rule` method is named after its decision, and its docstring is the reason."""
+    """A set of rules: an experta engine that records which findings each proposal rests on.
+
+    Each `@Rule` method is named after its decision, and its docstring is the decision's reason.
+    """
 
     __strategy__ = DeterministicAgenda
     __matcher__ = Network
 
-    _barred: ClassVar[frozenset[str]] = frozenset()  # rules that are left out
+    _skipped: ClassVar[frozenset[str]] = frozenset()  # the names of rules that failed, and are left out
     _deffacts: list[Any] | None = None
 
     def consult(self, facts: Iterable[Evidence]) -> list[Proposal]:
+        """Run the rules on these facts alone, and return what they propose."""
         self._proposals: list[Proposal] = []
-        self._links: Counter[str] = Counter()
+        self._steps: Counter[str] = Counter()
         self.reset()
         self.declare(*facts)
-        self._given: int = self.facts.last_index
+        self._given_count: int = self.facts.last_index  # a fact with this id or a higher one is a conclusion
         self.run()
         return self._proposals
 
     def decide(self, action: Action, severity: Severity, advice: str, *, latched: bool = False) -> None:
-        """Propose a decision about the finding that the rule's first pattern matched."""
-        _check(action, severity, advice)
+        """Propose a decision about the finding that the rule's first pattern matched.
+
+        A latched decision stays open when the rule no longer holds, until a review or a repair closes it.
+        A critical decision is always latched.
+        """
+        _check_proposal(action, severity, advice)
         rule = self.strategy.next.rule
         self._proposals.append(
             Proposal(
@@ -68,35 +80,34 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
                 action=action,
                 severity=severity,
                 advice=advice,
-                subjects=self._matched(),
+                subjects=self._matched_subjects(),
                 latched=bool(latched) or severity == "critical",
             )
         )
 
     def conclude(self, diagnosis: type[Evidence], **fields: object) -> None:
         """Declare a fact for other rules to match. It rests on whatever this rule matched."""
-        self.declare(diagnosis(subjects=self._matched(), **fields))
+        self.declare(diagnosis(subjects=self._matched_subjects(), **fields))
 
     def declare(self, *facts: Any) -> Any:
         new = super().declare(*facts)
-        if (
-            self.running
-            and new is not None
-            and any(f.__factid__ >= self._given for f in self.strategy.next.facts)
-        ):
-            self._count_link()
+        if self.running and new is not None and self._matched_a_conclusion():
+            self._count_step()
         return new
 
     def retract(self, fact: Any) -> None:
-        self._count_link()
+        self._count_step()
         super().retract(fact)
 
     def get_rules(self) -> list[Any]:
-        rules = (rule for rule in rules_of(type(self)) if name_of(rule) not in self._barred)
-        return [rule.new_conditions(*_led(rule)) for rule in rules]
+        rules = (rule for rule in rules_of(type(self)) if name_of(rule) not in self._skipped)
+        return [rule.new_conditions(*_with_first_bound(rule)) for rule in rules]
 
     def get_deffacts(self) -> list[Any]:
-        """experta would search the engine's members at each reset, and binds them to whichever engine looked last."""
+        """The engine's initial facts, found once and bound to this engine.
+
+        experta would search for them at each reset, and bind them to whichever engine searched last.
+        """
         self._deffacts = self._deffacts or [partial(given._wrapped, self) for given in super().get_deffacts()]
         return self._deffacts
 
@@ -104,40 +115,44 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
         self.strategy.next = None  # while facts are matched, no rule is firing
         return super().get_activations()
 
-    def _count_link(self) -> None:
+    def _matched_a_conclusion(self) -> bool:
+        return any(fact.__factid__ >= self._given_count for fact in self.strategy.next.facts)
+
+    def _count_step(self) -> None:
         rule = self.strategy.next.rule.__name__
-        self._links[rule] += 1
-        if self._links[rule] > _LINKS + _LINKS_A_FACT * self._given:
+        self._steps[rule] += 1
+        if self._steps[rule] > _MOST_STEPS + _MORE_STEPS_PER_FACT * self._given_count:
             raise RuntimeError("it chains without end")
 
-    def _matched(self) -> tuple[Subject, ...]:
+    def _matched_subjects(self) -> tuple[Subject, ...]:
+        """The subjects behind the facts that the firing rule matched, starting with its first pattern's."""
         activation = self.strategy.next
-        lead = activation.context.get(LEAD)
+        first = activation.context.get(FIRST_MATCH)
         facts = [fact for fact in activation.facts if isinstance(fact, Evidence)]
-        facts.sort(key=lambda fact: (fact is not lead, fact["subjects"]))
+        facts.sort(key=lambda fact: (fact is not first, fact["subjects"]))
         return tuple(dict.fromkeys(subject for fact in facts for subject in fact["subjects"]))
 
 
-def _led(conditions: Iterable[Any]) -> Iterator[Any]:
-    """The conditions, with the first pattern that is not negated bound as the lead."""
+def _with_first_bound(conditions: Iterable[Any]) -> Iterator[Any]:
+    """The conditions, with the first pattern that is not negated bound to the name `FIRST_MATCH`."""
     rest = iter(conditions)
     for condition in rest:
         if isinstance(condition, Fact | OR | AND):
-            yield _leading(condition)
+            yield _bound_as_first(condition)
             break
         yield condition
     yield from rest
 
 
-def _leading(condition: Any) -> Any:
+def _bound_as_first(condition: Any) -> Any:
     if isinstance(condition, Fact):
-        return condition.from_iter({"__bind__": LEAD, **condition}.items())
+        return condition.from_iter({"__bind__": FIRST_MATCH, **condition}.items())
     if isinstance(condition, OR):
-        return OR(*map(_leading, condition))
-    return AND(*_led(condition)) if isinstance(condition, AND) else condition
+        return OR(*map(_bound_as_first, condition))
+    return AND(*_with_first_bound(condition)) if isinstance(condition, AND) else condition
 
 
-def _check(action: object, severity: object, advice: object) -> None:
+def _check_proposal(action: object, severity: object, advice: object) -> None:
     for what, given, known in (
         ("action", action, get_args(Action)),
         ("severity", severity, get_args(Severity)),

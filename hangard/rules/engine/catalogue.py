@@ -36,7 +36,7 @@ class FactEntry(NamedTuple):
 
 
 def entries(rule_sets: Iterable[type[Knowledge]]) -> Iterator[RuleEntry]:
-    """The rules that decide. The others only conclude facts for those to match."""
+    """The rules that propose decisions. Rules that only conclude facts are left out."""
     for rule_set in rule_sets:
         source = "built-in" if rule_set in BUILT_IN else rule_set.__module__
         for rule in filter(decides, rules_of(rule_set)):

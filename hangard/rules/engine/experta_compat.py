@@ -16,7 +16,10 @@ Method = TypeVar("Method", bound=Callable[..., None])
 
 @contextmanager
 def _import_shim() -> Iterator[None]:
-    """experta's frozendict reads `collections.Mapping`, and experta itself configures the root logger."""
+    """Makes experta importable, and undoes what importing it changes.
+
+    Its frozendict reads `collections.Mapping`, which Python no longer has, and it configures the root logger.
+    """
     handlers = logging.root.handlers[:]
     vars(collections)["Mapping"] = collections.abc.Mapping
     try:

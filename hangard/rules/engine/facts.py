@@ -15,7 +15,7 @@ class Evidence(Fact):  # type: ignore[misc]
 
 
 class FactKey(NamedTuple):
-    """All that the rules see of a finding. The rules need to run again only when one of these changes."""
+    """The part of a finding that the rules see. The rules need to run again only when such a key changes."""
 
     subject: Subject
     fields: tuple[tuple[str, Attribute], ...]

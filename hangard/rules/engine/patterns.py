@@ -1,4 +1,7 @@
-"""Patterns for users' rules. One that could never match is refused, since that is a missed decision."""
+"""`found`, which builds the patterns of users' rules.
+
+A pattern that could never match is refused, because its rule would miss decisions without anyone noticing.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,13 +18,13 @@ from hangard.rules.engine.experta_compat import FieldConstraint, P, any_of
 from hangard.rules.engine.facts import Evidence
 from hangard.rules.knowledge_base.faults import Report
 
-LATELY = 7  # days
-_LONGEST = 36_500
+_DEFAULT_REPORT_DAYS = 7
+_MOST_REPORT_DAYS = 36_500
 
 
 @dataclass(frozen=True, eq=False)
 class Like:
-    """Whether a code, an item or a parameter fits any of these patterns."""
+    """The test of whether a code, an item or a parameter fits any of these patterns."""
 
     field: str
     patterns: tuple[str, ...]
@@ -36,7 +39,10 @@ class Like:
 
 @dataclass(frozen=True, eq=False)
 class Within:
-    """Whether the shortest window that holds a report is no longer than this."""
+    """The test of whether a code was reported within the last so many days.
+
+    The fact gives, in seconds, the shortest period that any rule asks about and that includes the report.
+    """
 
     days: float
 
@@ -52,6 +58,7 @@ def found(kind: str, /, **fields: Any) -> Evidence:
     """A pattern for a fact that `hangard rules` lists.
 
     Text for `code`, `item` or `parameter` is a pattern as in the fleet file, and a list means any of its values.
+    A repetition's `count = 6` matches six reports or more, if its window needs no more than six.
     """
     if kind not in KINDS:
         raise InputError(f"unknown kind {quoted(kind)}: {suggestion(str(kind), sorted(KINDS))}")
@@ -60,7 +67,7 @@ def found(kind: str, /, **fields: Any) -> Evidence:
         if name not in described.fields:
             raise InputError(f"{kind} has no field {quoted(name)}: {suggestion(name, described.fields)}")
     if FACTS[kind] is Report:
-        fields["seconds"] = P(_within(fields.pop("days", LATELY)))
+        fields["seconds"] = P(_within(fields.pop("days", _DEFAULT_REPORT_DAYS)))
     return FACTS[kind](**dict(_constraint(described, name, value) for name, value in fields.items()))
 
 
@@ -97,6 +104,8 @@ def _check_levels(kind: Kind, levels: Iterable[object]) -> None:
 
 
 def _within(days: object) -> Within:
-    if not isinstance(days, int | float) or not 0 < days <= _LONGEST:
-        raise InputError(f"'days': expected a number above 0 and at most {_LONGEST:,}, got {quoted(days)}")
+    if not isinstance(days, int | float) or not 0 < days <= _MOST_REPORT_DAYS:
+        raise InputError(
+            f"'days': expected a number above 0 and at most {_MOST_REPORT_DAYS:,}, got {quoted(days)}"
+        )
     return Within(days)

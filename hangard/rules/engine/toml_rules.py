@@ -1,4 +1,4 @@
-"""The fleet file's rules, made into experta rules."""
+"""Compiles the rules in the fleet file into experta rules."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,10 +10,10 @@ from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, NOT, TEST, Rule
 from hangard.rules.engine.patterns import found
 
-SOURCE = "fleet file"
+SOURCE = "fleet file"  # where `hangard rules` says that these rules come from
 
 
-def simple_rules(rules: Mapping[str, SimpleRule]) -> type[Knowledge]:
+def toml_rule_set(rules: Mapping[str, SimpleRule]) -> type[Knowledge]:
     # The prefix keeps a rule named `run` from replacing the engine's own method.
     methods = {f"rule {name}": _compile(name, rule) for name, rule in rules.items()}
     return type("SimpleRules", (Knowledge,), {**methods, "__module__": SOURCE})
@@ -21,14 +21,15 @@ def simple_rules(rules: Mapping[str, SimpleRule]) -> type[Knowledge]:
 
 def _compile(name: str, rule: SimpleRule) -> Any:
     def fire(self: Knowledge, **bound: object) -> None:
-        if len({bound[f"finding_{place}"] for place in range(len(rule.when))}) == len(rule.when):
+        # Each condition must have matched a different finding.
+        if len({bound[f"finding_{index}"] for index in range(len(rule.when))}) == len(rule.when):
             self.decide(rule.action, rule.severity, rule.advice, latched=rule.latched)
 
     fire.__name__, fire.__doc__ = name, rule.reason
     when = list(_patterns(f"rules.{name}.when", rule.when, rule))
     unless = _patterns(f"rules.{name}.unless", rule.unless, rule)
-    for place, pattern in enumerate(when):  # so that no finding can answer two conditions
-        pattern["subjects"] = getattr(MATCH, f"finding_{place}")
+    for index, pattern in enumerate(when):
+        pattern["subjects"] = getattr(MATCH, f"finding_{index}")
     on_an_item = [TEST(lambda item: item is not None)] if rule.same_item else []
     return Rule(*when, *on_an_item, *map(NOT, unless))(fire)
 

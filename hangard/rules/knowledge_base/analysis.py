@@ -6,10 +6,12 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Analysis(Evidence):
-    """A model or a rule that `failed`."""
+    """A monitor or a rule that `failed` with an error."""
 
 
 class AnalysisRules(Knowledge):
+    """Report the failure, so that nobody relies on the missing analysis."""
+
     @Rule(Analysis(level="failed"))
     def analysis_failed(self) -> None:
         """While a model or a rule fails, what it watches is not watched."""

@@ -10,6 +10,8 @@ class Clock(Evidence):
 
 
 class ClockRules(Knowledge):
+    """Ask for the clocks to be checked."""
+
     @Rule(Clock(level="ahead"))
     def clock_ahead(self) -> None:
         """Readings from the future mean that the sender's clock or hangard's is wrong."""

@@ -1,4 +1,4 @@
-"""Evidence of different kinds that points at one item."""
+"""Rules that combine fault reports with measurements of the same item."""
 
 from hangard.rules.engine.base import Knowledge, concludes
 from hangard.rules.engine.experta_compat import MATCH, OR, TEST, Rule
@@ -10,14 +10,17 @@ from hangard.rules.knowledge_base.remaining_life import Remaining
 from hangard.rules.knowledge_base.vibration import Diagnosis, Excess, Vibration, Zone
 from hangard.rules.knowledge_base.wear import Examination, Wear
 
+# Any one of these facts shows that an item is getting worse.
 _SIGNS = (Wear, Examination, Vibration, Excess, Zone, Diagnosis, Remaining, Drift, Indicator, Slope)
 
 
 class Worsening(Evidence):
-    """The condition of `item` is going downhill."""
+    """Some measurement shows that the condition of `item` is getting worse. A rule concludes this fact."""
 
 
 class Corroboration(Knowledge):
+    """Repair an item that both has a repetitive fault and is getting worse."""
+
     @concludes
     @Rule(OR(*(sign(item=MATCH.item) for sign in _SIGNS)))
     def worsening(self, item: str | None) -> None:

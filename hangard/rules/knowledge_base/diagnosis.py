@@ -44,10 +44,12 @@ class Accuser(Evidence):
 
 
 class Cause(Evidence):
-    """A declared cause that is `active`: its consequences were reported with it."""
+    """A cause from the fleet file's `faults.causes` that is `active`: it was reported with its consequences."""
 
 
 class DiagnosisRules(Knowledge):
+    """Direct troubleshooting to the likely cause, and away from sound units."""
+
     @Rule(Relapse(failures=MATCH.failures))
     def failed_fix(self, failures: int) -> None:
         """A fault that comes back soon after a fix had another cause than the one that was treated."""

@@ -1,9 +1,10 @@
-"""What fault reports call for."""
+"""Rules for fault reports and failed inspections."""
 
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
 from hangard.rules.engine.facts import Evidence
 
+# The advice for a repetitive fault, by its nature.
 _TROUBLESHOOTING = {
     None: "Check that the reports of {code} are related, then troubleshoot the cause.",
     "hard": "{code} does not clear, so a test on the ground should show it: isolate the failed unit.",
@@ -19,7 +20,7 @@ _TROUBLESHOOTING = {
 
 
 class Fault(Evidence):
-    """A reported code. Its `level` is `critical` if the fleet file lists it so."""
+    """A report of a code that the fleet file lists as `critical`."""
 
 
 class Repetition(Evidence):
@@ -32,7 +33,7 @@ class Repetition(Evidence):
 
 
 class Failure(Evidence):
-    """A `hard` fault: nothing cleared it."""
+    """A `hard` fault: its report says that nothing cleared it."""
 
 
 class Event(Evidence):
@@ -44,17 +45,21 @@ class Inspection(Evidence):
 
 
 class Report(Evidence):
-    """Any code that was reported within the last `days`. Only users' rules ask for it."""
+    """Any code that was reported within the last `days`. No built-in rule matches it."""
 
 
 class CriticalFaults(Knowledge):
+    """Ground the asset on the first report of a critical code."""
+
     @Rule(Fault(level="critical"))
     def critical_fault(self) -> None:
         """A critical code bears directly on safety, so one report is enough."""
         self.decide("ground", "critical", "Do not operate. Repair the cause of {code} and record the repair.")
 
 
-class RepetitiveFaults(Knowledge):
+class OtherFaults(Knowledge):
+    """Warn of every other fault that needs work. Each warning stays open until a repair or a review."""
+
     @Rule(
         Repetition(in_window=MATCH.in_window, needed=MATCH.needed, nature=MATCH.nature),
         TEST(lambda in_window, needed: in_window >= needed),

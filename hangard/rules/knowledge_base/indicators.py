@@ -1,4 +1,4 @@
-"""What temperatures, pressures, oil analyses and the like call for."""
+"""Rules for indicators: parameters that should stay within bands, such as temperatures and pressures."""
 
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, NOT, Rule
@@ -6,11 +6,11 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Indicator(Evidence):
-    """A value that is too `high` or too `low` for its warning band."""
+    """A value that is beyond its `high` or `low` warning limit."""
 
 
 class Exceedance(Evidence):
-    """A value that has been too `high` or too `low` for its critical band, on a part that may bear on `safety`."""
+    """A value that has been beyond its `high` or `low` critical limit. `safety` is true if the part affects safety."""
 
 
 class Slope(Evidence):
@@ -22,6 +22,8 @@ class Instrument(Evidence):
 
 
 class IndicatorRules(Knowledge):
+    """A critical value takes the place of a warning, and either takes the place of a fast change."""
+
     @Rule(
         Indicator(item=MATCH.item, parameter=MATCH.parameter),
         NOT(Exceedance(item=MATCH.item, parameter=MATCH.parameter)),

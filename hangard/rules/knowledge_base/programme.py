@@ -1,4 +1,4 @@
-"""What the reliability programme calls for."""
+"""Rules of the reliability programme, which decide about the fleet as a whole."""
 
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, Rule
@@ -6,18 +6,23 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Rate(Evidence):
-    """A system (`code`) or a component (`item`) above its limit: `yellow`, or `red` for two months running."""
+    """The fault rate of a system (`code`) or the removal rate of a component (`item`) is above its control limit.
+
+    The alert is `yellow`, or `red` if that is so for two months running.
+    """
 
 
 class Availability(Evidence):
-    """The fleet's availability is `low` against its target."""
+    """The fleet's availability is `low`: below the target in the fleet file."""
 
 
 class Readiness(Evidence):
-    """The fleet is `short` of assets that can operate."""
+    """The fleet is `short` of assets: fewer can operate than the fleet file's `min_serviceable`."""
 
 
 class ProgrammeRules(Knowledge):
+    """Ask for an investigation. None of these rules grounds an asset."""
+
     @Rule(Rate(level=MATCH.level))
     def rate_alert(self, level: str) -> None:
         """A three-month rate above its control limit is more than the usual scatter."""

@@ -1,4 +1,4 @@
-"""What a redundant system calls for when its members fail."""
+"""Rules for redundant systems, which need only some of their members to work."""
 
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
@@ -6,14 +6,22 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Redundancy(Evidence):
-    """The system `parameter` is `reduced`: of its `members`, so many are `working` and so many `needed`."""
+    """A redundant system that is `reduced`: at least one member has failed.
+
+    `parameter` is the system's name. `members`, `working` and `needed` are numbers of members.
+    """
 
 
 class Breakdown(Evidence):
-    """The system `parameter` has `failed`, with so many `working` of the `needed`, and nobody has released it."""
+    """A redundant system that has `failed`, and that no review or signed repair has released since.
+
+    `parameter` is the system's name. `working` and `needed` are numbers of members, at the time of the failure.
+    """
 
 
 class RedundancyRules(Knowledge):
+    """Warn when a system has no member to spare, and ground the asset when it has too few."""
+
     @Rule(
         Redundancy(members=MATCH.members, working=MATCH.working, needed=MATCH.needed),
         TEST(lambda members, working, needed: working <= needed < members),

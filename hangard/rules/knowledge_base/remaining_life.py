@@ -1,4 +1,4 @@
-"""What a forecast of remaining life calls for. It is a forecast, so it never grounds."""
+"""Rules for forecasts of remaining life. A forecast never grounds an asset."""
 
 from hangard.model.decisions import Severity
 from hangard.rules.engine.base import Knowledge
@@ -7,7 +7,7 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Remaining(Evidence):
-    """The lower end of an item's remaining life is `short` (within the lead time) or `waning` (nearly so)."""
+    """The lower bound of an item's remaining life is `short` (within the lead time) or `waning` (nearly so)."""
 
 
 class Unfamiliar(Evidence):
@@ -15,6 +15,8 @@ class Unfamiliar(Evidence):
 
 
 class RemainingRules(Knowledge):
+    """Plan a replacement in time, and say when the forecast cannot be trusted."""
+
     @Rule(Remaining(level=MATCH.level))
     def remaining_life(self, level: str) -> None:
         """Beyond the lower end of its remaining life, the item has more than one chance in twenty of failing."""

@@ -35,13 +35,14 @@ class Life(Evidence):
 
 
 class Past(Evidence):
-    """A life-limited item some of whose use is `unrecorded`."""
+    """A life-limited item whose use is partly `unrecorded`."""
 
 
 class Task(Evidence):
-    """The task `parameter` is `due`, `overdue` by the forecast, `exceeded`, or its last time is `unrecorded`.
+    """A recurring task that is `due` within the lead time, `overdue` by the forecast alone, or `exceeded`.
 
-    It is `aged` if it goes by the age of the unit, and `replaces` the unit if nothing less will do.
+    It is `unrecorded` if its last completion, or the use since, is not on record. `parameter` is the task's name.
+    `aged` is true if it goes by the unit's age, and `replaces` if only a replacement completes it.
     """
 
 
@@ -57,10 +58,12 @@ class Expiry(Evidence):
 
 
 class Extension(Evidence):
-    """A fault that was deferred a second time, for which more time is `refused`."""
+    """A second deferral of a fault that is already deferred. The extra time is `refused`."""
 
 
 class ScheduleRules(Knowledge):
+    """Warn before each deadline. A life limit or a deferral then grounds the asset, and a task only warns."""
+
     @Rule(
         OR(
             Life(presumed=False, level="exceeded"),

@@ -1,4 +1,4 @@
-"""What a serial number's past calls for."""
+"""Rules for units that keep failing wherever they are fitted."""
 
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, Rule
@@ -6,10 +6,15 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Unit(Evidence):
-    """A serial number that is `rogue`. It is `untestable` if the shop keeps finding no fault in it."""
+    """A serial number that is `rogue`: it keeps coming off early, or the shop keeps finding no fault in it.
+
+    `untestable` is true in the second case.
+    """
 
 
 class UnitRules(Knowledge):
+    """Take a rogue unit out of circulation."""
+
     @Rule(Unit(level="rogue", untestable=MATCH.untestable))
     def rogue_unit(self, untestable: bool) -> None:
         """A unit that keeps coming off has a defect that the shop's usual work does not reach."""

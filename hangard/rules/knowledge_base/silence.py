@@ -14,6 +14,8 @@ class Absence(Evidence):
 
 
 class SilenceRules(Knowledge):
+    """A silent asset gives one decision, and not one for each of its sensors."""
+
     @Rule(Absence())
     def asset_silent(self) -> None:
         """Nothing is known of an asset that does not report, and silence is not health."""

@@ -1,4 +1,4 @@
-"""What vibration calls for, and the faults that its symptoms point to.
+"""Rules for vibration, and for the faults that its symptoms point to.
 
 A rule that concludes has a salience, so that it runs before any rule that asks for the conclusion's absence.
 """
@@ -11,11 +11,11 @@ BEARING_FAULTS = ("outer-race", "inner-race", "rolling-element", "cage")
 
 
 class Vibration(Evidence):
-    """Vibration on a `channel` that stays `raised` over its baseline, perhaps in `velocity` too."""
+    """Vibration on a `channel` that stays `raised` above its baseline. `velocity` is true if the velocity is raised."""
 
 
 class Excess(Evidence):
-    """Vibration on a `channel` that stays past an absolute limit, perhaps one of `velocity`."""
+    """Vibration on a `channel` that stays above a declared limit. `velocity` is true for a limit on velocity."""
 
 
 class Zone(Evidence):
@@ -23,10 +23,11 @@ class Zone(Evidence):
 
 
 class Symptom(Evidence):
-    """A `sign` that stays `clear` or `strong` on a `channel`.
+    """A `sign` of a fault that stays `clear` or `strong` on a `channel`.
 
-    Impacts at the rate of a bearing's `outer-race`, `inner-race`, `rolling-element` or `cage`; `knocking` at
-    any rate; velocity mostly at `1x`, at `2x` or in many `harmonics`; `sidebands` round the gear mesh.
+    `outer-race`, `inner-race`, `rolling-element` and `cage` are impacts at the rate of that part of a bearing.
+    `knocking` is impacts at any rate. `1x`, `2x` and `harmonics` say where most of the velocity is: at the shaft's
+    speed, at twice that, or at many multiples. `sidebands` are lines on either side of the gear mesh frequency.
     """
 
 
@@ -35,23 +36,33 @@ class Signal(Evidence):
 
 
 class Mismatch(Evidence):
-    """Waveforms that lack the unit or the speed which the fleet file's checks need."""
+    """Waveforms that lack the unit of measure or the shaft speed that the fleet file's checks need."""
 
 
 class Rough(Evidence):
-    """The vibration on a `channel` is too high by some measure, perhaps in `velocity`."""
+    """The vibration on a `channel` is too high: a rule concludes this from `vibration`, `excess` or `zone`.
+
+    `velocity` is true if the velocity is too high.
+    """
 
 
 class Diagnosis(Evidence):
-    """A `fault` of `item`, which may be `advanced`."""
+    """A `fault` of `item`, which a rule concludes from a symptom and names after its `sign`.
+
+    `advanced` is true if the symptom is strong, or the overall vibration is too high.
+    """
 
 
 class VibrationRules(Knowledge):
+    """Three groups of rules: decisions on levels and signals, diagnoses from symptoms, and decisions on diagnoses."""
+
+    # Decisions on levels and signals
+
     @Rule(
         Vibration(item=MATCH.item),
         NOT(Excess(item=MATCH.item)),
         NOT(Zone(item=MATCH.item)),
-        NOT(Diagnosis(item=MATCH.item, advanced=True)),  # it cites the rise, and names the cause
+        NOT(Diagnosis(item=MATCH.item, advanced=True)),  # that decision cites the rise too
     )
     def vibration_rise(self) -> None:
         """Vibration that rises and stays up at the same speed means that something in the machine changed."""
@@ -91,7 +102,7 @@ class VibrationRules(Knowledge):
         """A check that does not fit the waveforms protects nothing."""
         self.decide("investigate", "advisory", "Make the waveforms of {item} and the fleet file agree.")
 
-    # Symptoms into diagnoses
+    # Diagnoses from symptoms
 
     @concludes
     @Rule(Vibration(item=MATCH.item, channel=MATCH.channel, velocity=MATCH.velocity), salience=2)
@@ -134,25 +145,25 @@ class VibrationRules(Knowledge):
         salience=1,
     )
     def shaft_fault(self, item: str | None, sign: str) -> None:
-        """Every shaft shows its orders. They name a fault only when the velocity is too high."""
+        """Every shaft vibrates at multiples of its speed. That is a fault only when the velocity is too high."""
         self.conclude(Diagnosis, item=item, fault=sign, advanced=True)
 
-    # Diagnoses into decisions
+    # Decisions on diagnoses
 
     @Rule(Diagnosis(fault="outer-race", advanced=MATCH.advanced))
     def outer_race_fault(self, advanced: bool) -> None:
         """Impacts as often as the elements pass a point of the outer race mean that it is damaged."""
-        self._damaged("bearing", advanced)
+        self._decide_on_damage("bearing", advanced)
 
     @Rule(Diagnosis(fault="inner-race", advanced=MATCH.advanced))
     def inner_race_fault(self, advanced: bool) -> None:
         """Impacts as often as the elements pass a point of the inner race mean that it is damaged."""
-        self._damaged("bearing", advanced)
+        self._decide_on_damage("bearing", advanced)
 
     @Rule(Diagnosis(fault="rolling-element", advanced=MATCH.advanced))
     def rolling_element_fault(self, advanced: bool) -> None:
         """Two impacts for each spin of a rolling element mean that one is damaged."""
-        self._damaged("bearing", advanced)
+        self._decide_on_damage("bearing", advanced)
 
     @Rule(
         Diagnosis(item=MATCH.item, fault="cage", advanced=MATCH.advanced),
@@ -160,12 +171,12 @@ class VibrationRules(Knowledge):
     )
     def cage_fault(self, advanced: bool) -> None:
         """An impact for each turn of the cage means that it is damaged."""
-        self._damaged("bearing", advanced)
+        self._decide_on_damage("bearing", advanced)
 
     @Rule(Diagnosis(fault="sidebands", advanced=MATCH.advanced))
     def gear_fault(self, advanced: bool) -> None:
         """Sidebands that outweigh the mesh line mean that a gear is damaged or runs out of true."""
-        self._damaged("gear", advanced)
+        self._decide_on_damage("gear", advanced)
 
     @Rule(Diagnosis(fault="1x"))
     def unbalance(self) -> None:
@@ -184,7 +195,7 @@ class VibrationRules(Knowledge):
         """High velocity spread over many shaft orders points to looseness."""
         self.decide("repair", "warning", "Check the bolts, feet and bearing fits of {item}.")
 
-    def _damaged(self, part: str, advanced: bool) -> None:
+    def _decide_on_damage(self, part: str, advanced: bool) -> None:
         if advanced:
             self.decide("replace", "warning", f"Replace the {part} of {{item}} at the next opportunity.")
         else:

@@ -1,4 +1,4 @@
-"""What wear calls for: examine in time, replace at the critical level, stop at the limit."""
+"""Rules for items that wear towards a limit."""
 
 from hangard.model.decisions import Severity
 from hangard.rules.engine.base import Knowledge
@@ -7,11 +7,11 @@ from hangard.rules.engine.facts import Evidence
 
 
 class Wear(Evidence):
-    """A parameter that is `worn` (half way) or past the `critical` level."""
+    """A parameter that is `worn` (half way to its limit) or past its `critical` level."""
 
 
 class Limit(Evidence):
-    """A parameter that has `reached` its wear limit, on a part that may bear on `safety`."""
+    """A parameter that has `reached` its wear limit. `safety` is true if the part affects safety."""
 
 
 class Examination(Evidence):
@@ -23,10 +23,12 @@ class Renewal(Evidence):
 
 
 class Retreat(Evidence):
-    """A parameter that is `receding` from its limit, where only its first value told which way it wears."""
+    """A parameter that is `receding` from its limit. Its direction of wear was only guessed from its first value."""
 
 
 class WearRules(Knowledge):
+    """Examine in time, replace at the critical level, and stop at the limit."""
+
     @Rule(
         Examination(item=MATCH.item, level=MATCH.level),
         NOT(Wear(item=MATCH.item, level="critical")),  # it is to be replaced anyway

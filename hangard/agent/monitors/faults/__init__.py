@@ -1,1 +1,1 @@
-"""Monitors of fault reports: critical and repetitive faults, their causes, and failed fixes."""
+"""Monitors of fault reports: critical and repetitive faults, their causes, and the fixes that were tried."""

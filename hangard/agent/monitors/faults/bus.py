@@ -10,9 +10,22 @@ from operator import attrgetter
 
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.faults.explanations import accuses, affected_reports, explained_by, near
-from hangard.agent.monitors.faults.fix_attempts import guidance
-from hangard.agent.monitors.faults.reports import about, after, cite, listing, onward, select, spellings
+from hangard.agent.monitors.faults.explanations import (
+    accuses,
+    affected_reports,
+    explained_by,
+    has_report_near,
+)
+from hangard.agent.monitors.faults.fix_attempts import advice_for_code
+from hangard.agent.monitors.faults.reports import (
+    cite_entries,
+    distinct_codes,
+    entries_after,
+    name_list,
+    reports_from,
+    select_reports,
+    subject_for,
+)
 from hangard.model.findings import SOUND, Finding, Subject
 from hangard.model.readings import Fault, Reading
 from hangard.model.text.formatting import counted
@@ -34,7 +47,9 @@ class AccusationMonitor(Monitor, tag="accusationmonitor"):
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         unit, bus = self.subject.item, context.fleet.faults.bus
         resolved = context.resolved_through(self.subject)
-        reports = after(select(context, lambda r: r.item == unit and accuses(r), resolved, unit), resolved)
+        reports = entries_after(
+            select_reports(context, lambda r: r.item == unit and accuses(r), resolved, unit), resolved
+        )
 
         def suspect_run(among: Sequence[Fault]) -> list[Fault]:
             span = bus.reporters_days * DAY
@@ -42,20 +57,20 @@ class AccusationMonitor(Monitor, tag="accusationmonitor"):
 
         if not (run := suspect_run(reports)):
             return
-        episode = onward(reports, run[0])
-        reporters, codes = [report.reporter for report in episode], spellings(episode)
+        episode = reports_from(reports, run[0])
+        reporters, codes = [report.reporter for report in episode], distinct_codes(episode)
         code = codes[0] if len(codes) == 1 else None
-        causes = explained_by(episode, context, suffice=lambda rest: bool(suspect_run(rest)), core=run)
+        causes = explained_by(episode, context, is_enough=lambda rest: bool(suspect_run(rest)), first_run=run)
         yield Finding(
             subject=self.subject,
             level="accused",
-            text=f"{unit} is accused by {len(set(reporters))} units ({listing(reporters)}) under {listing(codes)}",
+            text=f"{unit} is accused by {len(set(reporters))} units ({name_list(reporters)}) under {name_list(codes)}",
             item=unit,
             code=code,
             attributes={"reporters": len(set(reporters)), "reporters_needed": bus.reporters},
-            advice=guidance(code, context) if code else "",
-            part_of=(*causes, *sorted({about("relapse", report) for report in episode})),
-            evidence=cite(episode, context),
+            advice=advice_for_code(code, context) if code else "",
+            part_of=(*causes, *sorted({subject_for("relapse", report) for report in episode})),
+            evidence=cite_entries(episode, context),
             since=run[-1].effective_time,
         )
 
@@ -71,7 +86,7 @@ class AccuserMonitor(Monitor, tag="accusermonitor"):
         """A report concerns its own reporter, and each reporter whose accusation it confirms."""
         assert isinstance(reading, Fault)
         span = context.fleet.faults.bus.accused_days * DAY
-        recent = select(context, accuses, reading.time - span, reading.item) if reading.item else []
+        recent = select_reports(context, accuses, reading.time - span, reading.item) if reading.item else []
         confirmed = (r for r in recent if r.item == reading.item and r.time <= reading.time + span)
         reports = [*affected_reports(reading, context), *confirmed]
         return sorted({Subject("accuser", report.reporter or "") for report in reports if accuses(report)})
@@ -84,22 +99,24 @@ class AccuserMonitor(Monitor, tag="accusermonitor"):
             return _first_run(among, attrgetter("item"), span, lambda n: suspects_reporter(n, bus.accused))
 
         resolved = context.resolved_through(self.subject)
-        own = after(select(context, lambda r: r.reporter == unit and accuses(r), resolved, unit), resolved)
+        own = entries_after(
+            select_reports(context, lambda r: r.reporter == unit and accuses(r), resolved, unit), resolved
+        )
         against = _against_reporter(own, span, context) if suspect_run(own) else []
         if not (run := suspect_run(against)):
             yield Finding(subject=self.subject, level=SOUND, text=f"{unit} is not alone in what it reports")
             return
-        episode = onward(against, run[0])
+        episode = reports_from(against, run[0])
         accused = [report.item for report in episode]
-        causes = explained_by(episode, context, suffice=lambda rest: bool(suspect_run(rest)), core=run)
+        causes = explained_by(episode, context, is_enough=lambda rest: bool(suspect_run(rest)), first_run=run)
         yield Finding(
             subject=self.subject,
             level="alone",
-            text=f"{unit} alone accuses {counted(len(set(accused)), 'unit')} ({listing(accused)})",
+            text=f"{unit} alone accuses {counted(len(set(accused)), 'unit')} ({name_list(accused)})",
             item=unit,
             attributes={"accused": len(set(accused)), "accused_needed": bus.accused},
             part_of=(Subject("accusation", unit), *causes),
-            evidence=cite(episode, context),
+            evidence=cite_entries(episode, context),
             since=run[-1].effective_time,
         )
 
@@ -112,10 +129,12 @@ def _against_reporter(accusations: Sequence[Fault], span: timedelta, context: As
     reporter, start = accusations[0].reporter, accusations[0].time - span
 
     def by_others(item: str | None) -> list[Fault]:
-        return select(context, lambda r: r.item == item and r.reporter != reporter, start, item)
+        return select_reports(context, lambda r: r.item == item and r.reporter != reporter, start, item)
 
     others = {item: by_others(item) for item in {report.item for report in accusations}}
-    return [r for r in accusations if counts_against_reporter(confirmed=near(r, others[r.item], span))]
+    return [
+        r for r in accusations if counts_against_reporter(confirmed=has_report_near(r, others[r.item], span))
+    ]
 
 
 def _first_run(

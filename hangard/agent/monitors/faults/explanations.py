@@ -1,4 +1,7 @@
-"""Which findings would account for a report: a declared cause, a failed fix or a unit on a bus."""
+"""Works out which findings would explain a fault report: a declared cause, a failed fix or a unit on a bus.
+
+A finding names its explanations in `part_of`, so that one cause gives one decision.
+"""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -7,7 +10,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from hangard.agent.context import AssetContext
-from hangard.agent.monitors.faults.reports import about, select
+from hangard.agent.monitors.faults.reports import select_reports, subject_for
 from hangard.model.findings import Subject
 from hangard.model.readings import Fault
 from hangard.model.settings.faults import Causation
@@ -15,44 +18,50 @@ from hangard.model.text.times import HOUR
 
 
 class Cascade(NamedTuple):
-    """The reports of a declared cause, and those that came with them."""
+    """The reports of a declared cause, and the reports of its consequences that are near them in time."""
 
     causes: Sequence[Fault]
     consequences: Sequence[Fault]
 
 
-def subject_of(causation: Causation) -> Subject:
+def cause_subject(causation: Causation) -> Subject:
     return Subject("cause", causation.item or "", causation.code or "")
 
 
 def cascade(causation: Causation, causes: Sequence[Fault], others: Sequence[Fault]) -> Cascade:
-    """A consequence may be logged before its cause, since units notice at their own pace."""
-    reach = causation.hours * HOUR
-    consequences = [report for report in others if near(report, causes, reach)]
-    return Cascade([report for report in causes if near(report, consequences, reach)], consequences)
+    """The causes and the possible consequences that lie within the declared hours of each other.
+
+    A consequence may be reported before its cause, since some units detect a fault sooner than others.
+    """
+    span = causation.hours * HOUR
+    consequences = [report for report in others if has_report_near(report, causes, span)]
+    return Cascade([report for report in causes if has_report_near(report, consequences, span)], consequences)
 
 
-def near(report: Fault, others: Sequence[Fault], reach: timedelta) -> bool:
-    place = bisect_left(others, report.time - reach, key=lambda other: other.time)
-    return place < len(others) and others[place].time <= report.time + reach
+def has_report_near(report: Fault, others: Sequence[Fault], span: timedelta) -> bool:
+    """Whether any of `others`, which are in order of time, lies within `span` before or after the report."""
+    index = bisect_left(others, report.time - span, key=lambda other: other.time)
+    return index < len(others) and others[index].time <= report.time + span
 
 
 def affected_reports(report: Fault, context: AssetContext) -> list[Fault]:
-    """A report, and the others that it would account for as their cause."""
+    """A report, and the reports that it would explain as their declared cause."""
     found = [report]
     for causation in context.fleet.faults.causes:
         if causation.is_cause(report):
-            others = select(context, causation.may_follow, start=report.time - causation.hours * HOUR)
+            others = select_reports(context, causation.may_follow, start=report.time - causation.hours * HOUR)
             found += cascade(causation, [report], others).consequences
     return found
 
 
 def accuses(report: Fault) -> bool:
+    """Whether one unit reports a fault on another."""
     return bool(report.reporter and report.item and report.reporter != report.item)
 
 
-def diagnoses(report: Fault) -> Iterator[Subject]:
-    yield about("relapse", report)
+def diagnosis_subjects(report: Fault) -> Iterator[Subject]:
+    """The subjects of the failed fix and the suspect units that could explain a report."""
+    yield subject_for("relapse", report)
     if accuses(report):
         yield Subject("accusation", report.item or "")
         yield Subject("accuser", report.reporter or "")
@@ -63,26 +72,30 @@ def explained_by(
     context: AssetContext,
     explanations: Callable[[Fault], Iterator[Subject]] = lambda _: iter(()),
     *,
-    suffice: Callable[[list[Fault]], bool] = bool,
-    core: Sequence[Fault] = (),
+    is_enough: Callable[[list[Fault]], bool] = bool,
+    first_run: Sequence[Fault] = (),
 ) -> tuple[Subject, ...]:
-    """The subjects that account for a finding's reports: the declared causes, and the other `explanations`.
+    """The subjects that explain a finding's reports, among the declared causes and the other `explanations`.
 
-    Each takes in at least half of the `core` on which the finding first rested, and leaves too few to `suffice`.
+    A subject must explain at least half of `first_run`, the reports that first raised the finding (by default all).
+    And the reports that it leaves unexplained must be too few to raise the finding, as `is_enough` tells.
     """
-    explained: dict[Subject, set[str]] = defaultdict(set)
+    explained: dict[Subject, set[str]] = defaultdict(set)  # the keys of the reports that each explains
     for report in reports:
         for subject in explanations(report):
             explained[subject].add(report.key)
     for causation in context.fleet.faults.causes:
         if others := [report for report in reports if causation.may_follow(report)]:
-            causes = select(context, causation.is_cause, start=others[0].time - causation.hours * HOUR)
+            causes = select_reports(
+                context, causation.is_cause, start=others[0].time - causation.hours * HOUR
+            )
             found = cascade(causation, causes, others)
-            explained[subject_of(causation)].update(report.key for report in found.consequences)
-    shares = Counter(subject for subject, keys in explained.items() for r in core or reports if r.key in keys)
+            explained[cause_subject(causation)].update(report.key for report in found.consequences)
+    first_run = first_run or reports
+    counts = Counter(subject for subject, keys in explained.items() for r in first_run if r.key in keys)
     return tuple(
         subject
-        for subject, share in sorted(shares.items())
-        if 2 * share >= len(core or reports)
-        and not suffice([report for report in reports if report.key not in explained[subject]])
+        for subject, count in sorted(counts.items())
+        if 2 * count >= len(first_run)
+        and not is_enough([report for report in reports if report.key not in explained[subject]])
     )

@@ -1,8 +1,7 @@
-"""What was done about a fault, and whether it held."""
+"""Pairs each fix with the reports of its fault, to tell whether the fix held. Also the advice on past fixes."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,11 +15,13 @@ from hangard.model.text.codes import covers, plain
 from hangard.model.text.times import DAY
 from hangard.rules.knowledge_base.diagnosis import REPORTS_TO_PROVE_LATE_RETURN
 
+MOST_FIXES_LISTED = 5  # in a finding's text or advice
+
 _time = attrgetter("time")
 
 
 class Attempt(NamedTuple):
-    """A fix, and the reports of its fault within the holding time on either side."""
+    """A fix, with the reports of its fault in the `hold_days` before it and after it."""
 
     work: Maintenance
     before: Sequence[Fault]
@@ -28,33 +29,35 @@ class Attempt(NamedTuple):
 
     @property
     def action(self) -> str:
+        """What was done, such as "replaced valve-1"."""
         verb = "replaced" if self.work.renews else "repaired"
         if self.work.item:
             return f"{verb} {self.work.item}"
         return f"{verb} ({self.work.note[:80]})" if self.work.note else verb
 
-    def proof(self, holding: Holding) -> Sequence[Fault]:
-        """The returns from the one that showed it to have failed, if any did."""
-        soon = self.returns and self.returns[0].time - self.work.time <= holding.soon_days * DAY
-        return self.returns[0 if soon else max(0, REPORTS_TO_PROVE_LATE_RETURN - 1 - len(self.before)) :]
+    def proof_of_failure(self, settings: Holding) -> Sequence[Fault]:
+        """The return that showed the fix to have failed, and all later returns. Empty if it has not failed."""
+        if self.returns and self.returns[0].time - self.work.time <= settings.soon_days * DAY:
+            return self.returns
+        return self.returns[max(0, REPORTS_TO_PROVE_LATE_RETURN - 1 - len(self.before)) :]
 
 
-def attempts(logbook: Logbook, code: str, holding: Holding) -> Iterator[Attempt]:
-    """The fixes that name a code, or the item on which it had lately been reported."""
-    reports, hold = logbook.faults.get(code, []), holding.hold_days * DAY
+def attempts(logbook: Logbook, code: str, settings: Holding) -> Iterator[Attempt]:
+    """The fixes that name a code, or an item on which that code had recently been reported."""
+    reports, hold = logbook.faults.get(code, []), settings.hold_days * DAY
     for work in filter(_is_fix, logbook.mendings(code)):
-        place = bisect_right(reports, work.time, key=_time)
-        before = reports[bisect_left(reports, work.time - hold, key=_time) : place]
-        later = reports[place : bisect_right(reports, work.time + hold, key=_time)]
+        index = bisect_right(reports, work.time, key=_time)
+        before = reports[bisect_left(reports, work.time - hold, key=_time) : index]
+        later = reports[index : bisect_right(reports, work.time + hold, key=_time)]
         on_item = [report for report in before if report.item and report.item == work.item]
         if on_item or work.code:
             # The same code on another item is another fault.
-            sites = {work.item, *(report.item for report in on_item or before)} - {None}
-            returns = [report for report in later if not (sites and report.item) or report.item in sites]
+            items = {work.item, *(report.item for report in on_item or before)} - {None}
+            returns = [report for report in later if not (items and report.item) or report.item in items]
             yield Attempt(work, on_item or before, returns)
 
 
-def addressed(work: Maintenance, logbook: Logbook) -> list[str]:
+def codes_addressed(work: Maintenance, logbook: Logbook) -> list[str]:
     """The codes that a maintenance record may have been meant to fix."""
     if not _is_fix(work := logbook.spelt_out(work)):
         return []
@@ -63,63 +66,44 @@ def addressed(work: Maintenance, logbook: Logbook) -> list[str]:
     return [code for code, items in logbook.items_of.items() if work.item in items]
 
 
+def codes_concerned(entry: Fault | Maintenance, logbook: Logbook) -> list[str]:
+    """The codes whose attempts a logbook entry may change."""
+    return [plain(entry.code)] if isinstance(entry, Fault) else codes_addressed(entry, logbook)
+
+
 def _is_fix(work: Maintenance) -> bool:
-    """Routine work is no answer to a fault, unless it says so."""
+    """Whether work was meant to fix a fault. Scheduled work was not, unless it names a code."""
     return work.mends and bool(work.code or (work.item and not work.scheduled))
 
 
-def failures(latest: Attempt, tried: Sequence[Attempt], holding: Holding) -> list[Attempt]:
-    """A fix that failed, after those that had failed before it while the fault went on."""
-    chain: list[Attempt] = [latest]
+def failures_in_a_row(latest: Attempt, tried: Sequence[Attempt], settings: Holding) -> list[Attempt]:
+    """The failed fix `latest`, preceded by the earlier fixes that failed while the same fault went on."""
+    failed: list[Attempt] = [latest]
     for attempt in reversed(tried[: tried.index(latest)]):
-        answered = {report.key for report in (*chain[0].before, *chain[0].returns)}
-        if attempt.proof(holding) and any(report.key in answered for report in attempt.returns):
-            chain.insert(0, attempt)
-    return chain
+        around_next = {report.key for report in (*failed[0].before, *failed[0].returns)}
+        if attempt.proof_of_failure(settings) and any(
+            report.key in around_next for report in attempt.returns
+        ):
+            failed.insert(0, attempt)
+    return failed
 
 
-def record_of(code: str) -> Subject:
-    """Where an asset finds its brief on what has fixed a code."""
+def code_subject(code: str) -> Subject:
+    """The subject of a code's `FaultMonitor`. The fleet input of the code's past fixes has that subject too."""
     return Subject("fault", name=plain(code))
 
 
-def guidance(code: str, context: AssetContext) -> str:
-    """What the fleet file says of a code, and what the fleet has done about it."""
+def advice_for_code(code: str, context: AssetContext) -> str:
+    """The fleet file's advice on a code, followed by the fixes that the fleet has tried."""
     advice = [text for pattern, text in context.fleet.faults.advice.items() if covers(pattern, code)]
-    if isinstance(brief := context.fleet_inputs.get(record_of(code)), PastFixes) and brief.fixes:
-        advice.append(f"Past fixes of {code} in the fleet: {'; '.join(map(_track_record, brief.fixes))}.")
+    if isinstance(past := context.fleet_inputs.get(code_subject(code)), PastFixes) and past.fixes:
+        advice.append(f"Past fixes of {code} in the fleet: {'; '.join(map(_describe, past.fixes))}.")
     return " ".join(advice)
 
 
-def _track_record(fix: Fix) -> str:
+def _describe(fix: Fix) -> str:
     known = fix.tried - fix.pending
     if not known:
         return f"{fix.action}, too recent to tell"
     more = f" with {fix.pending} more too recent to tell" if fix.pending else ""
     return f"{fix.action}, held {fix.held} of {known}{more}"
-
-
-class Tally:
-    """The fixes of one code across the fleet. Revising one asset's does not go through the others'."""
-
-    def __init__(self) -> None:
-        self._by_asset: dict[str, list[tuple[str, datetime, bool]]] = {}
-        self._times: dict[tuple[str, bool], list[datetime]] = {}  # by action, and whether the fault returned
-
-    def revise(self, asset: str, tried: Iterator[Attempt]) -> None:
-        for action, time, returned in self._by_asset.get(asset, ()):
-            times = self._times[action, returned]
-            del times[bisect_left(times, time)]
-        self._by_asset[asset] = [(each.action, each.work.time, bool(each.returns)) for each in tried]
-        for action, time, returned in self._by_asset[asset]:
-            times = self._times.setdefault((action, returned), [])
-            times.insert(bisect_left(times, time), time)
-
-    def fixes(self, settled: datetime) -> list[Fix]:
-        """Those that held most often come first. Of work later than `settled` it is too soon to say."""
-        fixes = []
-        for action in {action for (action, _), times in self._times.items() if times}:
-            failed, standing = (self._times.get((action, returned), []) for returned in (True, False))
-            held = bisect_right(standing, settled)
-            fixes.append(Fix(action, len(failed) + len(standing), held, len(standing) - held))
-        return sorted(fixes, key=lambda fix: (-fix.held, fix.tried - fix.pending, -fix.tried, fix.action))

@@ -1,4 +1,4 @@
-"""Tells users' own rules which codes were reported lately. It follows only the codes that they ask for."""
+"""The monitor of recent fault reports, which only users' rules match."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -7,48 +7,55 @@ from datetime import timedelta
 
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors.base import Monitor
+from hangard.agent.monitors.faults.reports import on_clause
 from hangard.model.findings import SOUND, Citation, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Reading
 from hangard.model.text.codes import listed, plain
-from hangard.rules.engine.user_rules import interests
+from hangard.rules.engine.user_rules import report_queries
 
 
 class RecentReportsMonitor(Monitor, tag="latelymonitor"):
+    """Finds a `report` for each item on which one code was recently reported.
+
+    It follows a code only if a user's rule asks for it, and for as many days as that rule asks.
+    """
+
     follows = (Fault,)
     per_unit = False
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         assert isinstance(reading, Fault)
-        return [Subject("report", name=plain(reading.code))] if _windows(reading.code, context) else []
+        return [Subject("report", name=plain(reading.code))] if _periods(reading.code, context) else []
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         code = self.subject.name
-        windows, reports = _windows(code, context), context.logbook.faults[code]
-        start = context.clock - timedelta(seconds=max(windows, default=0))
-        lately = defaultdict(list)
-        for report in reports[bisect_right(reports, start, key=lambda r: r.time) :] if windows else ():
-            lately[self.subject._replace(item=report.item or "")].append(report)
-        for subject, on_item in lately.items():
-            yield _finding(subject, on_item, windows, context)
+        periods, reports = _periods(code, context), context.logbook.faults[code]
+        start = context.clock - timedelta(seconds=max(periods, default=0))
+        by_item = defaultdict(list)
+        for report in reports[bisect_right(reports, start, key=lambda r: r.time) :] if periods else ():
+            by_item[self.subject._replace(item=report.item or "")].append(report)
+        for subject, on_item in by_item.items():
+            yield _finding(subject, on_item, periods, context)
         for earlier in self.found:
-            if earlier.subject.kind == "report" and earlier.subject not in lately:
+            if earlier.subject.kind == "report" and earlier.subject not in by_item:
                 yield Finding(
                     subject=earlier.subject, level=SOUND, text=f"{code} has not been reported lately"
                 )
 
 
-def _windows(code: str, context: AssetContext) -> list[int]:
-    """In seconds, the shortest first."""
-    return sorted({each.seconds for each in interests(context.fleet) if listed(code, each.codes)})
+def _periods(code: str, context: AssetContext) -> list[int]:
+    """The periods over which users' rules ask for a code, in seconds and with the shortest first."""
+    return sorted({each.seconds for each in report_queries(context.fleet) if listed(code, each.codes)})
 
 
 def _finding(
-    subject: Subject, reports: Sequence[Fault], windows: Sequence[int], context: AssetContext
+    subject: Subject, reports: Sequence[Fault], periods: Sequence[int], context: AssetContext
 ) -> Finding:
+    """The finding on one item. Its `seconds` is the shortest period that still includes the last report."""
     last = reports[-1]
-    seconds = next(seconds for seconds in windows if context.clock < last.time + timedelta(seconds=seconds))
-    on = f" on {last.item}" if last.item else ""
+    seconds = next(seconds for seconds in periods if context.clock < last.time + timedelta(seconds=seconds))
+    on = on_clause(last.item)
     cited = excerpt(reports)
     return Finding(
         subject=subject,

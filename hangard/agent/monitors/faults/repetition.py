@@ -1,4 +1,4 @@
-"""Counts the reports of each code, section, chapter or item, in every window that applies."""
+"""The monitor of repetitive faults."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -6,25 +6,32 @@ from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
+from msgspec import field
+
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.logbook.logbook import chronology
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.faults.explanations import affected_reports, diagnoses, explained_by, subject_of
-from hangard.agent.monitors.faults.fix_attempts import guidance
-from hangard.agent.monitors.faults.reports import (
-    about,
-    after,
-    cite,
-    listing,
-    merged,
-    nature,
-    on,
-    onward,
-    pages,
-    select,
-    spellings,
+from hangard.agent.monitors.faults.explanations import (
+    affected_reports,
+    cause_subject,
+    diagnosis_subjects,
+    explained_by,
 )
-from hangard.agent.monitors.faults.windows import count_reports, densest
+from hangard.agent.monitors.faults.fix_attempts import advice_for_code
+from hangard.agent.monitors.faults.reports import (
+    cite_entries,
+    distinct_codes,
+    entries_after,
+    merged,
+    name_list,
+    nature_of,
+    on_clause,
+    reports_by_code,
+    reports_from,
+    select_reports,
+    subject_for,
+)
+from hangard.agent.monitors.faults.windows import count_reports, fullest_run
 from hangard.model.findings import SOUND, WITHDRAWN, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Reading, Usage
 from hangard.model.settings.base import digest
@@ -33,8 +40,10 @@ from hangard.model.text.codes import group
 from hangard.model.text.formatting import counted, lasting
 from hangard.rules.engine.user_rules import highest_count
 
+_ATA_GROUPINGS: tuple[Grouping, ...] = ("section", "chapter")
 
-class Count(NamedTuple):
+
+class WindowCount(NamedTuple):
     """The reports in one window of the fleet file."""
 
     window: Window
@@ -49,12 +58,18 @@ class Count(NamedTuple):
         """The number of reports. Once the window is filled, each later report adds to it, up to `stop_at`."""
         if not self.filled or stop_at <= len(self.run):
             return len(self.run)
-        return count_reports(onward(self.eligible, self.run[0]), self.window, stop_at)
+        return count_reports(reports_from(self.eligible, self.run[0]), self.window, stop_at)
 
 
 class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
-    # While only an estimate of the asset's use fills a window: a digest of the settings under which it does.
-    estimated: str = ""
+    """Counts the reports of one code, section, chapter or item, in every window that applies.
+
+    It has a finding from the second report on. The rules decide when that is a repetitive fault.
+    """
+
+    # A digest of the fault settings, kept while only windows in hours or flights are filled. Those rest on an estimate
+    # of the asset's use. If they stop being filled under the same settings, the finding is withdrawn.
+    estimated_under: str = field(default="", name="estimated")
 
     follows = (Fault, Usage)
     per_unit = False
@@ -63,17 +78,17 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         reports = affected_reports(reading, context) if isinstance(reading, Fault) else []
         if any(window.metered for window in context.fleet.faults.windows):
-            reports += _moved(reading, context)
-        return sorted({subject for report in reports for subject in groups(report, context)})
+            reports += _repositioned(reading, context)
+        return sorted({subject for report in reports for subject in repetition_subjects(report, context)})
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        reports = after(self._reports(context), context.resolved_through(self.subject))
+        reports = entries_after(self._reports(context), context.resolved_through(self.subject))
         counts = self._counts(reports, context)
         filled = [count for count in counts if count.filled]
-        before, self.estimated = self.estimated, ""
+        before, self.estimated_under = self.estimated_under, ""
         if filled:
             if all(count.window.metered for count in filled):
-                self.estimated = digest(context.fleet.faults)
+                self.estimated_under = digest(context.fleet.faults)
             yield self._repeated(min(filled, key=lambda count: chronology(count.run[-1])), reports, context)
         elif before and before == digest(context.fleet.faults):
             yield Finding(
@@ -85,107 +100,112 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
             yield Finding(subject=self.subject, level=SOUND, text="the fault no longer repeats")
 
     def _reports(self, context: AssetContext) -> Sequence[Fault]:
+        """All the reports on the subject's item, or in its section or chapter, or of its code."""
         _, item, name = self.subject
         if item:
-            return select(context, lambda report: report.item == item, unit=item)
+            return select_reports(context, lambda report: report.item == item, unit=item)
         if name not in context.logbook.faults:
-            within = (page for page in pages(context) if name in (group(page[0].code, by) for by in _ATA))
-            return sorted(chain(*within), key=chronology)
+            in_group = (
+                reports
+                for reports in reports_by_code(context)
+                if name in (group(reports[0].code, by) for by in _ATA_GROUPINGS)
+            )
+            return sorted(chain(*in_group), key=chronology)
         return [] if context.fleet.faults.is_nuisance(name) else context.logbook.faults[name]
 
-    def _counts(self, reports: Sequence[Fault], context: AssetContext) -> list[Count]:
+    def _counts(self, reports: Sequence[Fault], context: AssetContext) -> list[WindowCount]:
         faults = context.fleet.faults
         windows_for, counts = cache(faults.windows_for), []
         overridden = any(window.overrides for window in faults.windows)
         for window in faults.windows:
-            if reports and _group(reports[0], window.by) == self.subject:
-                counting = (
+            if reports and _subject_by(reports[0], window.by) == self.subject:
+                eligible = (
                     [r for r in reports if window in windows_for(r.code, r.source)] if overridden else reports
                 )
-                counts.append(Count(window, counting, densest(counting, window, context.logbook)))
+                counts.append(WindowCount(window, eligible, fullest_run(eligible, window, context.logbook)))
         return counts
 
-    def _repeated(self, count: Count, reports: Sequence[Fault], context: AssetContext) -> Finding:
+    def _repeated(self, count: WindowCount, reports: Sequence[Fault], context: AssetContext) -> Finding:
         window, run = count.window, count.run
-        episode = onward(reports, run[0])
+        episode = reports_from(reports, run[0])
         cited = excerpt(episode)
-        accused = Counter(report.item for report in cited if report.item)
-        suspect, accusations = max(accused.items(), key=lambda pair: pair[1], default=(None, 0))
-        item = suspect if len(accused) == 1 else None
-        codes = spellings(cited)
+        items_named = Counter(report.item for report in cited if report.item)
+        suspect, naming_suspect = max(items_named.items(), key=lambda pair: pair[1], default=(None, 0))
+        item = suspect if len(items_named) == 1 else None
+        codes = distinct_codes(cited)
         code = None if self.subject.item and len(codes) > 1 else codes[0]
         return Finding(
             subject=self.subject,
             level="repeated",
-            text=self._summary(count, episode, codes) + on(item),
+            text=self._summary(count, episode, codes) + on_clause(item),
             item=item,
             code=code,
             attributes={
                 "count": count.total(stop_at=highest_count(context.fleet)),
                 "in_window": len(run),
                 "needed": window.count,
-                "suspect": suspect if accusations >= window.count else item,
-                "nature": nature(cited),
+                "suspect": suspect if naming_suspect >= window.count else item,
+                "nature": nature_of(cited),
             },
-            advice=guidance(code, context) if code and count.filled else "",
-            part_of=self._accounts(run, cited, context) if count.filled else (),
-            evidence=cite(episode, context),
+            advice=advice_for_code(code, context) if code and count.filled else "",
+            part_of=self._part_of(run, cited, context) if count.filled else (),
+            evidence=cite_entries(episode, context),
             since=max(report.effective_time for report in run),
         )
 
-    def _summary(self, count: Count, episode: Sequence[Fault], codes: Sequence[str]) -> str:
-        what = listing(codes)
+    def _summary(self, count: WindowCount, episode: Sequence[Fault], codes: Sequence[str]) -> str:
+        what = name_list(codes)
         if len(codes) > 1 and not self.subject.item:
             what = f"{count.window.by} {self.subject.name.rstrip('*')} ({what})"
         span = episode[-1].time - episode[0].time
-        pace = f"in {lasting(span)}" if span else "with one and the same time"
+        duration = f"in {lasting(span)}" if span else "with one and the same time"
         use = f", {len(count.run)} of them within {count.window.span}" if count.window.metered else ""
-        return f"{what} reported {counted(len(episode), 'time')} {pace}{use}"
+        return f"{what} reported {counted(len(episode), 'time')} {duration}{use}"
 
-    def _accounts(
+    def _part_of(
         self, run: Sequence[Fault], cited: Sequence[Fault], context: AssetContext
     ) -> tuple[Subject, ...]:
-        def suffice(rest: list[Fault]) -> bool:
+        """The other subjects that explain this repetition."""
+
+        def fills_a_window(rest: list[Fault]) -> bool:
             return any(count.filled for count in self._counts(rest, context))
 
         reports = merged((*run, *cited))
         found = explained_by(
-            reports, context, partial(_explanations, context=context), suffice=suffice, core=run
+            reports, context, partial(_explanations, context=context), is_enough=fills_a_window, first_run=run
         )
         return tuple(subject for subject in found if subject != self.subject)
 
 
-_ATA: tuple[Grouping, ...] = ("section", "chapter")
-
-
-def groups(report: Fault, context: AssetContext) -> Iterator[Subject]:
-    """The repetitions towards which a report counts."""
+def repetition_subjects(report: Fault, context: AssetContext) -> Iterator[Subject]:
+    """The subjects of the repetitions towards which a report counts."""
     faults = context.fleet.faults
     if not faults.is_nuisance(report.code):
         windows = faults.windows_for(report.code, report.source)
-        yield from filter(None, (_group(report, window.by) for window in windows))
+        yield from filter(None, (_subject_by(report, window.by) for window in windows))
 
 
-def _group(report: Fault, by: Grouping) -> Subject | None:
+def _subject_by(report: Fault, by: Grouping) -> Subject | None:
     if by == "item":
         return Subject("repetition", report.item) if report.item else None
     return Subject("repetition", name=group(report.code, by))
 
 
 def _explanations(report: Fault, context: AssetContext) -> Iterator[Subject]:
-    yield from diagnoses(report)
-    yield about("failure", report)
-    yield from groups(report, context)
+    """The subjects of the other findings that a report may belong to."""
+    yield from diagnosis_subjects(report)
+    yield subject_for("failure", report)
+    yield from repetition_subjects(report, context)
     yield from (
-        subject_of(causation) for causation in context.fleet.faults.causes if causation.is_cause(report)
+        cause_subject(causation) for causation in context.fleet.faults.causes if causation.is_cause(report)
     )
 
 
-def _moved(reading: Reading, context: AssetContext) -> list[Fault]:
-    """The reports whose place in hours or flights a reading may change."""
+def _repositioned(reading: Reading, context: AssetContext) -> list[Fault]:
+    """The reports whose position in flight hours or flights a reading may change."""
     if isinstance(reading, Fault):
-        return select(context, bool, start=reading.time) if reading.flight else []
+        return select_reports(context, bool, start=reading.time) if reading.flight else []
     meters = [meter for meter in context.logbook.meters.values() if meter]
     start = min((meter.sways_from(reading.time) or MIN_TIME for meter in meters), default=MIN_TIME)
     first = max((meter.first_read for meter in meters), default=MIN_TIME)
-    return select(context, lambda report: not first <= report.time < start)
+    return select_reports(context, lambda report: not first <= report.time < start)

@@ -1,4 +1,4 @@
-"""Picks fault reports out of a logbook, and puts them into words."""
+"""Helpers that select fault reports from a logbook, and describe them in findings."""
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
@@ -17,54 +17,68 @@ from hangard.model.text.formatting import some
 Entry = TypeVar("Entry", bound=Reading)
 
 _NATURES = {"nothing": "hard", "reset": "soft", "itself": "intermittent"}
-_CLEARINGS = {"nothing": ", not cleared", "reset": ", cleared by a reset", "itself": ", cleared by itself"}
+_CLEARED_BY_TEXT = {
+    "nothing": ", not cleared",
+    "reset": ", cleared by a reset",
+    "itself": ", cleared by itself",
+}
 
 
-def pages(context: AssetContext) -> Iterator[list[Fault]]:
-    """Each code's reports, but for the nuisances."""
-    faults = context.fleet.faults
-    return (page for code, page in context.logbook.faults.items() if page and not faults.is_nuisance(code))
+def reports_by_code(context: AssetContext) -> Iterator[list[Fault]]:
+    """The reports of each code that is not a nuisance."""
+    faults, by_code = context.fleet.faults, context.logbook.faults
+    return (reports for code, reports in by_code.items() if reports and not faults.is_nuisance(code))
 
 
-def select(
+def select_reports(
     context: AssetContext,
     wanted: Callable[[Fault], object],
     start: datetime = MIN_TIME,
     unit: str | None = None,
 ) -> list[Fault]:
-    """In order of time, and without the nuisances. With a `unit`, only of those on it or by it."""
-    page = context.logbook.by_unit[unit] if unit else context.logbook.reports
-    recent = page[bisect_left(page, start, key=attrgetter("time")) :]
+    """The wanted reports from `start` on, in order of time and without nuisance codes.
+
+    With a `unit`, only reports on that unit or by that unit are considered.
+    """
+    reports = context.logbook.by_unit[unit] if unit else context.logbook.reports
+    recent = reports[bisect_left(reports, start, key=attrgetter("time")) :]
     return [report for report in filter(wanted, recent) if not context.fleet.faults.is_nuisance(report.code)]
 
 
 def merged(entries: Iterable[Entry]) -> list[Entry]:
-    """In order of time, and each once."""
+    """The entries in order of time, without duplicates."""
     return sorted({entry.key: entry for entry in entries}.values(), key=chronology)
 
 
-def after(entries: Sequence[Entry], cut: datetime) -> Sequence[Entry]:
-    """The entries that came about after `cut`. One that is dated ahead came about when it arrived."""
-    if cut is MIN_TIME:
+def entries_after(entries: Sequence[Entry], time: datetime) -> Sequence[Entry]:
+    """The entries later than `time`. An entry that is dated in the future counts at its time of arrival."""
+    if time is MIN_TIME:
         return entries
-    return [e for e in entries[bisect_right(entries, cut, key=lambda e: e.time) :] if e.effective_time > cut]
+    return [
+        e for e in entries[bisect_right(entries, time, key=lambda e: e.time) :] if e.effective_time > time
+    ]
 
 
-def onward(reports: Sequence[Fault], first: Fault) -> Sequence[Fault]:
+def reports_from(reports: Sequence[Fault], first: Fault) -> Sequence[Fault]:
+    """The report `first`, and all that follow it."""
     return reports[bisect_right(reports, chronology(first), key=chronology) - 1 :]
 
 
-def about(kind: str, report: Fault) -> Subject:
+def subject_for(kind: str, report: Fault) -> Subject:
+    """The subject of this kind for a report's item and code."""
     return Subject(kind, report.item or "", plain(report.code))
 
 
-def nature(reports: Iterable[Fault]) -> str | None:
-    """A fault that once failed to clear is hard. Otherwise it is what most of its reports say."""
-    said = Counter(_NATURES[report.cleared_by] for report in reports if report.cleared_by)
-    return "hard" if said["hard"] else max(said, key=said.__getitem__, default=None)
+def nature_of(reports: Iterable[Fault]) -> str | None:
+    """Whether a fault is hard, soft or intermittent.
+
+    One report that nothing cleared makes it hard. Otherwise most reports decide.
+    """
+    natures = Counter(_NATURES[report.cleared_by] for report in reports if report.cleared_by)
+    return "hard" if natures["hard"] else max(natures, key=natures.__getitem__, default=None)
 
 
-def cite(entries: Sequence[Fault | Maintenance], context: AssetContext) -> tuple[Citation, ...]:
+def cite_entries(entries: Sequence[Fault | Maintenance], context: AssetContext) -> tuple[Citation, ...]:
     return tuple(Citation.of(entry, _describe(entry, context)) for entry in excerpt(entries))
 
 
@@ -73,21 +87,23 @@ def _describe(entry: Fault | Maintenance, context: AssetContext) -> str:
         work = " ".join(filter(None, (entry.action, entry.item, entry.result)))
         return work + _clause("for", entry.code) + _clause("by", entry.by) + _remark(entry.note)
     origin = _clause("from", entry.source) + _clause("by", entry.reporter)
-    clearing = _CLEARINGS.get(entry.cleared_by or "", "")
+    clearing = _CLEARED_BY_TEXT.get(entry.cleared_by or "", "")
     flaw = f" (flawed: {entry.flaw})" if entry.flaw else ""
     voided = " (voided)" if entry.key in context.logbook.voided else ""
-    return f"fault {entry.code}{on(entry.item)}{origin}{clearing}{_remark(entry.text)}{flaw}{voided}"
+    return f"fault {entry.code}{on_clause(entry.item)}{origin}{clearing}{_remark(entry.text)}{flaw}{voided}"
 
 
-def on(item: str | None) -> str:
+def on_clause(item: str | None) -> str:
+    """Such as " on valve-1", or nothing if there is no item."""
     return _clause("on", item)
 
 
-def listing(names: Iterable[str | None]) -> str:
+def name_list(names: Iterable[str | None]) -> str:
+    """The first few distinct names, for a finding's text."""
     return some(list(dict.fromkeys(name for name in names if name)))
 
 
-def spellings(reports: Iterable[Fault]) -> list[str]:
+def distinct_codes(reports: Iterable[Fault]) -> list[str]:
     """The distinct codes, each as it was first reported."""
     codes: dict[str, str] = {}
     for report in reports:

@@ -15,17 +15,17 @@ from hangard.model.readings import Fault
 from hangard.model.settings.faults import DEFAULT_DAYS, Window
 from hangard.model.text.times import DAY, HOUR, days
 
-# Longer than a flight, and short of the day after which its number comes round again.
+# Longer than any flight, and shorter than the day after which a flight number is used again.
 _LONGEST_FLIGHT = 20 * HOUR
-_NUMBERED = re.compile(r"(.*?)(\d+)")
-_ROUNDING = 1e-6  # of an hour or a cycle, left by interpolation
+_NUMBERED = re.compile(r"(.*?)(\d+)")  # a flight's name, such as F101
+_ROUNDING = 1e-6  # in hours or cycles: the error that interpolation may leave
 _time = attrgetter("time")
 
 
-def densest(reports: Sequence[Fault], window: Window, logbook: Logbook) -> list[Fault]:
+def fullest_run(reports: Sequence[Fault], window: Window, logbook: Logbook) -> list[Fault]:
     """The first run of reports that fills the window, or else the longest run that fits in it."""
     best: list[Fault] = []
-    for start, end in enumerate(_ends(reports, window, logbook)):
+    for start, end in enumerate(_window_ends(reports, window, logbook)):
         if end - start > len(best):
             run = list(islice(_counting(reports, start, end, window), window.count))
             best = max(best, run, key=len)
@@ -60,53 +60,56 @@ def _same_flight(earlier: Fault, later: Fault) -> bool:
     return named_alike and later.time - earlier.time <= _LONGEST_FLIGHT
 
 
-def _ends(reports: Sequence[Fault], window: Window, logbook: Logbook) -> Iterator[int]:
-    """For each report, the place of the first that lies beyond the window that it opens."""
-    if gauged := _gauge(reports, window, logbook):
-        places, width = gauged
-        return (bisect_right(places, place + width) for place in places)
-    # With no meter the clock stands in: an asset cannot fly more hours than pass.
+def _window_ends(reports: Sequence[Fault], window: Window, logbook: Logbook) -> Iterator[int]:
+    """For the window that starts at each report, the index of the first report beyond it."""
+    if measured := _positions(reports, window, logbook):
+        positions, width = measured
+        return (bisect_right(positions, position + width) for position in positions)
+    # With no meter, use the clock: an asset cannot fly more hours than pass.
     span = window.hours * HOUR if window.hours else (window.days or DEFAULT_DAYS) * DAY
     return (bisect_right(reports, report.time + span, key=_time) for report in reports)
 
 
-def _gauge(
+def _positions(
     reports: Sequence[Fault], window: Window, logbook: Logbook
 ) -> tuple[Sequence[float], float] | None:
-    """Each report's place in hours or flights, and how far apart the first and the last may be."""
+    """Each report's position in flight hours or flights, and the window's width. None if they cannot be known."""
     hours, cycles = logbook.meters["hours"], logbook.meters["cycles"]
     if window.hours and hours and hours.daily_use:
-        return _use(reports, hours, hours.daily_use), window.hours + _ROUNDING
+        return _meter_values(reports, hours, hours.daily_use), window.hours + _ROUNDING
     if window.flights and cycles and cycles.daily_use:
-        return _use(reports, cycles, cycles.daily_use), window.flights - _ROUNDING
+        return _meter_values(reports, cycles, cycles.daily_use), window.flights - _ROUNDING
     if window.flights and any(report.flight for report in reports):
         starts, numbers = _flights(logbook)
         return [numbers[max(0, bisect_right(starts, r.time) - 1)] for r in reports], window.flights - 1
     return None
 
 
-def _use(reports: Sequence[Fault], meter: Meter, daily_use: float) -> list[float]:
-    """Before the meter's first reading and after its last, every day is taken for a busy one."""
+def _meter_values(reports: Sequence[Fault], meter: Meter, daily_use: float) -> list[float]:
+    """The meter's value at each report. Outside its readings, every day is assumed to be a busy one."""
     times = np.array([days(report.time) for report in reports])
     unmetered = times - times.clip(days(meter.first_read), days(meter.last_read))
     return list(meter.at(times) + daily_use * unmetered)
 
 
 def _flights(logbook: Logbook) -> tuple[list[datetime], list[int]]:
-    """When each flight that a report names was first heard of, and its place in the count of flights."""
+    """For each flight that a report names: the time of its first report, and the number of flights before it."""
     latest: dict[str | None, Fault] = {}
-    firsts: list[Fault] = []
+    first_reports: list[Fault] = []
     numbers: list[int] = []
     for report in sorted((r for r in chain(*logbook.faults.values()) if r.flight), key=chronology):
         if not (report.flight in latest and _same_flight(latest[report.flight], report)):
-            numbers.append(numbers[-1] + _flown(firsts[-1], report) if firsts else 0)
-            firsts.append(report)
+            numbers.append(numbers[-1] + _flights_between(first_reports[-1], report) if first_reports else 0)
+            first_reports.append(report)
             latest[report.flight] = report
-    return [report.time for report in firsts], numbers
+    return [report.time for report in first_reports], numbers
 
 
-def _flown(earlier: Fault, later: Fault) -> int:
-    """Names that count up, by no more than one an hour, tell of the flights that reported nothing."""
+def _flights_between(earlier: Fault, later: Fault) -> int:
+    """The number of flights from one report's flight to another's, which is 1 unless their names show more.
+
+    Names that count up, by no more than one an hour, show the flights in between that reported nothing.
+    """
     one, other = (_NUMBERED.fullmatch(report.flight or "") for report in (earlier, later))
     if not (one and other and one[1] == other[1]):
         return 1

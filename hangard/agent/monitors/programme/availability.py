@@ -1,4 +1,4 @@
-"""Whether the fleet has been available enough, and whether enough of it is fit to operate."""
+"""Monitors of the fleet's availability over time, and of how many assets can operate at present."""
 
 from collections.abc import Iterator
 
@@ -14,12 +14,15 @@ from hangard.model.text.times import DAY, EPOCH, HOUR, days
 from hangard.reliability.uptime import Uptime, next_crossing
 
 _AVAILABILITY, _READINESS = Subject("availability"), Subject("readiness")
-_MARGIN = HOUR / 60  # to be clear of the crossing when it looks again
-_NAMED = 10
+_MARGIN = HOUR / 60  # evaluate this long after the target is crossed, so that rounding cannot hide it
+_MOST_NAMED = 10  # assets in a finding's text
 
 
 class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
-    """The window counts whole from the start, so that a first day's outage is not taken for a month's record."""
+    """Compares the fleet's availability over the last `availability_days` with its target.
+
+    The window has its full length from the start, so that an outage on the first day does not look like a bad month.
+    """
 
     follows = (Maintenance,)
     per_unit = False
@@ -41,12 +44,12 @@ class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
             yield Finding(subject=self.subject, level=SOUND, text="no availability is asked for")
             return
         start, now = context.clock - window * DAY, days(context.clock)
-        spells = AssetIndex.of(context).out_of_service_periods(start)
-        outages = [period.outage for period in spells]
+        periods = AssetIndex.of(context).out_of_service_periods(start)
+        outages = [period.outage for period in periods]
         uptime = Uptime.observed(outages, now - window, now)._replace(total=window * len(context.peers))
-        allowance, observed = (1 - target) * uptime.total, uptime.availability or 0
-        crossing = next_crossing(outages, now, window, allowance)
-        low = uptime.downtime > allowance
+        downtime_allowed, observed = (1 - target) * uptime.total, uptime.availability or 0
+        crossing = next_crossing(outages, now, window, downtime_allowed)
+        low = uptime.downtime > downtime_allowed
         repair = uptime.time_to_repair
         yield Finding(
             subject=self.subject,
@@ -57,16 +60,19 @@ class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
                 + (f"; a repair takes {lasting(repair * DAY)} on average" if low and repair else "")
             ),
             figures={"availability": observed},
-            evidence=_cite(spells) if low else (),
+            evidence=_cite(periods) if low else (),
             since=((self.found and self.found[0].since) or context.clock) if low else None,
             until=None if crossing is None else EPOCH + crossing * DAY + _MARGIN,
         )
 
 
 class ReadinessMonitor(Monitor, tag="readinessmonitor"):
-    """Until as many assets are known as are needed, the others may only not have spoken yet."""
+    """Compares the number of assets that can operate with `min_serviceable`.
 
-    down: set[str] = set()
+    While fewer assets are known than are needed, the finding is unknown: the others may not have reported yet.
+    """
+
+    down: set[str] = set()  # the assets that could not operate at the last evaluation
 
     per_unit = False
     fleet_wide = True
@@ -86,28 +92,27 @@ class ReadinessMonitor(Monitor, tag="readinessmonitor"):
         if known < needed or known - len(down) >= needed:
             yield Finding(subject=self.subject, level=UNKNOWN if known < needed else SOUND, text=text)
             return
-        names = some([f"{name} is {statuses[name].replace('-', ' ')}" for name in down], _NAMED)
+        names = some([f"{name} is {statuses[name].replace('-', ' ')}" for name in down], _MOST_NAMED)
+        logbooks = (context.peers[name].logbook for name in down)
+        periods = [
+            period for logbook in logbooks for period in out_of_service_periods(logbook, context.clock)
+        ]
         yield Finding(
             subject=self.subject,
             level="short",
             text=f"{text}: {names}",
-            evidence=_cite(
-                [
-                    x
-                    for name in down
-                    for x in out_of_service_periods(context.peers[name].logbook, context.clock)
-                ]
-            ),
+            evidence=_cite(periods),
+            # A further asset that goes down gives a new date, which reopens a closed decision.
             since=(not worse and self.found and self.found[0].since) or context.clock,
         )
 
 
-def _cite(spells: list[OutOfServicePeriod]) -> tuple[Citation, ...]:
+def _cite(periods: list[OutOfServicePeriod]) -> tuple[Citation, ...]:
     return tuple(
         Citation.of(
             record,
             f"{record.asset} out of service"
             + (f" for {lasting(returned - record.time)}" if returned else ""),
         )
-        for record, returned in excerpt(sorted(spells, key=lambda period: chronology(period.record)))
+        for record, returned in excerpt(sorted(periods, key=lambda period: chronology(period.record)))
     )

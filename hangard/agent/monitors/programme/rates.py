@@ -1,9 +1,11 @@
-"""Sets each system's and component's monthly rate against its limit."""
+"""The monitor of monthly fault and removal rates."""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from statistics import fmean
 from zlib import crc32
+
+from msgspec import field
 
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.logbook.logbook import chronology
@@ -17,24 +19,28 @@ from hangard.model.text.times import DAY
 from hangard.reliability.rates import rounded, standing_alerts
 
 _RATES = Subject("rates")
-_GRACE = 7 * DAY  # for the meters to be read after a month's end
-_ENOUGH = 0.75  # of a month metered, to judge it without waiting for the rest
-_PROMPT = 8  # late entries in a row that are each answered at once
-_ALERTS = (None, "yellow", "red")
+_METER_GRACE = 7 * DAY  # how long after a month's end to wait for the assets' hours
+_METERED_SHARE = 0.75  # once the meters cover this much of a month, evaluate it without waiting for the rest
+_IMMEDIATE_RECOUNTS = 8  # this many late entries in a row are each counted at once. Further ones wait.
+_ALERTS = (None, "yellow", "red")  # InfluxDB gets an alert's index in this tuple
 
 
 class RatesMonitor(Monitor, tag="ratesmonitor"):
-    """It judges when a month ends, when its hours are in and when late data comes, and otherwise sleeps."""
+    """Compares each system's and component's monthly rate with its control limit, and writes the rates to InfluxDB.
 
-    ended: datetime | None = None  # the last end of a month that it has seen
-    behind: set[str] = set()  # assets whose meters have not been read since then
-    awaited: set[str] = set()  # those of them that should be soon
-    late: bool = False  # something has come that changes a month that is over
-    redone: int = 0  # times in a row, for late entries
-    redone_at: datetime = MIN_TIME
-    resume: datetime | None = None  # late entries wait until then
-    charted: dict[str, int] = {}  # a checksum of each month's points
-    sources: set[Source] = set()  # that have points
+    That takes every asset's logbook, so it is done only when a month ends, when the month's hours arrive, and when a
+    late entry changes a past month.
+    """
+
+    month_end: datetime | None = field(default=None, name="ended")  # of the last month that is over
+    behind: set[str] = set()  # the assets whose hours have not been read since `month_end`
+    awaited: set[str] = set()  # those of `behind` that reported recently, and so are worth waiting for
+    has_late_entries: bool = field(default=False, name="late")  # since the last evaluation
+    recounts: int = field(default=0, name="redone")  # evaluations in a row that late entries caused
+    recounted_at: datetime = field(default=MIN_TIME, name="redone_at")
+    paused_until: datetime | None = field(default=None, name="resume")  # late entries wait until then
+    checksums: dict[str, int] = field(default={}, name="charted")  # of the points written for each month
+    sources: set[Source] = set()  # the systems and components that have points
 
     follows = (Fault, Usage, Maintenance)
     per_unit = False
@@ -48,9 +54,9 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
         return [_RATES] * (not isinstance(reading, Usage) or reading.hours is not None)
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        if self.ended is None:
+        if self.month_end is None:
             return isinstance(reading, Usage)
-        if reading.time >= self.ended:
+        if reading.time >= self.month_end:
             if not isinstance(reading, Usage):
                 return False
             if reading.asset not in self.behind:
@@ -58,79 +64,94 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
             self.behind.remove(reading.asset)
             if reading.asset in self.awaited:
                 self.awaited.remove(reading.asset)
-                left = len(self.awaited)  # stragglers are answered each time that they have halved
-                return not left or (reading.time > self.ended + _GRACE and left.bit_count() == 1)
-        self.late = True
-        return self.resume is None
+                # After the grace, evaluate each time that the number of awaited assets has halved.
+                left = len(self.awaited)
+                return not left or (reading.time > self.month_end + _METER_GRACE and left.bit_count() == 1)
+        self.has_late_entries = True
+        return self.paused_until is None
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         logbooks = {name: peer.logbook for name, peer in context.peers.items()}
         if (metered := last_metered(logbooks, context.fleet)) is None:
             return
-        read = {name: meter.last_read for name, book in logbooks.items() if (meter := book.meters["hours"])}
-        whole, until = self._await_meters(read, context)
-        self._pace(context.clock)
-        experience = MonthlyStatistics(context.fleet, logbooks, min(whole, metered))
-        self.sources |= set(experience.sources)
-        all_series = [experience.series(source) for source in sorted(self.sources)]
-        self._chart(all_series, experience, context)
+        last_read = {
+            name: meter.last_read for name, logbook in logbooks.items() if (meter := logbook.meters["hours"])
+        }
+        last_month, until = self._await_meters(last_read, context)
+        self._limit_recounts(context.clock)
+        statistics = MonthlyStatistics(context.fleet, logbooks, min(last_month, metered))
+        self.sources |= set(statistics.sources)
+        all_series = [statistics.series(source) for source in sorted(self.sources)]
+        self._write_points(all_series, statistics, context)
         known = {finding.subject for finding in self.found}
         for series in all_series:
-            finding = _judge(series, experience, context)
+            finding = _rate_finding(series, statistics, context)
             if finding.abnormal or finding.subject in known:
                 yield finding
-        until = min(filter(None, (until, self.resume)), default=None)
+        until = min(filter(None, (until, self.paused_until)), default=None)
         yield Finding(subject=_RATES, level=SOUND, text="the rates are up to date", until=until)
 
     def _await_meters(
-        self, read: Mapping[str, datetime], context: AssetContext
+        self, last_read: Mapping[str, datetime], context: AssetContext
     ) -> tuple[Month, datetime | None]:
-        """The last month that is fit to judge, and when to look again if no reading comes."""
+        """Note which meters are behind. Return the last month to evaluate, and when to look again without them."""
         zone = context.fleet.tzinfo
         month = Month.of(context.clock, zone).plus(-1)
         earlier, start, end = (month.plus(n).start(zone) for n in (-1, 0, 1))
-        reporting = {name: time for name, time in read.items() if time >= earlier}
-        self.ended = end
-        self.behind = {name for name, time in read.items() if time < end}
+        reporting = {name: time for name, time in last_read.items() if time >= earlier}
+        self.month_end = end
+        self.behind = {name for name, time in last_read.items() if time < end}
         self.awaited = self.behind & reporting.keys()
-        if not self.awaited or context.clock >= end + _GRACE:
+        if not self.awaited or context.clock >= end + _METER_GRACE:
             return month, month.plus(1).end(zone) if reporting else None
         metered = fmean(min(1, max(0, (time - start) / (end - start))) for time in reporting.values())
-        return month if metered >= _ENOUGH else month.plus(-1), end + _GRACE
+        return month if metered >= _METERED_SHARE else month.plus(-1), end + _METER_GRACE
 
-    def _pace(self, now: datetime) -> None:
-        """An upload of history is late entry after late entry, so each further answer waits twice as long."""
-        answering, self.late, paused, self.resume = self.late, False, self.resume, None
-        if answering:
-            self.redone = self.redone + 1 if now - self.redone_at < DAY else 1
-            self.redone_at = now
-            if self.redone > _PROMPT and not paused:
-                self.resume = now + timedelta(seconds=2 ** min((self.redone - _PROMPT) / 2, 16))
+    def _limit_recounts(self, now: datetime) -> None:
+        """Pause after many late entries in a row, for longer each time, because a backfill has thousands."""
+        is_recount, was_paused = self.has_late_entries, self.paused_until
+        self.has_late_entries, self.paused_until = False, None
+        if is_recount:
+            self.recounts = self.recounts + 1 if now - self.recounted_at < DAY else 1
+            self.recounted_at = now
+            if self.recounts > _IMMEDIATE_RECOUNTS and not was_paused:
+                doublings = min((self.recounts - _IMMEDIATE_RECOUNTS) / 2, 16)  # at most about 18 hours
+                self.paused_until = now + timedelta(seconds=2**doublings)
 
-    def _chart(self, all_series: list[Series], experience: MonthlyStatistics, context: AssetContext) -> None:
-        """Write the months whose figures have changed. Of a month without hours only the count is known."""
-        charted, self.charted = self.charted, {}
+    def _write_points(
+        self, all_series: list[Series], statistics: MonthlyStatistics, context: AssetContext
+    ) -> None:
+        """Write the points of each month whose figures have changed. A month without hours has no rate to write."""
+        written, self.checksums = self.checksums, {}
         for i in range(-JUDGED, 0):
             rates = [(s.source, s.rates[i]) for s in all_series if s.rates[i].hours is not None]
-            month = str(experience.months[i])
-            self.charted[month] = checksum = crc32(repr(rates).encode())
-            for source, rate in rates if checksum != charted.get(month) else ():
+            month = str(statistics.months[i])
+            self.checksums[month] = checksum = crc32(repr(rates).encode())
+            for source, rate in rates if checksum != written.get(month) else ():
                 figures = {**rate._asdict(), "alert": _ALERTS.index(rate.alert)}
                 fields = {name: float(x) for name, x in figures.items() if isinstance(x, int | float)}
-                context.emit_point("rates", experience.edges[i - 1], {source.kind: source.name}, fields)
+                context.emit_point("rates", statistics.edges[i - 1], {source.kind: source.name}, fields)
 
 
-def _judge(series: Series, experience: MonthlyStatistics, context: AssetContext) -> Finding:
-    """One finding for a whole spell of alerts. Once it is dealt with, only a later bad month revives it."""
+def _rate_finding(series: Series, statistics: MonthlyStatistics, context: AssetContext) -> Finding:
+    """One finding for a whole run of months with alerts.
+
+    After its decision is closed, only a later month that is itself above the limit raises it again.
+    """
     source, rates = series.source, series.rates
     item, code = (source.name, None) if source.kind == "component" else (None, source.name)
     subject = Subject("rate", item or "", code or "")
-    spell = standing_alerts(rates)
-    if spell and experience.edges[spell[0] + 1] <= (cut := context.resolved_through(subject)):
-        spell = [i for i in spell if experience.edges[i] >= cut and (rates[i].r1m or 0) > (rates[i].ucl or 0)]
-    if not spell:
+    alert_months = standing_alerts(rates)
+    resolved = context.resolved_through(subject)
+    if alert_months and statistics.edges[alert_months[0] + 1] <= resolved:
+        alert_months = [
+            i
+            for i in alert_months
+            if statistics.edges[i] >= resolved and (rates[i].r1m or 0) > (rates[i].ucl or 0)
+        ]
+    if not alert_months:
         return Finding(subject=subject, level=SOUND, text=f"{source.title} is under its limit")
-    latest = max(spell, key=lambda i: (rates[i].alert == "red", i))
+    latest = max(alert_months, key=lambda i: (rates[i].alert == "red", i))
     rate = rates[latest]
     assert rate.alert is not None and rate.r3m is not None and rate.ucl is not None  # noqa: PT018
     events = sorted((e for month in series.events[latest - 2 : latest + 1] for e in month), key=chronology)
@@ -139,7 +160,7 @@ def _judge(series: Series, experience: MonthlyStatistics, context: AssetContext)
         subject=subject,
         level=rate.alert,
         text=(
-            f"{source.title}: {rate.alert} alert in {experience.months[latest].title}, with "
+            f"{source.title}: {rate.alert} alert in {statistics.months[latest].title}, with "
             f"{counted(len(events), noun)} in three months: {rounded(rate.r3m)} per 1,000 "
             f"{'unit hours' if item else 'hours'} against a limit of {rounded(rate.ucl)}"
         ),
@@ -147,7 +168,7 @@ def _judge(series: Series, experience: MonthlyStatistics, context: AssetContext)
         code=code,
         figures={"r3m": rate.r3m, "ucl": rate.ucl},
         evidence=tuple(Citation.of(event, _describe(event)) for event in excerpt(events)),
-        since=experience.edges[spell[0] + 1],
+        since=statistics.edges[alert_months[0] + 1],
     )
 
 

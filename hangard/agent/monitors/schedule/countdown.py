@@ -131,8 +131,8 @@ def with_deadlines(finding: Finding, progress: Sequence[Progress], context: Asse
 def reraise_after_closure(finding: Finding, context: AssetContext) -> Finding:
     """The finding, dated after the last closure of its decision, because closing a decision does not do the work.
 
-    The new date lets the decision open again. After a reviewer closes a grounding, that takes 24 hours. Any other
-    finding gets a new date at once, and another after 24 hours, for a decision that was dismissed.
+    The new date lets the decision open again. A finding with the attribute `grounds` gets it 24 hours after the
+    closure. Any other finding gets one at once, and another after 24 hours in case its decision was dismissed.
     """
     if not finding.abnormal or (resolved := context.resolved_through(finding.subject)) == MIN_TIME:
         return finding
