@@ -1,4 +1,7 @@
-"""Populations: rates, lives, policies, availability and damage tolerance. No I/O and no clock."""
+"""Reliability engineering for populations of units: rates, lives, policies, availability and damage tolerance.
+
+The names in `__all__` are the public API. The code here does no I/O and reads no clock.
+"""
 
 from hangard.reliability.availability.diagram import block_diagram
 from hangard.reliability.availability.fleet import fleet_availability

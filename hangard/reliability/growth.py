@@ -1,4 +1,4 @@
-"""Crow-AMSAA: a system that is repaired and runs on expects (age / scale)^shape failures by an age."""
+"""The Crow-AMSAA model of a repairable system: the expected failures by an age are (age / scale)^shape."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hangard.model.errors import InputError, quoted
-from hangard.reliability.fits import Fit, extremes, fit
+from hangard.reliability.fits import Fit, estimate_with_bounds, fit
 from hangard.reliability.removals import Estimate, mean_time
 from hangard.reliability.sample import FAILED, Floats, Sample, amounts
 from hangard.reliability.study import Stage, stage_of
@@ -25,17 +25,18 @@ _TRENDS: dict[Stage, Trend] = {
 
 @dataclass(frozen=True)
 class Growth:
+    """A Crow-AMSAA fit. `shape`, `scale` and `mtbf` are None if the failures give no fit."""
+
     trend: Trend
     systems: int
     failures: int
-    end: float  # the age of the oldest
+    end: float  # the age of the oldest system
     shape: Estimate | None
     scale: Estimate | None
-    mtbf: Estimate | None  # at that age
+    mtbf: Estimate | None  # the instantaneous MTBF at that age
     cumulative_mtbf: Estimate  # over all ages, as if the rate were steady
-    history: Floats = field(
-        repr=False, compare=False
-    )  # rows of an age, and the mean failures of a system by then
+    # One row for each failure: its age, and the mean number of failures of a system by then.
+    history: Floats = field(repr=False, compare=False)
 
 
 def crow_amsaa(
@@ -46,7 +47,7 @@ def crow_amsaa(
     item: ArrayLike | None = None,
     confidence: float = 0.9,
 ) -> Growth:
-    """From a system's age at each failure. `item` tells several systems apart.
+    """Fit the Crow-AMSAA model to a system's age at each failure. `item` tells several systems apart.
 
     A system's record ends at the age at which it "survived", or else at its last failure.
     """
@@ -66,25 +67,25 @@ def crow_amsaa(
         np.append(failures, np.ones(len(ends))),
         entry=np.append(at, np.zeros(len(ends))),
     )
-    found, end = fit(lives, "weibull", confidence), float(ends[-1])
-    shape, scale = found.parameters.values() if found else (None, None)
+    weibull, end = fit(lives, "weibull", confidence), float(ends[-1])
+    shape, scale = weibull.parameters.values() if weibull else (None, None)
     order = np.argsort(at)
-    watched = len(ends) - np.searchsorted(ends, at[order])
+    at_risk = len(ends) - np.searchsorted(ends, at[order])
     return Growth(
-        _TRENDS[stage_of(found, rows.failures)],
+        _TRENDS[stage_of(weibull, rows.failures)],
         len(ends),
         rows.failures,
         end,
         shape,
         scale,
-        _mtbf(found, end) if found else None,
+        _mtbf(weibull, end) if weibull else None,
         mean_time(float(ends.sum()), rows.failures, confidence),
-        np.c_[at[order], np.cumsum(failures[order] / watched)],
+        np.c_[at[order], np.cumsum(failures[order] / at_risk)],
     )
 
 
 def _ends(rows: Sample, items: ArrayLike, *, named: bool) -> Floats:
-    """The age up to which each system was watched, the youngest first."""
+    """The age up to which each system was observed, the youngest first."""
     last: dict[object, float] = defaultdict(float)
     stated: dict[object, float] = {}
     columns = (np.asarray(column).tolist() for column in (items, rows.low, rows.survived, rows.count))
@@ -102,6 +103,7 @@ def _ends(rows: Sample, items: ArrayLike, *, named: bool) -> Floats:
 
 
 def _mtbf(weibull: Fit, age: float) -> Estimate:
+    """The instantaneous MTBF at an age: the reciprocal of the failure intensity."""
     _, mu, sigma = weibull.peak
     with np.errstate(over="ignore"):
-        return extremes(age * sigma * np.exp((mu - np.log(age)) / sigma))
+        return estimate_with_bounds(age * sigma * np.exp((mu - np.log(age)) / sigma))

@@ -13,6 +13,7 @@ Numbers = Any  # a number for a number, and an array for an array
 
 
 def _special() -> Any:
+    """The module `scipy.special`."""
     from scipy import special  # it is slow to import, and the daemon never needs it
 
     return special
@@ -20,16 +21,19 @@ def _special() -> Any:
 
 @dataclass(frozen=True)
 class Distribution:
+    """The base class of the life distributions. Every parameter must be finite and above 0."""
+
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
             if not 0 < (value := getattr(self, name)) < math.inf:
                 raise InputError(f"'{name}': expected a number above 0, got {value:g}")
 
     def cumulative_hazard(self, age: ArrayLike) -> Numbers:
-        """H = −ln R."""
+        """H(t) = −ln R(t)."""
         raise NotImplementedError
 
     def pdf(self, age: ArrayLike) -> Numbers:
+        """f(t), the probability density."""
         raise NotImplementedError
 
     def quantile(self, share: ArrayLike) -> Numbers:
@@ -38,18 +42,21 @@ class Distribution:
 
     @property
     def mttf(self) -> float:
+        """The mean time to failure."""
         raise NotImplementedError
 
     def reliability(self, age: ArrayLike) -> Numbers:
+        """R(t), the probability of surviving to this age."""
         return np.exp(-self.cumulative_hazard(age))
 
     def cdf(self, age: ArrayLike) -> Numbers:
+        """F(t) = 1 − R(t), the probability of failing by this age."""
         return -np.expm1(-self.cumulative_hazard(age))
 
 
 @dataclass(frozen=True)
 class Weibull(Distribution):
-    """R(t) = exp(−(t / scale)^shape)."""
+    """The Weibull distribution: R(t) = exp(−(t / scale)^shape)."""
 
     shape: float
     scale: float
@@ -73,7 +80,7 @@ class Weibull(Distribution):
 
 @dataclass(frozen=True)
 class Exponential(Distribution):
-    """R(t) = exp(−t / mean)."""
+    """The exponential distribution, which has a constant failure rate: R(t) = exp(−t / mean)."""
 
     mean: float
 
@@ -93,7 +100,7 @@ class Exponential(Distribution):
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """A life below zero counts as zero."""
+    """The normal distribution. A life below zero counts as zero."""
 
     mean: float
     sd: float
@@ -102,19 +109,22 @@ class Normal(Distribution):
         return -_special().log_ndtr(np.subtract(self.mean, age) / self.sd)
 
     def pdf(self, age: ArrayLike) -> Numbers:
-        return _bell(np.subtract(age, self.mean) / self.sd) / self.sd
+        return _standard_normal_pdf(np.subtract(age, self.mean) / self.sd) / self.sd
 
     def quantile(self, share: ArrayLike) -> Numbers:
         return np.maximum(self.mean + self.sd * _special().ndtri(share), 0)
 
     @property
     def mttf(self) -> float:
-        return float(self.mean * self.reliability(0) + self.sd * _bell(self.mean / self.sd))
+        return float(self.mean * self.reliability(0) + self.sd * _standard_normal_pdf(self.mean / self.sd))
 
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
-    """By its arithmetic mean and standard deviation: σ² = ln(1 + (sd / mean)²) and μ = ln mean − σ² / 2."""
+    """The lognormal distribution, given by its arithmetic mean and standard deviation.
+
+    Its logarithm is normal, with σ² = ln(1 + (sd / mean)²) and μ = ln mean − σ² / 2.
+    """
 
     mean: float
     sd: float
@@ -126,6 +136,7 @@ class Lognormal(Distribution):
 
     @classmethod
     def from_logs(cls, mu: float, sigma: float) -> "Lognormal":
+        """The distribution whose logarithm has this mean and standard deviation."""
         with np.errstate(over="ignore"):
             mean = np.exp(mu + sigma**2 / 2)
             return cls(float(mean), float(mean * np.sqrt(np.expm1(sigma**2))))
@@ -139,10 +150,10 @@ class Lognormal(Distribution):
         return math.log(self.mean) - self.sigma**2 / 2
 
     def cumulative_hazard(self, age: ArrayLike) -> Numbers:
-        return -_special().log_ndtr(-self._standard(age))
+        return -_special().log_ndtr(-self._z(age))
 
     def pdf(self, age: ArrayLike) -> Numbers:
-        return _bell(self._standard(age)) / (self.sigma * np.maximum(age, 1e-300))
+        return _standard_normal_pdf(self._z(age)) / (self.sigma * np.maximum(age, 1e-300))
 
     def quantile(self, share: ArrayLike) -> Numbers:
         return np.exp(self.mu + self.sigma * _special().ndtri(share))
@@ -151,10 +162,10 @@ class Lognormal(Distribution):
     def mttf(self) -> float:
         return self.mean
 
-    def _standard(self, age: ArrayLike) -> Numbers:
+    def _z(self, age: ArrayLike) -> Numbers:
         with np.errstate(divide="ignore"):
             return (np.log(np.maximum(age, 0)) - self.mu) / self.sigma
 
 
-def _bell(z: Numbers) -> Numbers:
+def _standard_normal_pdf(z: Numbers) -> Numbers:
     return np.exp(-np.square(z) / 2) / math.sqrt(2 * math.pi)

@@ -12,14 +12,14 @@ from hangard.model.errors import InputError
 
 Alert = Literal["yellow", "red"]
 
-HISTORY = 12  # months that a limit comes from
-_FEWEST_RATES = 6  # among them, for a fleet that rests part of the year
+HISTORY = 12  # the earlier months from which a control limit is computed
+_MIN_RATES = 6  # of those months must have a rate. A fleet may be idle for part of the year.
 _ROUNDING = 1 + 1e-9  # a steady rate equals its limit, and must not pass it by a rounding error
-_CALM = 3  # months back under the limit that end a spell
+_MONTHS_TO_CLEAR = 3  # months in a row under the limit end a run of alerts
 
 
 class Rate(NamedTuple):
-    """One month. A figure that cannot be had is None, and `note` says why."""
+    """One month's rates, limit and alert. A figure that cannot be computed is None, and `note` says why."""
 
     failures: float | None
     hours: float | None
@@ -58,7 +58,7 @@ def monthly_rates(
         limit = control_limit(r1m[i - HISTORY : i]) if ucl is None and i >= first + HISTORY else ucl
         rate = Rate(failures[i], hours[i], r1m[i], r3m, limit, None, None)
         if not _above(r3m, limit):
-            rate = rate._replace(note=_lack(rate, i - first))
+            rate = rate._replace(note=_missing_figure_note(rate, i - first))
         elif sum(n or 0 for n in failures[i - 2 : i + 1]) < min_failures:
             rate = rate._replace(note="too few failures to alert")
         else:
@@ -68,32 +68,33 @@ def monthly_rates(
 
 
 def control_limit(rates: Sequence[float | None]) -> float | None:
-    """Mean + 2σ of the months that have a rate, σ with n − 1. None if they are fewer than six."""
+    """Mean + 2σ of the months that have a rate, with the sample standard deviation. None if they are under six."""
     known = [rate for rate in rates if rate is not None]
-    if len(known) < _FEWEST_RATES:
+    if len(known) < _MIN_RATES:
         return None
     mean = fsum(known) / len(known)
     return mean + 2 * sqrt(fsum((rate - mean) ** 2 for rate in known) / (len(known) - 1))
 
 
 def standing_alerts(rates: Sequence[Rate]) -> list[int]:
-    """The months in alert, by index, of the spell that is not over by the last.
+    """The indices of the months in alert, in the run of alerts that is still open at the last month.
 
-    A lasting rise lifts its own limit. So a spell ends only after three months under the limit that it first broke.
+    A lasting rise lifts its own limit. So a run ends only after three months under the limit that it first
+    exceeded.
     """
-    spell: list[int] = []
-    calm = 0
+    alerts: list[int] = []
+    months_under = 0
     for i, rate in enumerate(rates):
         if rate.alert:
-            spell, calm = [*spell, i], 0
-        elif spell and rate.r3m is not None:
-            calm = 0 if _above(rate.r3m, rates[spell[0]].ucl) else calm + 1
-            spell = spell if calm < _CALM else []
-    return spell
+            alerts, months_under = [*alerts, i], 0
+        elif alerts and rate.r3m is not None:
+            months_under = 0 if _above(rate.r3m, rates[alerts[0]].ucl) else months_under + 1
+            alerts = alerts if months_under < _MONTHS_TO_CLEAR else []
+    return alerts
 
 
 def rounded(rate: float) -> str:
-    """Two decimals, or more where a rate is small."""
+    """A rate as text, with two decimals, or with three significant digits if it is very small or very large."""
     return f"{rate:.3g}" if 0 < rate < 1 or rate >= 1e6 else f"{rate:,.2f}"
 
 
@@ -101,7 +102,8 @@ def _above(rate: float | None, limit: float | None) -> bool:
     return rate is not None and limit is not None and rate > limit * _ROUNDING
 
 
-def _lack(rate: Rate, history: int) -> str | None:
+def _missing_figure_note(rate: Rate, history: int) -> str | None:
+    """Why a month lacks a figure, if it does. `history` counts the months since the first that has a rate."""
     if rate.r1m is None:
         return "no record" if rate.failures is None else "no hours"
     if rate.r3m is None:

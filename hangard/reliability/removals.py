@@ -13,7 +13,7 @@ PENDING = "pending"  # the shop has not reported
 
 
 class Estimate(NamedTuple):
-    """A value with its two-sided confidence bounds. With no event, a mean has only the lower one."""
+    """A value with its two-sided confidence bounds. With no event, a mean time has only its lower bound."""
 
     value: float | None
     low: float
@@ -21,8 +21,8 @@ class Estimate(NamedTuple):
 
 
 def mean_time(hours: float, events: int, confidence: float = 0.9) -> Estimate:
-    """T / n, between 2T / χ²(1 − α/2; 2n + 2) and 2T / χ²(α/2; 2n)."""
-    from scipy.special import chdtri  # the quantile with so much above it
+    """The mean time between events, T / n, with bounds 2T / χ²(1 − α/2; 2n + 2) and 2T / χ²(α/2; 2n)."""
+    from scipy.special import chdtri  # the χ² quantile for an upper tail probability
 
     if not (0 <= hours < inf and events >= 0):
         raise InputError("hours and events must be finite and not negative")
@@ -34,7 +34,7 @@ def mean_time(hours: float, events: int, confidence: float = 0.9) -> Estimate:
 
 
 def share(count: int, total: int, confidence: float = 0.9) -> Estimate:
-    """count / total, with Clopper and Pearson's exact bounds."""
+    """The proportion count / total, with Clopper and Pearson's exact bounds."""
     from scipy.special import betaincinv
 
     tail = _tail(confidence)
@@ -45,7 +45,7 @@ def share(count: int, total: int, confidence: float = 0.9) -> Estimate:
 
 @dataclass(frozen=True)
 class Removals:
-    """The unscheduled removals in so many unit hours, counted by the shop's result or as `pending`."""
+    """A part's unscheduled removals in `hours` unit hours, counted by the shop's result or as `pending`."""
 
     hours: float
     results: Mapping[str, int]
@@ -60,26 +60,27 @@ class Removals:
 
     @property
     def mtbur(self) -> Estimate:
+        """The mean time between unscheduled removals, whatever their result."""
         return mean_time(self.hours, sum(self.results.values()), self.confidence)
 
     @property
     def mtbf_shop(self) -> Estimate:
-        """Counts the failures that the shop confirmed."""
+        """The MTBF by the failures that the shop confirmed."""
         return self._mean(_FAILURES[:1])
 
     @property
     def mtbf_bite(self) -> Estimate:
-        """Counts those that built-in test confirmed too."""
+        """The MTBF by the failures that the shop or built-in test (BITE) confirmed."""
         return self._mean(_FAILURES[:2])
 
     @property
     def mtbf(self) -> Estimate:
-        """Counts every failure: confirmed by the shop or by built-in test, or traced to software."""
+        """The MTBF by every failure: confirmed by the shop or by built-in test, or traced to software."""
         return self._mean(_FAILURES)
 
     @property
     def no_fault_found(self) -> Estimate:
-        """As a share of the removals that the shop has reported on."""
+        """The share with no fault found, among the removals that the shop has reported on."""
         return share(self._count(("no-fault-found",)), self._count(SHOP_RESULTS), self.confidence)
 
     def _mean(self, results: tuple[str, ...]) -> Estimate:
@@ -90,6 +91,7 @@ class Removals:
 
 
 def _tail(confidence: float) -> float:
+    """α/2, the probability beyond each of two confidence bounds."""
     if not 0 < confidence < 1:
         raise InputError("the confidence must lie between 0 and 1")
     return (1 - confidence) / 2

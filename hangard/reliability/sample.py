@@ -1,4 +1,4 @@
-"""What is known of the lives of some units. Each life lies between two ages."""
+"""A sample of censored lives. Each life is known to lie between two ages."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,10 +16,12 @@ EVENTS = FAILED, SURVIVED, FAILED_BEFORE = "failed", "survived", "failed-before"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
+    """Censored lives as columns. A row stands for `count` units whose lives lie from `low` to `high`."""
+
     low: Floats
     high: Floats  # equal to `low` for a failure at a known age, and infinite for a survivor
     count: Floats
-    entry: Floats  # the age from which the unit was watched
+    entry: Floats  # the age at which the unit entered observation
     dead_on_arrival: int = 0  # failures at age 0, which had no life to measure
 
     @classmethod
@@ -32,7 +34,7 @@ class Sample:
         after: ArrayLike = 0,
         entry: ArrayLike = 0,
     ) -> "Sample":
-        """From the columns that `fit_lives` takes."""
+        """Build a sample from the columns that `fit_lives` takes. Invalid input raises InputError."""
         ages = amounts("age", age)
         counts, afters, entries = (
             _column(name, amounts(name, given), ages)
@@ -56,19 +58,22 @@ class Sample:
 
     @property
     def exact(self) -> NDArray[np.bool_]:
+        """Which rows are failures at a known age."""
         return np.equal(self.low, self.high)
 
     @property
     def survived(self) -> NDArray[np.bool_]:
+        """Which rows are survivors: censored on the right."""
         return np.isinf(self.high)
 
     @property
     def hidden(self) -> NDArray[np.bool_]:
-        """Failures found at an inspection: censored on the left, or to an interval."""
+        """Which rows are failures found at an inspection: censored on the left, or to an interval."""
         return ~(self.exact | self.survived)
 
     @property
     def age(self) -> Floats:
+        """Each row's last known age: that of the survivor, or that by which the unit had failed."""
         return np.where(self.survived, self.low, self.high)
 
     @property
@@ -81,7 +86,10 @@ class Sample:
 
     @property
     def shows_scatter(self) -> bool:
-        """If one age fits every life, a narrower distribution always fits better, and none is best."""
+        """Whether there are two failures, and no single age is consistent with every life.
+
+        Otherwise a narrower distribution always fits better, and the likelihood has no maximum.
+        """
         return self.failures > 1 and bool(self.low.max() > self.high.min())
 
     def __repr__(self) -> str:
@@ -89,7 +97,7 @@ class Sample:
 
 
 def amounts(name: str, given: ArrayLike) -> Floats:
-    """A column of numbers, none of them negative."""
+    """The argument called `name` as a column of finite numbers, none negative. Anything else raises InputError."""
     try:
         column = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
@@ -102,7 +110,7 @@ def amounts(name: str, given: ArrayLike) -> Floats:
 
 
 def _events(event: ArrayLike) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which survived, and which failed before."""
+    """Two masks: the units that survived, and those whose event is "failed-before"."""
     events = np.atleast_1d(event)
     if events.dtype == bool:
         return ~events, np.zeros_like(events)
@@ -113,6 +121,7 @@ def _events(event: ArrayLike) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
 
 
 def _column(name: str, column: NDArray[Any], ages: Floats) -> NDArray[Any]:
+    """The column with one value for each age. A single value is repeated."""
     if column.shape not in ((1,), ages.shape):
         raise InputError(f"'{name}': expected 1 value or {len(ages)}, as 'age' has, got {column.size}")
     return np.broadcast_to(column, ages.shape)

@@ -4,25 +4,26 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
-Outage = tuple[float, float]  # from, to; one that goes on ends at infinity
+Outage = tuple[float, float]  # its start and its end, which is infinity while it lasts
 
 
 class Uptime(NamedTuple):
-    """What was observed of one asset, or of several together."""
+    """The observed downtime and repairs of one asset, or of several together."""
 
-    total: float
+    total: float  # the length of the period, summed over the assets
     downtime: float
     repairs: int  # outages that ended in the period
-    repair_time: float  # their whole length, also where they began before it
+    repair_time: float  # the whole length of those outages, with any part before the period
 
     @classmethod
     def observed(cls, outages: Sequence[Outage], start: float, end: float) -> "Uptime":
-        """From one asset's outages, which do not overlap."""
+        """The figures from `start` to `end`, given one asset's outages, which must not overlap."""
         repairs = [back - out for out, back in outages if start < back <= end]
         return cls(max(0, end - start), _downtime(outages, start, end), len(repairs), sum(repairs))
 
     @classmethod
     def pooled(cls, assets: Iterable["Uptime"]) -> "Uptime":
+        """The sum of several assets' figures."""
         return cls(*map(sum, zip(cls(0, 0, 0, 0), *assets, strict=True)))
 
     @property
@@ -31,12 +32,13 @@ class Uptime(NamedTuple):
 
     @property
     def time_to_repair(self) -> float | None:
+        """The mean time to repair, or None without a repair."""
         return self.repair_time / self.repairs if self.repairs else None
 
 
 def next_crossing(outages: Sequence[Outage], now: float, window: float, allowance: float) -> float | None:
-    """When the downtime in a sliding window next crosses `allowance`, either way, if no other outage comes."""
-    bends = sorted(
+    """When the downtime in a sliding window next crosses `allowance`, up or down, if no other outage begins."""
+    slope_changes = sorted(
         (time, change)
         for out, back in outages
         for time, change in ((out, 1), (back, -1), (out + window, -1), (back + window, 1))
@@ -44,7 +46,7 @@ def next_crossing(outages: Sequence[Outage], now: float, window: float, allowanc
     )
     excess = _downtime(outages, now - window, now) - allowance
     over, slope = excess > 0, 0
-    for time, change in bends:
+    for time, change in slope_changes:
         if time > now:
             later = excess + slope * (time - now)
             if (later > 0) != over:

@@ -72,7 +72,7 @@ def test_one_file_may_ask_everything(tmp_path):
         ('blocks."_[red]$x^$\\u001b" = { mtbf = 5 }', "'_[red]$x^$\\x1b' lasts 5 h"),
     ],
 )
-def test_other_answers_are_told_and_drawn(tmp_path, text, words):
+def test_other_answers_are_printed_and_drawn(tmp_path, text, words):
     output = run(plan(tmp_path, text), "--plot", tmp_path / "plan.svg")
     assert words in output
     assert "\x1b" not in output

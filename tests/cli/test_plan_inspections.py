@@ -38,7 +38,7 @@ def test_what_is_over_the_limit_is_no_plan_and_no_task():
     assert "the lowest peak that can be reached is 3.726e-06" in refusal.stderr
 
 
-def test_a_given_schedule_is_judged():
+def test_a_given_schedule_is_evaluated():
     text = hangard("plan", "inspections", HANDBOOK, "--schedule", "10000:visual, 6000:bolt-hole").stdout
     assert text.startswith("This schedule, 2 inspections at a cost of 5.1, lets the risk exceed")
 

@@ -95,7 +95,7 @@ def test_beyond_twelve_items_the_answer_is_called_a_heuristic(tmp_path):
     assert "a cheaper group may exist" in policy(written(tmp_path, f"horizon = 500\naccess = 1\n{items}"))
 
 
-def test_a_short_horizon_is_told_from_never(tmp_path):
+def test_not_paying_within_a_short_horizon_is_distinguished_from_never_paying(tmp_path):
     assert "does not pay within 10 hours" in policy(written(tmp_path, f"horizon = 10\n{LIFE}{COSTS}"))
 
 

@@ -161,7 +161,7 @@ def test_nested_groups_without_repair_are_not_exponential():
     assert (whole.life, whole.reliability) == pytest.approx((1250, (1.7 * exp(-0.7)) ** 2), rel=2e-5)
 
 
-def test_a_small_risk_keeps_its_digits_in_standby():
+def test_a_small_risk_stays_accurate_in_standby():
     risk = 1 - group("standby", 2, UNIT, hours=1).system.reliability
     assert risk == pytest.approx(1 - 1.001 * exp(-0.001), rel=1e-4)
 
@@ -194,7 +194,7 @@ def test_a_diagram_warns_of_what_does_not_hold(kind, unit, words):
     assert re.search(words, warning)
 
 
-def test_extreme_input_gives_sound_figures_or_a_message():
+def test_extreme_input_gives_valid_figures_or_a_message():
     rng = np.random.default_rng(2)
     for mtbf, mttr, hours, allowed in 10 ** rng.uniform(-6, 12, (300, 4)):
         for way in mission_reliability(

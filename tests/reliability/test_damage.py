@@ -105,7 +105,7 @@ def cheapest(name, limit):
 
 
 @pytest.mark.parametrize(("name", "peak"), [("handbook", 1.131e-7), ("capstone", 1.060e-7)])
-def test_the_optimum_stands_until_the_limit_admits_a_cheaper_schedule(name, peak):
+def test_the_optimum_is_unchanged_until_the_limit_admits_a_cheaper_schedule(name, peak):
     assert cheapest(name, 0.97e-7).inspections == cheapest(name, 1.03e-7).inspections == OPTIMA[name]
     below, above = cheapest(name, peak * 0.999), cheapest(name, peak * 1.001)
     assert below.cost == cheapest(name, 1e-7).cost > above.cost
@@ -163,7 +163,12 @@ def test_other_grids_give_the_same_schedule(name, nodes, peak, error):
 @pytest.mark.parametrize("seed", range(24))
 def test_the_search_agrees_with_full_enumeration(seed, monkeypatch):
     if seed % 2:  # so that small problems also meet blends, forgotten cuts and coarse levels of spending
-        for name, value in {"_PATIENCE": 64, "_CUTS": 16, "_LEVELS": 6, "_BATCH": 32}.items():
+        for name, value in {
+            "_BLEND_INTERVAL": 64,
+            "_POOL_SIZE": 16,
+            "_SPENDING_LEVELS": 6,
+            "_BATCH": 32,
+        }.items():
             monkeypatch.setattr(tree, name, value)
     given = random_problem(seed)
     every = Enumeration(given, nodes=91)

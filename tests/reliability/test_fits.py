@@ -43,7 +43,7 @@ def assert_likeliest(fit, *data):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_every_fit_is_the_peak_of_the_likelihood_and_they_are_ranked(seed):
+def test_every_fit_maximises_the_likelihood_and_the_fits_are_ranked(seed):
     ages, events, after = mixed(seed)
     fits = fit_lives(ages, events, after=after).fits
     assert fits.keys() == LAWS.keys()

@@ -33,7 +33,7 @@ def test_a_steady_rate_never_passes_its_own_limit():
     assert not any(rate.alert for hours in range(300, 400) for rate in monthly_rates([7] * 15, [hours] * 15))
 
 
-def test_a_rise_that_lifts_its_own_limit_still_stands():
+def test_a_rise_that_lifts_its_own_limit_stays_in_alert():
     rates = monthly_rates([4, 6] * 6 + [20] * 10, [1000] * 22)
     assert not any(rate.alert for rate in rates[-5:])
     assert standing_alerts(rates)[0] == 12

@@ -110,7 +110,7 @@ def test_the_heuristic_finds_what_enumeration_does(seed, monkeypatch):
     draws = random.uniform([0.8, 50, 1], [5, 400, 150], (7, 3))
     items = {f"item-{i}": (Weibull(shape, scale), spare) for i, (shape, scale, spare) in enumerate(draws)}
     exact = group_items(items, access=100, horizon=1000, failure=100 * seed)
-    monkeypatch.setattr(grouping, "MOST_EXACT", 6)
+    monkeypatch.setattr(grouping, "MAX_EXACT_ITEMS", 6)
     guessed = group_items(items, access=100, horizon=1000, failure=100 * seed)
     assert (exact.exact, guessed.exact) == (True, False)
     assert len(guessed.corrective) < len(exact.corrective) == 2**7 - 7

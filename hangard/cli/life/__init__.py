@@ -21,12 +21,16 @@ if TYPE_CHECKING:
     from hangard.cli.life.files import Row
     from hangard.reliability.study import Study
 
-_RISK = "without a failure the life seems longer, and without a survivor shorter"
-_PERIODS = 12
-_COARSE = 0.2  # of new units failing within one period
+# How a row that cannot be read would bias the fit.
+_SKIPPED_ROW_RISK = "without a failure the life seems longer, and without a survivor shorter"
+_DEFAULT_PERIODS = 12
+# If a larger share of new units fails within one period, the forecast is too low.
+_MAX_FAILING_PER_PERIOD = 0.2
 
 
 class Unit(StrEnum):
+    """What the ages in the journal count."""
+
     hours = "hours"
     cycles = "cycles"
     days = "days"
@@ -34,6 +38,8 @@ class Unit(StrEnum):
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `life` that apply whatever the source of its data."""
+
     confidence: float
     shape: float | None
     period: float | None
@@ -77,26 +83,29 @@ def life(
 
     request = Request(confidence, shape, period, periods, cost, plot, json)
     if file:
-        _refuse("goes with the journal, not with a file", part=part, unit=unit)
-    table = read_to_fit(read_life, file, hints, _RISK) if file else []
+        _refuse_options("goes with the journal, not with a file", part=part, unit=unit)
+    table = read_to_fit(read_life, file, hints, _SKIPPED_ROW_RISK) if file else []
     if repairable:
         if not file or isinstance(table, Survivors):
             raise InputError("--repairable needs a file of a system's ages at its failures")
-        _refuse("does not go with --repairable", shape=shape, period=period, periods=periods, cost=cost)
-        _growth(file, table, request)
+        _refuse_options(
+            "does not go with --repairable", shape=shape, period=period, periods=periods, cost=cost
+        )
+        _report_growth(file, table, request)
     elif file and isinstance(table, Survivors):
-        _refuse("does not go with a table of survivors", shape=shape, period=period)
-        _life_table(file, table.left, request)
+        _refuse_options("does not go with a table of survivors", shape=shape, period=period)
+        _report_life_table(file, table.left, request)
     else:
         if period is None:
-            _refuse("needs --period, the use of a unit in a period", periods=periods, cost=cost)
+            _refuse_options("needs --period, the use of a unit in a period", periods=periods, cost=cost)
         if file and isinstance(table, list):
             _from_file(file, table, request)
         else:
             _from_journal(data, part, unit, request)
 
 
-def _refuse(why: str, **options: object) -> None:
+def _refuse_options(why: str, **options: object) -> None:
+    """Raise InputError if any of these options was given."""
     for name, value in options.items():
         if value is not None:
             raise InputError(f"--{name} {why}")
@@ -111,13 +120,16 @@ def _from_file(file: Path, rows: list["Row"], request: Request) -> None:
             ages, events, counts, after=afters, confidence=request.confidence, shape=request.shape
         )
     left = study.sample.survived
-    _answer(file.stem, study, study.sample.low[left].tolist(), study.sample.count[left].tolist(), request)
+    _report_study(
+        file.stem, study, study.sample.low[left].tolist(), study.sample.count[left].tolist(), request
+    )
 
 
 def _from_journal(data: Path, part: str | None, unit: Unit | None, request: Request) -> None:
+    """Fit and report the life of each part in the journal, or of one `part`."""
     from hangard.agent.queries.lifetimes import lifetimes
     from hangard.agent.queries.snapshot import snapshot
-    from hangard.cli.life.answers import give_nothing
+    from hangard.cli.life.output import print_no_data
     from hangard.reliability.study import fit_lives
 
     now = datetime.now(UTC)
@@ -137,16 +149,16 @@ def _from_journal(data: Path, part: str | None, unit: Unit | None, request: Requ
         if number and not request.json:
             say()
         if not any(stay.age > stay.entry for stay in lives.stays):
-            give_nothing(name, lives, json=request.json)
+            print_no_data(name, lives, json=request.json)
             if request.plot:
                 raise InputError(f"--plot: there is nothing to draw of {quoted(name)}")
             continue
         entries, ages, failed, _ = zip(*lives.stays, strict=True)
         study = fit_lives(ages, failed, entry=entries, confidence=request.confidence, shape=request.shape)
-        _answer(name, study, [stay.age for stay in lives.stays if stay.fitted], [1], request, lives)
+        _report_study(name, study, [stay.age for stay in lives.stays if stay.fitted], [1], request, lives)
 
 
-def _answer(
+def _report_study(
     name: str,
     study: "Study",
     ages: Sequence[float],
@@ -154,43 +166,45 @@ def _answer(
     request: Request,
     lives: "Lifetimes | None" = None,
 ) -> None:
-    """`ages` and `counts` are of the units in service."""
-    from hangard.cli.life.answers import give_study, notes_on
+    """Print a study, with its forecast and plot if asked for. `ages` and `counts` describe the units in service."""
+    from hangard.cli.life.output import notes_on, print_study
     from hangard.reliability.replacements import forecast
 
     notes, table = notes_on(study, lives, request.shape), None
     if request.period is not None:
         if study.best and ages:
-            periods = _PERIODS if request.periods is None else request.periods
+            periods = _DEFAULT_PERIODS if request.periods is None else request.periods
             table = forecast(study.best.distribution, ages, counts, request.period, periods, request.cost)
-            if study.best.distribution.cdf(request.period) > _COARSE:
+            if study.best.distribution.cdf(request.period) > _MAX_FAILING_PER_PERIOD:
                 notes.append(
                     "The forecast is too low, as a unit may fail twice in a period: shorten --period."
                 )
         else:
             notes.append("No replacements are forecast: that takes a fit, and units still in service.")
-    give_study(name if lives else None, lives.unit if lives else None, study, table, notes, json=request.json)
+    print_study(
+        name if lives else None, lives.unit if lives else None, study, table, notes, json=request.json
+    )
     if request.plot:
         from hangard.plots.life import life_plot
 
         save(life_plot(name, study, table, lives.unit if lives else "age"), request.plot)
 
 
-def _life_table(file: Path, survivors: list[float], request: Request) -> None:
-    from hangard.cli.life.answers import give_table
+def _report_life_table(file: Path, survivors: list[float], request: Request) -> None:
+    from hangard.cli.life.output import print_life_table
     from hangard.reliability.replacements import life_table
 
     with within(file):
         table = life_table(survivors, periods=request.periods, cost=request.cost)
-    give_table(table, json=request.json)
+    print_life_table(table, json=request.json)
     if request.plot:
         from hangard.plots.life import replacements_plot
 
         save(replacements_plot(file.stem, table), request.plot)
 
 
-def _growth(file: Path, rows: list["Row"], request: Request) -> None:
-    from hangard.cli.life.answers import give_growth
+def _report_growth(file: Path, rows: list["Row"], request: Request) -> None:
+    from hangard.cli.life.output import print_growth
     from hangard.reliability.growth import crow_amsaa
 
     ages, events, counts, _, items = zip(*rows, strict=True)
@@ -198,7 +212,7 @@ def _growth(file: Path, rows: list["Row"], request: Request) -> None:
         growth = crow_amsaa(
             ages, events, counts, item=items if any(items) else None, confidence=request.confidence
         )
-    give_growth(growth, request.confidence, json=request.json)
+    print_growth(growth, request.confidence, json=request.json)
     if request.plot:
         from hangard.plots.life import growth_plot
 

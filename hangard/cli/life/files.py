@@ -16,23 +16,28 @@ _SPELLINGS = {
     **dict.fromkeys(("f", "failure", "fallo", "falla", "fallado"), FAILED),
     **dict.fromkeys(("s", "suspended", "suspension", "censored", "suspendido", "censurado"), SURVIVED),
 }
-_MOST_UNITS = 1e12
+_MAX_UNITS = 1e12
 
 
 class Row(NamedTuple):
+    """One row of a table of lives: a number of units with the same age and event."""
+
     age: float
     event: str
     units: float
-    after: float
-    item: str
+    after: float  # for "failed-before": the age at which the units last worked
+    item: str  # names the system, for --repairable
 
 
 class Survivors(NamedTuple):
-    left: list[float]  # after each period
+    """A table of survivors."""
+
+    left: list[float]  # the units at the start, and then after each period
 
 
-def read_life(file: Path, account: ReadReport) -> list[Row] | Survivors:
-    with open_table(file, LIVES, account) as table:
+def read_life(file: Path, report: ReadReport) -> list[Row] | Survivors:
+    """Read a table of lives, or a table of survivors if the file has a `survivors` column."""
+    with open_table(file, LIVES, report) as table:
         if "survivors" in table.fields:
             return _survivors(table)
         return list(parsed(table, _row, "age", "event"))
@@ -54,7 +59,7 @@ def _row(record: Record) -> Row:
     if not (event := _SPELLINGS.get(re.sub(r"[\s_]+", "-", text.lower()))):
         raise CellError(f"'event': {quoted(text)} is unknown: {suggestion(text, EVENTS)}")
     count = record.amount("count") if "count" in record.cells else 1.0
-    if not count.is_integer() or count > _MOST_UNITS:
+    if not count.is_integer() or count > _MAX_UNITS:
         raise CellError(f"'count': expected a whole number of units, got {quoted(record.text('count'))}")
     after = record.amount("after") if "after" in record.cells else 0
     if after and event != FAILED_BEFORE:

@@ -1,4 +1,4 @@
-"""`plan`: the planner's questions, each from a TOML file."""
+"""`plan`: the planning commands. Each reads its problem from a TOML file."""
 
 from typer import Typer
 

@@ -26,13 +26,13 @@ def availability(
     json: Json = False,
 ) -> None:
     """Cover a mission, size a fleet, solve a block diagram, or find the response time that a target allows."""
-    from hangard.cli.plan.availability_text import tell
+    from hangard.cli.plan.availability_text import print_answers
 
     answers = _answers(file)
     if json:
         emit_all(_record(question, answer) for question, answer in answers.items())
     else:
-        tell(answers.values())
+        print_answers(answers.values())
     if plot:
         from hangard.plots.availability import availability_plot
 
@@ -40,6 +40,7 @@ def availability(
 
 
 def _answers(file: Path) -> dict[str, "Answer"]:
+    """The result for each table of the file, by the table's name."""
     from hangard import reliability as methods
     from hangard.connectors.files.fleet_file import read_toml
     from hangard.reliability.availability.questions import Plan
@@ -60,6 +61,7 @@ def _answers(file: Path) -> dict[str, "Answer"]:
 
 
 def _record(question: str, answer: "Answer") -> dict[str, object]:
+    """One result as a JSON record, without the curves that only the plot needs."""
     from hangard.cli.plan.availability_text import recommendation
 
     figures = {key: value for key, value in asdict(answer).items() if key not in ("ages", "curves")}

@@ -10,11 +10,11 @@ from hangard.reliability.availability.answers import Answer
 from hangard.reliability.availability.diagram import DiagramResult, Figures
 from hangard.reliability.availability.fleet import FleetResult
 from hangard.reliability.availability.mission import MissionResult
-from hangard.reliability.availability.questions import LARGEST_FLEET
+from hangard.reliability.availability.questions import MAX_FLEET
 from hangard.reliability.availability.response import ResponseResult
 
-_YEAR = 8760
-_ORDERS = {
+_HOURS_PER_YEAR = 8760
+_ACTIONS = {
     "one aircraft": "Fly one aircraft",
     "one in reserve": "Fly one aircraft with one in reserve",
     "two flying": "Fly two aircraft",
@@ -30,6 +30,7 @@ _MISSION_ROWS = {
 
 
 def recommendation(answer: Answer) -> str:
+    """The sentence that leads an answer."""
     match answer:
         case MissionResult():
             return _mission_advice(answer)
@@ -41,20 +42,21 @@ def recommendation(answer: Answer) -> str:
             return _response_advice(answer)
 
 
-def tell(answers: Iterable[Answer]) -> None:
+def print_answers(answers: Iterable[Answer]) -> None:
+    """Print each answer: its recommendation, its table and its warnings."""
     for index, answer in enumerate(answers):
         if index:
             say()
         say((recommendation(answer), "bold"))
         match answer:
             case MissionResult():
-                _mission(answer)
+                _print_mission(answer)
             case FleetResult():
-                _fleet(answer)
+                _print_fleet(answer)
             case DiagramResult():
-                _diagram(answer)
+                _print_diagram(answer)
             case ResponseResult():
-                _response(answer)
+                _print_response(answer)
         for warning in getattr(answer, "warnings", ()):
             say(("Warning: ", "yellow"), warning)
 
@@ -64,14 +66,14 @@ def _mission_advice(result: MissionResult) -> str:
     mission = f"the {_hours(result.hours)} mission"
     if result.best is None:
         best = max(ways, key=ways.__getitem__)
-        return (
-            f"No arrangement reaches {_aim(result.target)} for {mission}: {best} gives {_chance(ways[best])}."
-        )
-    why = f"which meets {_aim(result.target)}" if result.target else "the highest of the three"
-    return f"{_ORDERS[result.best]}: {mission} succeeds with a chance of {_chance(ways[result.best])}, {why}."
+        return f"No arrangement reaches {_target(result.target)} for {mission}: {best} gives {_chance(ways[best])}."
+    why = f"which meets {_target(result.target)}" if result.target else "the highest of the three"
+    return (
+        f"{_ACTIONS[result.best]}: {mission} succeeds with a chance of {_chance(ways[result.best])}, {why}."
+    )
 
 
-def _mission(result: MissionResult) -> None:
+def _print_mission(result: MissionResult) -> None:
     ways = result.arrangements
     rows = [[label, *(_chance(getattr(way, key)) for way in ways)] for label, key in _MISSION_ROWS.items()]
     rates = ["equivalent failure rate, per h", *(f"{way.equivalent_rate:.3e}" for way in ways)]
@@ -83,15 +85,15 @@ def _fleet_advice(result: FleetResult) -> str:
     enough = f"at least {result.needed:,} serviceable"
     if result.target is None:
         return f"A fleet of {result.size:,} has {enough} {_chance(result.probability)} of the time."
-    goal = f"{enough} {_aim(result.target)} of the time"
+    goal = f"{enough} {_target(result.target)} of the time"
     if result.required_size is None:
-        return f"No fleet of up to {LARGEST_FLEET:,} has {goal}."
+        return f"No fleet of up to {MAX_FLEET:,} has {goal}."
     extra = result.required_size - (result.size or 0)
     change = f", {abs(extra):,} {'more' if extra > 0 else 'fewer'} than now" if extra else ", as now"
     return f"It takes a fleet of {result.required_size:,} to have {goal}{change if result.size else ''}."
 
 
-def _fleet(result: FleetResult) -> None:
+def _print_fleet(result: FleetResult) -> None:
     def marks(size: int) -> str:
         sizes = {"now": result.size, "required": result.required_size}
         return ", ".join(mark for mark, marked in sizes.items() if marked == size)
@@ -105,7 +107,7 @@ def _fleet(result: FleetResult) -> None:
 def _diagram_advice(result: DiagramResult) -> str:
     whole, worst = result.system, result[result.ranking[0]]
     if whole.mtbf and whole.mttr:
-        downtime = _hours(_YEAR * whole.mttr / (whole.mtbf + whole.mttr))
+        downtime = _hours(_HOURS_PER_YEAR * whole.mttr / (whole.mtbf + whole.mttr))
         state = f"{quoted(whole.name)} is available {_chance(whole.availability)} of the time, down {downtime} a year"
         cause = f"it causes {_share(worst.share)} of the downtime"
     else:
@@ -116,7 +118,7 @@ def _diagram_advice(result: DiagramResult) -> str:
     return f"Improve {quoted(worst.name)} first, as {cause}: {state}."
 
 
-def _diagram(result: DiagramResult) -> None:
+def _print_diagram(result: DiagramResult) -> None:
     columns = {
         "MTBF": [_hours(block.mtbf) for block in result.blocks],
         "MTTR": [_hours(block.mttr) for block in result.blocks],
@@ -152,15 +154,15 @@ def _label(block: Figures) -> str:
 def _response_advice(result: ResponseResult) -> str:
     if result.response_time is None:
         return (
-            f"{_aim(result.target)} is out of reach: a response at once gives {_chance(result.best_availability)},"
+            f"{_target(result.target)} is out of reach: a response at once gives {_chance(result.best_availability)},"
             f" so save {_hours(result.fixed_time - result.allowed_mttr)} on each repair"
             f" or raise the MTBF to {_hours(result.required_mtbf)}."
         )
     when = f"within {_hours(result.response_time)} on average" if result.response_time else "at once"
-    return f"Respond to a failure {when} to keep an availability of {_aim(result.target)}."
+    return f"Respond to a failure {when} to keep an availability of {_target(result.target)}."
 
 
-def _response(result: ResponseResult) -> None:
+def _print_response(result: ResponseResult) -> None:
     rows = [
         ["downtime that the target allows", _hours(result.allowed_mttr)],
         ["report, prepare, travel and repair", _hours(result.fixed_time)],
@@ -177,12 +179,12 @@ def _share(share: float | None) -> str:
     return "" if share is None else f"{figure(100 * share)}%"
 
 
-def _aim(target: float | None) -> str:
+def _target(target: float | None) -> str:
     return "" if target is None else f"{100 * target:.14g}%"
 
 
 def _chance(chance: float | None) -> str:
-    """With enough nines to show the risk that is left, and never rounded up to certainty."""
+    """A probability as a percentage, with enough nines to show the remaining risk. It never rounds up to 100%."""
     if chance is None:
         return ""
     if chance > 1 - 1e-12:

@@ -49,22 +49,23 @@ def inspections(
         deadline = monotonic() + time_limit
         plan = plan_inspections(detail, stop=lambda: monotonic() >= deadline) if schedule is None else None
     with within("--schedule"):
-        chosen = plan.schedule if plan else evaluate_inspections(detail, _parse(schedule or ""))
-    verdict = _verdict(detail, chosen, plan)
+        chosen = plan.schedule if plan else evaluate_inspections(detail, _parse_schedule(schedule or ""))
+    conclusion = _conclusion(detail, chosen, plan)
     if json:
         emit(_record(detail, chosen, plan))
     elif tasks is not None:
-        _adopt(tasks, detail, chosen, verdict)
+        _print_as_tasks(tasks, detail, chosen, conclusion)
     else:
-        say((verdict, "bold" if chosen.feasible else "bold red"))
-        _tell(detail, chosen, uninspected)
+        say((conclusion, "bold" if chosen.feasible else "bold red"))
+        _print_risks(detail, chosen, uninspected)
     if plot:
         from hangard.plots.inspections import inspections_plot
 
         save(inspections_plot(file.stem, detail.risk_limit, chosen, uninspected), plot)
 
 
-def _parse(text: str) -> list[tuple[int, str]]:
+def _parse_schedule(text: str) -> list[tuple[int, str]]:
+    """The flights and techniques in the text of --schedule."""
     if text.strip().lower() == "none":
         return []
     parsed = []
@@ -75,7 +76,8 @@ def _parse(text: str) -> list[tuple[int, str]]:
     return parsed
 
 
-def _verdict(detail: "Detail", chosen: "Schedule", plan: "InspectionPlan | None") -> str:
+def _conclusion(detail: "Detail", chosen: "Schedule", plan: "InspectionPlan | None") -> str:
+    """The sentence that leads the output. `plan` is None if the schedule was given and not searched for."""
     limit, peak = f"the limit of {detail.risk_limit:g}", f"{chosen.peak:.3e} at flight {chosen.peak_flight:,}"
     work = f"{counted(len(chosen.inspections), 'inspection')} at a cost of {_cost(chosen.cost)}"
     if plan is None:
@@ -98,11 +100,11 @@ def _verdict(detail: "Detail", chosen: "Schedule", plan: "InspectionPlan | None"
     )
 
 
-def _tell(detail: "Detail", chosen: "Schedule", uninspected: "Schedule") -> None:
+def _print_risks(detail: "Detail", chosen: "Schedule", uninspected: "Schedule") -> None:
     rows = [("", "cost", "peak risk", "at flight", "cumulative")]
     if chosen.inspections:
-        rows.append(_summary("this schedule", chosen))
-    tabulate([*rows, _summary("no inspection", uninspected)])
+        rows.append(_summary_row("this schedule", chosen))
+    tabulate([*rows, _summary_row("no inspection", uninspected)])
     names = dict(chosen.inspections) | {detail.horizon: "(horizon)"}
     rows = [("flight", "technique", "risk before", "risk after", "")]
     for flight, before, after in chosen.risks:
@@ -112,15 +114,15 @@ def _tell(detail: "Detail", chosen: "Schedule", uninspected: "Schedule") -> None
             rows.append((f"{flight:,}", names[flight], f"{before:.3e}", then, over))
     tabulate(rows, left=(1,))
     say()
-    say("Risks are probabilities of failure in a single flight. ", _grid(chosen))
+    say("Risks are probabilities of failure in a single flight. ", _grid_note(chosen))
 
 
-def _summary(name: str, schedule: "Schedule") -> tuple[str, str, str, str, str]:
+def _summary_row(name: str, schedule: "Schedule") -> tuple[str, str, str, str, str]:
     peak, flight = f"{schedule.peak:.3e}", f"{schedule.peak_flight:,}"
     return name, _cost(schedule.cost), peak, flight, f"{schedule.cumulative:.3e}"
 
 
-def _grid(schedule: "Schedule") -> str:
+def _grid_note(schedule: "Schedule") -> str:
     if schedule.confirmed:
         return f"Confirmed on a doubled grid, of {schedule.nodes:,} crack sizes."
     return f"Not confirmed: the answer had not settled on the finest grid, of {schedule.nodes:,} crack sizes."
@@ -131,7 +133,7 @@ def _cost(cost: float) -> str:
 
 
 def _record(detail: "Detail", chosen: "Schedule", plan: "InspectionPlan | None") -> dict[str, Any]:
-    """What a search found over the limit is no plan, so it is kept out of `cost` and `schedule`."""
+    """The result as JSON. A search's result over the limit is no plan, so its `cost` and `schedule` are null."""
     listed = [inspection._asdict() for inspection in chosen.inspections]
     record = {
         "feasible": chosen.feasible,
@@ -150,10 +152,11 @@ def _record(detail: "Detail", chosen: "Schedule", plan: "InspectionPlan | None")
     return record | {"risks": [risk._asdict() for risk in chosen.risks]}
 
 
-def _adopt(part: str, detail: "Detail", chosen: "Schedule", verdict: str) -> None:
+def _print_as_tasks(part: str, detail: "Detail", chosen: "Schedule", conclusion: str) -> None:
+    """Print a feasible schedule as tasks of the `part`, for the fleet file. The conclusion goes to stderr."""
     if not chosen.feasible:
-        raise InputError(f"--tasks: there is nothing to adopt. {verdict}")
-    complain(f"{verdict} {_grid(chosen)}")
+        raise InputError(f"--tasks: there is nothing to adopt. {conclusion}")
+    complain(f"{conclusion} {_grid_note(chosen)}")
     note = f"Keeps the risk of fracture in a flight under {detail.risk_limit:g}, up to {detail.horizon:,} cycles."
     planned = [
         Planned(name, "cycles", at=[flight for flight, used in chosen.inspections if used == name], note=note)

@@ -19,12 +19,15 @@ Tasks = Annotated[
 ]
 
 _PREFIX = "planned-"  # keeps a computed task apart from a declared one of the same name
-_LONGEST_DAYS = 36_500  # that the fleet file takes
-_FIGURES = 3  # kept of a small interval; a large one is kept to the whole unit
+_MAX_DAYS = 36_500  # the longest interval that the fleet file accepts
+_SIGNIFICANT_DIGITS = 3  # kept of a small interval; a large one is kept to the whole unit
 
 
 class Planned(NamedTuple):
-    """Due `every` so much use, or `at` these ages of the unit, or at those and then at that interval."""
+    """A task that a plan calls for.
+
+    It is due `at` these ages of the unit, or `every` so much use, or at those ages and then at that interval.
+    """
 
     name: str
     unit: AgeUnit
@@ -40,6 +43,7 @@ def print_tasks(part: str, planned: Iterable[Planned]) -> None:
 
 
 def as_toml(part: str, planned: Iterable[Planned]) -> str:
+    """The tasks as tables to add to the fleet file, under this part."""
     if not 0 < len(part.strip()) <= LONGEST_NAME or tame(part) != part:
         raise InputError(f"--tasks: expected the name of a part of the fleet file, got {quoted(part)}")
     tasks = [task for task in planned if task.every is not None or len(task.at)]
@@ -52,7 +56,7 @@ def as_toml(part: str, planned: Iterable[Planned]) -> str:
 
 
 def _names(tasks: Sequence[Planned]) -> Iterator[str]:
-    """Short enough for a record to name, and distinct whatever their case, as records are matched."""
+    """A name for each task that is short enough for a maintenance record, and distinct even ignoring case."""
     taken = set()
     for task in tasks:
         name = stem = (_PREFIX + "-".join(tame(task.name).split()))[: LONGEST_NAME - 10]
@@ -64,6 +68,7 @@ def _names(tasks: Sequence[Planned]) -> Iterator[str]:
 
 
 def _table(key: str, task: Planned) -> Iterator[str]:
+    """The lines of one task's TOML table."""
     yield from (f"# {tame(line)}" for line in task.note.splitlines())
     yield f"[{key}]"
     if len(task.at):
@@ -75,7 +80,7 @@ def _table(key: str, task: Planned) -> Iterator[str]:
 
 
 def _ages(task: Planned) -> Iterator[Decimal]:
-    """What one age loses in rounding, the later ones lose too: no gap may grow."""
+    """The task's ages, rounded down. What one age loses in rounding, later ones lose too, so that no gap grows."""
     lost = Decimal(0)
     for age in sorted(_exact(age, task) for age in task.at):
         lost = age - (rounded := _rounded_down(age - lost))
@@ -85,11 +90,11 @@ def _ages(task: Planned) -> Iterator[Decimal]:
 def _exact(use: float, task: Planned) -> Decimal:
     if not 0 < use <= LARGEST:
         raise InputError(f"--tasks: {quoted(task.name)} cannot fall due after {use:g} {task.unit}")
-    return Decimal(repr(float(min(use, _LONGEST_DAYS) if task.unit == "days" else use)))
+    return Decimal(repr(float(min(use, _MAX_DAYS) if task.unit == "days" else use)))
 
 
 def _rounded_down(exact: Decimal) -> Decimal:
-    places = max(0, _FIGURES - 1 - exact.adjusted())
+    places = max(0, _SIGNIFICANT_DIGITS - 1 - exact.adjusted())
     return exact.scaleb(places).to_integral_value(ROUND_FLOOR).scaleb(-places)
 
 
@@ -98,6 +103,7 @@ def _number(value: Decimal) -> str:
 
 
 def _key(name: str) -> str:
+    """A name as a TOML key, quoted if it must be."""
     if re.fullmatch(r"[A-Za-z0-9_-]+", name):
         return name
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'

@@ -41,7 +41,7 @@ EXTRAPOLATION_SD = 0.4  # the relative standard deviation of the rate, over wear
 MAX_EXTRAPOLATION = 0.75  # no examination lies beyond the observed ages by more than this share of their span
 MAX_READINGS = 32  # a longer series is thinned
 
-# Without a history, the shapes on offer are a line and eight ever steeper curves. These have m = 1.5, as cracks
+# Without a history, the candidate shapes are a line and eight ever steeper curves. These have m = 1.5, as cracks
 # in metals do by Paris's law.
 _GAINS = 2.0 ** np.arange(9)
 _CURVATURES = np.maximum(_GAINS ** (1 / 1.5) - 1, 0.5)
@@ -86,9 +86,8 @@ class Stochastic:
     def __init__(self, wear: Wear) -> None:
         self._wear = wear
         self._history = fit_history(wear.lives, direction(wear, 0), wear.limit) if wear.lives else None
-        self._required_sigmas, self._interval_sigmas = map(
-            self._sigmas_for, (wear.reliability, UPPER_QUANTILE)
-        )
+        self._required_sigmas = self._sigmas_for(wear.reliability)
+        self._interval_sigmas = self._sigmas_for(UPPER_QUANTILE)
 
     def forecast(self, life: Life) -> Forecast | None:
         if (fit := self._fit(life)) is None:
@@ -108,17 +107,14 @@ class Stochastic:
             if fit.trend_sign > 0 or posterior.state[RATE] > math.sqrt(abs(posterior.state[RATE_VARIANCE])):
                 median, high = posterior.limit_age(0), posterior.limit_age(-self._interval_sigmas)
         exposure_per_age = law.power * max(posterior.age / law.life, RESERVE) ** (law.power - 1) / law.life
+        critical = max(critical, 0.5 if self._history else MATURE)
+        slope = float(law.shape.straighten(now)[1])
         return Forecast(
             model="stochastic",
             learned=self._history is not None,
             new=fit.sign * (fit.new + fit.wear_range * new),
-            critical_level=fit.sign
-            * (fit.new + fit.wear_range * max(critical, 0.5 if self._history else MATURE)),
-            rate=fit.sign
-            * fit.wear_range
-            * posterior.state[RATE]
-            * exposure_per_age
-            / float(law.shape.straighten(now)[1]),
+            critical_level=fit.sign * (fit.new + fit.wear_range * critical),
+            rate=fit.sign * fit.wear_range * posterior.state[RATE] * exposure_per_age / slope,
             scatter=fit.wear_range * law.noise,
             next_examination=examination,
             limit_age=median,
@@ -183,9 +179,8 @@ class Stochastic:
         left, unseen = 1 - posterior.state[LEVEL], 1 - float(law.shape.straighten(history.wear_reached)[0])
         relative_sd = EXTRAPOLATION_SD * math.hypot(unseen / max(left, unseen, 1e-9), 1 / (history.items + 1))
         known_age = posterior.limit_age(0, unseen) or posterior.age + law.life
-        horizon = known_age + MAX_EXTRAPOLATION * (
-            known_age - (life.ages[0] if life.ages and not law.start else 0)
-        )
+        origin = life.ages[0] if life.ages and not law.start else 0
+        horizon = known_age + MAX_EXTRAPOLATION * (known_age - origin)
         return _Fit(sign, history.new, wear_range, posterior.with_rate_uncertainty(relative_sd), horizon)
 
     def _without_history(self, life: Life) -> _Fit | None:

@@ -1,1 +1,1 @@
-"""Availability, as planned: of a mission, a fleet and a block diagram. Times are in hours."""
+"""Predicted availability of a mission, a fleet and a reliability block diagram. Times are in hours."""

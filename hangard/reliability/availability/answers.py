@@ -1,4 +1,4 @@
-"""What the questions of a plan file come to."""
+"""The type of any result of an availability plan."""
 
 from hangard.reliability.availability.diagram import DiagramResult
 from hangard.reliability.availability.fleet import FleetResult

@@ -1,27 +1,31 @@
-"""At least K of n aircraft, each serviceable independently of the others."""
+"""The probability that at least K of n aircraft are serviceable, each independently of the others."""
 
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from hangard.reliability.availability.questions import LARGEST_FLEET, Fleet, checked
+from hangard.reliability.availability.questions import MAX_FLEET, Fleet, validated_arguments
 
 
 @dataclass(frozen=True)
 class Size:
-    size: int  # with those in overhaul
+    """One size of fleet, and the probability that it has enough serviceable aircraft."""
+
+    size: int  # including the aircraft in overhaul
     probability: float
 
 
 @dataclass(frozen=True)
 class FleetResult:
+    """The result of `fleet_availability`."""
+
     needed: int
     in_overhaul: int
     availability: float  # of one aircraft
     size: int | None
     probability: float | None  # that `size` has enough serviceable, at any one moment
     target: float | None
-    required_size: int | None  # None too if no fleet reaches the target
-    sizes: tuple[Size, ...]  # those about `size` and `required_size`
+    required_size: int | None  # the smallest fleet that reaches the target, if there is one
+    sizes: tuple[Size, ...]  # the sizes near `size` and `required_size`
 
 
 def fleet_availability(
@@ -34,30 +38,34 @@ def fleet_availability(
     mttr: float | None = None,
     target: float | None = None,
 ) -> FleetResult:
-    """The chance that `needed` aircraft are serviceable, and the fleet that makes it as high as `target`."""
+    """The probability that `needed` aircraft are serviceable, and the smallest fleet that reaches `target`."""
     from scipy.special import betainc
 
     aircraft = {"availability": availability, "mtbf": mtbf, "mttr": mttr}
-    asked = checked(Fleet, needed=needed, size=size, in_overhaul=in_overhaul, target=target, **aircraft)
-    up = asked.mtbf / (asked.mtbf + asked.mttr) if asked.mtbf and asked.mttr else asked.availability or 0
-    possible = range(asked.needed + asked.in_overhaul, LARGEST_FLEET + 1)
+    inputs = validated_arguments(
+        Fleet, needed=needed, size=size, in_overhaul=in_overhaul, target=target, **aircraft
+    )
+    up = (
+        inputs.mtbf / (inputs.mtbf + inputs.mttr) if inputs.mtbf and inputs.mttr else inputs.availability or 0
+    )
+    possible = range(inputs.needed + inputs.in_overhaul, MAX_FLEET + 1)
 
     def enough(size: int) -> float:
-        return float(betainc(asked.needed, size - possible.start + 1, up))  # the binomial's upper tail
+        return float(betainc(inputs.needed, size - possible.start + 1, up))  # the binomial's upper tail
 
     required = None
-    if asked.target:
-        # A fleet that meets the target exactly is not to be lost to rounding.
-        spares = bisect_left(possible, asked.target - 1e-15, key=enough)
+    if inputs.target:
+        # The margin keeps rounding from rejecting a fleet that meets the target exactly.
+        spares = bisect_left(possible, inputs.target - 1e-15, key=enough)
         required = possible[spares] if spares < len(possible) else None
-    near = {n + step for n in (asked.size, required) if n for step in range(-3, 3)}
+    near = {n + step for n in (inputs.size, required) if n for step in range(-3, 3)}
     return FleetResult(
-        needed=asked.needed,
-        in_overhaul=asked.in_overhaul,
+        needed=inputs.needed,
+        in_overhaul=inputs.in_overhaul,
         availability=up,
-        size=asked.size,
-        probability=enough(asked.size) if asked.size else None,
-        target=asked.target,
+        size=inputs.size,
+        probability=enough(inputs.size) if inputs.size else None,
+        target=inputs.target,
         required_size=required,
         sizes=tuple(Size(n, enough(n)) for n in sorted(near) if n in possible),
     )

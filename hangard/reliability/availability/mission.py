@@ -1,28 +1,35 @@
-"""One aircraft, two flying, or one in reserve: Cuesta Álvarez's formulas beside their Markov chains."""
+"""The reliability of a mission with one aircraft, with one in reserve, or with two flying.
+
+Each is computed exactly, from its Markov chain, and also by Cuesta Álvarez's published approximations.
+"""
 
 from dataclasses import dataclass
 from math import exp, expm1, sqrt
 
 from hangard.model.text.formatting import figure
-from hangard.reliability.availability.questions import Mission, checked
+from hangard.reliability.availability.questions import Mission, validated_arguments
 
-_ADRIFT = 1.5  # the factor by which a published risk may differ from the exact one without a warning
+_WARNING_FACTOR = 1.5  # the factor by which a published risk may differ from the exact one without a warning
 
 
 @dataclass(frozen=True)
 class Arrangement:
+    """The figures for one way to cover a mission."""
+
     name: str
-    reliability: float  # no outage is longer than allowed
-    uninterrupted: float  # there is no outage at all
+    reliability: float  # the probability that no outage is longer than allowed
+    uninterrupted: float  # the probability of no outage at all
     availability: float  # at the mission's end
-    long_run: float
-    equivalent_rate: float  # 1 / the mean time to the first outage
+    long_run: float  # the steady-state availability
+    equivalent_rate: float  # per hour: 1 / the mean time to the first outage
     published_availability: float
     published_reliability: float
 
 
 @dataclass(frozen=True)
 class MissionResult:
+    """The result of `mission_reliability`."""
+
     hours: float
     target: float | None
     best: str | None  # the first to meet the target, or without a target the most reliable
@@ -34,44 +41,52 @@ def mission_reliability(
     *, mtbf: float, mttr: float, hours: float, allowed_outage: float = 0, target: float | None = None
 ) -> MissionResult:
     """Compare the ways to cover `hours` of flying, when an outage longer than allowed fails the mission."""
-    asked = checked(Mission, mtbf=mtbf, mttr=mttr, hours=hours, allowed_outage=allowed_outage, target=target)
-    ways = _single(asked), _pair("one in reserve", 1, asked), _pair("two flying", 2, asked)
-    least = asked.target or max(way.reliability for way in ways)
-    best = next((way.name for way in ways if way.reliability >= least), None)
-    return MissionResult(asked.hours, asked.target, best, ways, _warnings(asked, ways))
+    inputs = validated_arguments(
+        Mission, mtbf=mtbf, mttr=mttr, hours=hours, allowed_outage=allowed_outage, target=target
+    )
+    arrangements = _single(inputs), _pair("one in reserve", 1, inputs), _pair("two flying", 2, inputs)
+    required = inputs.target or max(each.reliability for each in arrangements)
+    best = next((each.name for each in arrangements if each.reliability >= required), None)
+    return MissionResult(inputs.hours, inputs.target, best, arrangements, _warnings(inputs, arrangements))
 
 
-def _single(asked: Mission) -> Arrangement:
-    fail, mend, hours = 1 / asked.mtbf, 1 / asked.mttr, asked.hours
-    overrun = exp(-mend * asked.allowed_outage)
-    reliability = exp(-fail * hours * overrun)
+def _single(inputs: Mission) -> Arrangement:
+    """One aircraft, with failure rate λ (`lam`) and repair rate μ (`mu`), per hour."""
+    lam, mu, hours = 1 / inputs.mtbf, 1 / inputs.mttr, inputs.hours
+    # The probability that an outage lasts longer than allowed.
+    overrun = exp(-mu * inputs.allowed_outage)
+    reliability = exp(-lam * hours * overrun)
     return Arrangement(
         "one aircraft",
         reliability=reliability,
-        uninterrupted=exp(-fail * hours),
-        availability=(mend + fail * exp(-(fail + mend) * hours)) / (fail + mend),
-        long_run=mend / (fail + mend),
-        equivalent_rate=fail,
-        published_availability=1 + expm1(-fail * hours) * overrun,
+        uninterrupted=exp(-lam * hours),
+        availability=(mu + lam * exp(-(lam + mu) * hours)) / (lam + mu),
+        long_run=mu / (lam + mu),
+        equivalent_rate=lam,
+        published_availability=1 + expm1(-lam * hours) * overrun,
         published_reliability=reliability,
     )
 
 
-def _pair(name: str, flying: int, asked: Mission) -> Arrangement:
-    """A chain of 0, 1 and 2 aircraft down. There are as many repair crews as aircraft that fly at once."""
-    fail, mend, hours = 1 / asked.mtbf, 1 / asked.mttr, asked.hours
-    first, rescue = flying * fail, flying * mend
-    overrun = exp(-rescue * asked.allowed_outage)
-    rate = first * fail / (first + fail + mend)
-    weight_up = rescue * (mend + first)
-    weight = weight_up + first * fail
-    unsettled = _decay(first + fail + mend + rescue, weight, hours)
+def _pair(name: str, flying: int, inputs: Mission) -> Arrangement:
+    """Two aircraft, of which `flying` fly at once, as a Markov chain of 0, 1 and 2 aircraft down.
+
+    Each has failure rate λ (`lam`) and repair rate μ (`mu`), per hour. There are as many repair crews as
+    aircraft that fly at once.
+    """
+    lam, mu, hours = 1 / inputs.mtbf, 1 / inputs.mttr, inputs.hours
+    lam_first, mu_outage = flying * lam, flying * mu
+    overrun = exp(-mu_outage * inputs.allowed_outage)
+    rate = lam_first * lam / (lam_first + lam + mu)
+    weight_up = mu_outage * (mu + lam_first)
+    weight = weight_up + lam_first * lam
+    transient = _transient(lam_first + lam + mu + mu_outage, weight, hours)
     return Arrangement(
         name,
-        # The flying clock stands during an outage, so one that is allowed leaves the chain where it was.
-        reliability=_decay(first + fail * overrun + mend, first * fail * overrun, hours),
-        uninterrupted=_decay(first + fail + mend, first * fail, hours),
-        availability=min(1, (weight_up + first * fail * unsettled) / weight),
+        # Flying time stops during an outage, so an allowed outage leaves the chain in the same state.
+        reliability=_transient(lam_first + lam * overrun + mu, lam_first * lam * overrun, hours),
+        uninterrupted=_transient(lam_first + lam + mu, lam_first * lam, hours),
+        availability=min(1, (weight_up + lam_first * lam * transient) / weight),
         long_run=weight_up / weight,
         equivalent_rate=rate,
         published_availability=exp(-rate * hours),
@@ -79,20 +94,20 @@ def _pair(name: str, flying: int, asked: Mission) -> Arrangement:
     )
 
 
-def _decay(total: float, product: float, time: float) -> float:
+def _transient(total: float, product: float, time: float) -> float:
     """The transient of a three-state chain, from the sum and the product of its two eigenvalues.
 
-    Unlike a matrix exponential, this keeps its digits when repair is a million times as fast as failure.
+    Unlike a matrix exponential, this stays accurate when repair is a million times as fast as failure.
     """
     gap = sqrt(max(0, total**2 - 4 * product))
     slow = 2 * product / (total + gap)
     return min(1, exp(-slow * time) * (1 + slow * (-expm1(-gap * time) / gap if gap else time)))
 
 
-def _warnings(asked: Mission, ways: tuple[Arrangement, ...]) -> tuple[str, ...]:
-    risks = [(1 - way.published_reliability, 1 - way.reliability) for way in ways]
+def _warnings(inputs: Mission, arrangements: tuple[Arrangement, ...]) -> tuple[str, ...]:
+    risks = [(1 - each.published_reliability, 1 - each.reliability) for each in arrangements]
     factor = max((max(pair) / min(pair) for pair in risks if min(pair) > 1e-14), default=1)
-    if factor < _ADRIFT and asked.mttr <= asked.mtbf / 10:
+    if factor < _WARNING_FACTOR and inputs.mttr <= inputs.mtbf / 10:
         return ()
     premise = "The published formulas need an MTTR far below both the MTBF and the mission's length."
     return (

@@ -1,4 +1,4 @@
-"""The tables of a plan file. The library's functions hold their arguments to the same ones."""
+"""The tables of an availability plan file. The library's functions validate their arguments with them too."""
 
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -8,17 +8,17 @@ from msgspec import Meta
 from hangard.model.errors import InputError, quoted
 from hangard.model.schema import validated
 from hangard.model.settings.base import Settings
-from hangard.reliability.given import Given
+from hangard.reliability.distribution_settings import DistributionSettings
 
-SHORTEST, LONGEST = 1e-6, 1e12  # hours
-LARGEST_FLEET = 1_000_000
-LARGEST_CHAIN = 8  # members, whose Markov chain has 2^n states
+MIN_HOURS, MAX_HOURS = 1e-6, 1e12  # hours
+MAX_FLEET = 1_000_000
+MAX_CHAIN_MEMBERS = 8  # a group's Markov chain has 2^n states for n members
 
-Hours = Annotated[float, Meta(ge=SHORTEST, le=LONGEST)]
-Delay = Annotated[float, Meta(ge=0, le=LONGEST)]
-Chance = Annotated[float, Meta(ge=0, le=1)]
+Hours = Annotated[float, Meta(ge=MIN_HOURS, le=MAX_HOURS)]
+Delay = Annotated[float, Meta(ge=0, le=MAX_HOURS)]
+Probability = Annotated[float, Meta(ge=0, le=1)]
 Target = Annotated[float, Meta(ge=0.001, lt=1)]
-Count = Annotated[int, Meta(ge=1, le=LARGEST_FLEET)]
+Count = Annotated[int, Meta(ge=1, le=MAX_FLEET)]
 Members = Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
 Kind = Literal["unit", "series", "active", "standby"]
 
@@ -26,6 +26,8 @@ T = TypeVar("T")
 
 
 class Mission(Settings, frozen=True, kw_only=True):
+    """The table [mission]: the arguments of `mission_reliability`."""
+
     mtbf: Hours
     mttr: Hours
     hours: Hours
@@ -34,9 +36,11 @@ class Mission(Settings, frozen=True, kw_only=True):
 
 
 class Fleet(Settings, frozen=True, kw_only=True):
+    """The table [fleet]: the arguments of `fleet_availability`."""
+
     needed: Count
     size: Count | None = None
-    in_overhaul: Annotated[int, Meta(ge=0, le=LARGEST_FLEET)] = 0
+    in_overhaul: Annotated[int, Meta(ge=0, le=MAX_FLEET)] = 0
     availability: Annotated[float, Meta(gt=0, le=1)] | None = None
     mtbf: Hours | None = None
     mttr: Hours | None = None
@@ -53,6 +57,8 @@ class Fleet(Settings, frozen=True, kw_only=True):
 
 
 class Response(Settings, frozen=True, kw_only=True):
+    """The table [response]: the arguments of `response_time`."""
+
     target: Target
     mtbf: Hours
     report: Delay = 0
@@ -62,18 +68,18 @@ class Response(Settings, frozen=True, kw_only=True):
 
 
 class Block(Settings, frozen=True, kw_only=True):
-    """A unit, or a group of the blocks that it names."""
+    """A table [blocks.NAME]: a unit, or a group of the blocks that it names."""
 
     mtbf: Hours | None = None
-    life: Given | None = None
+    life: DistributionSettings | None = None
     series: Members | None = None
     active: Members | None = None
-    standby: Annotated[tuple[str, ...], Meta(min_length=1, max_length=LARGEST_CHAIN)] | None = None
+    standby: Annotated[tuple[str, ...], Meta(min_length=1, max_length=MAX_CHAIN_MEMBERS)] | None = None
     mttr: Hours | None = None
     replace_at: Hours | None = None
     needed: Count = 1
-    common_cause: Chance = 0
-    fails_to_start: Chance = 0
+    common_cause: Probability = 0
+    fails_to_start: Probability = 0
 
     def __post_init__(self) -> None:
         if (self.mtbf, self.life, self.series, self.active, self.standby).count(None) != 4:
@@ -99,11 +105,15 @@ class Block(Settings, frozen=True, kw_only=True):
 
 
 class Diagram(Settings, frozen=True, kw_only=True):
+    """The arguments of `block_diagram`."""
+
     hours: Hours | None = None
     blocks: dict[str, Block] = {}
 
 
 class Plan(Diagram, frozen=True, kw_only=True):
+    """A whole file for `plan availability`."""
+
     mission: Mission | None = None
     fleet: Fleet | None = None
     response: Response | None = None
@@ -115,15 +125,16 @@ class Plan(Diagram, frozen=True, kw_only=True):
             raise ValueError("'hours' at the top of the file goes with [blocks.NAME]")
 
 
-def checked(kind: type[T], **arguments: object) -> T:
-    given = msgspec.to_builtins(arguments, enc_hook=_plain)
+def validated_arguments(kind: type[T], **arguments: object) -> T:
+    """A function's arguments as a table of the given kind, validated as if they came from a file."""
+    given = msgspec.to_builtins(arguments, enc_hook=_to_builtin)
     return validated(given, kind)
 
 
-def block_mistake(key: str, cause: str) -> InputError:
+def block_error(key: str, cause: str) -> InputError:
     return InputError(f"{quoted(f'blocks.{key}', 200)}: {cause}")
 
 
-def _plain(value: Any) -> Any:
-    """A notebook's numbers are often numpy's."""
+def _to_builtin(value: Any) -> Any:
+    """A numpy value, as is usual in a notebook, as a built-in one. Any other object becomes its repr."""
     return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -1,4 +1,4 @@
-"""Blocks that are repaired, in the long run. Each has its own crew, and comes down to an MTBF and an MTTR."""
+"""The steady state of repaired blocks. Each block has its own crew, and reduces to an MTBF and an MTTR."""
 
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hangard.reliability.availability.survival import tally
+from hangard.reliability.availability.survival import count_distribution
 
-Moves = Iterator[tuple[int, float]]  # states that a failure leads to, with their rates
+Transitions = Iterator[tuple[int, float]]  # states that a failure leads to, with their rates
 
 
 class Cycle(NamedTuple):
+    """A repaired block's mean time up and mean time down, in hours."""
+
     mtbf: float  # the mean time up
     mttr: float
-    blame: tuple[float, ...] = ()  # each member's share of the downtime
+    downtime_shares: tuple[float, ...] = ()  # each member's share of the downtime
 
     @property
     def unavailability(self) -> float:
@@ -23,28 +25,28 @@ class Cycle(NamedTuple):
 
 
 def series(members: Sequence[Cycle]) -> Cycle:
-    """While one member is repaired the others rest, and cannot fail."""
+    """Members in series. While one is repaired the others are stopped, and cannot fail."""
     mtbf = 1 / sum(1 / member.mtbf for member in members)
     downtimes = [member.mttr / member.mtbf for member in members]
     return Cycle(mtbf, mtbf * sum(downtimes), tuple(part / sum(downtimes) for part in downtimes))
 
 
 def at_least(needed: int, members: Sequence[Cycle]) -> Cycle:
-    """Independent members. An outage begins when one fails and leaves no more to spare."""
+    """Independent active members, of which `needed` must work. An outage begins when too few are left."""
     spare = len(members) - needed
     downs = [member.unavailability for member in members]
     frequency, downtimes = 0.0, []
     for index, member in enumerate(members):
-        others = tally(downs[:index] + downs[index + 1 :])
+        others = count_distribution(downs[:index] + downs[index + 1 :])
         frequency += others[spare] / (member.mtbf + member.mttr)
         downtimes.append(downs[index] * sum(others[n] / (n + 1) for n in range(spare, len(members))))
-    return _cycle(tally(downs)[: spare + 1].sum(), downtimes, frequency)
+    return _cycle(count_distribution(downs)[: spare + 1].sum(), downtimes, frequency)
 
 
 def with_common_cause(needed: int, members: Sequence[Cycle], chance: float) -> Cycle:
-    """With that chance, a failure among members that all work takes all of them down."""
+    """Active members. While all work, a failure takes them all down with the probability `chance`."""
 
-    def failures(down: int) -> Moves:
+    def failures(down: int) -> Transitions:
         shared = 0 if down else chance
         for index in _working(down, members):
             yield down | 1 << index, (1 - shared) / members[index].mtbf
@@ -54,9 +56,9 @@ def with_common_cause(needed: int, members: Sequence[Cycle], chance: float) -> C
 
 
 def standby(members: Sequence[Cycle], fails_to_start: float) -> Cycle:
-    """The first member that works is the one that runs. A reserve that fails to start needs repair."""
+    """Members on standby: the first that works is the one that runs. A reserve that fails to start needs repair."""
 
-    def failures(down: int) -> Moves:
+    def failures(down: int) -> Transitions:
         working = _working(down, members)
         for tried, index in enumerate(working):
             down |= 1 << index
@@ -72,11 +74,12 @@ def published_standby(duty: Cycle, reserve: Cycle, fails_to_start: float) -> flo
 
 
 def _working(down: int, members: Sequence[Cycle]) -> list[int]:
+    """The indices of the members whose bit is not set in `down`."""
     return [index for index in range(len(members)) if not down >> index & 1]
 
 
-def _chain(needed: int, members: Sequence[Cycle], failures: Callable[[int], Moves]) -> Cycle:
-    """The Markov chain whose states have a bit set for each member under repair."""
+def _chain(needed: int, members: Sequence[Cycle], failures: Callable[[int], Transitions]) -> Cycle:
+    """Solve the Markov chain whose states have a bit set for each member under repair."""
     states = np.arange(1 << len(members))
     is_down = states[:, None] >> np.arange(len(members)) & 1
     rates = np.zeros((len(states), len(states)))
@@ -92,7 +95,11 @@ def _chain(needed: int, members: Sequence[Cycle], failures: Callable[[int], Move
 
 
 def _stationary(rates: NDArray[np.float64]) -> NDArray[np.float64]:
-    """By Grassmann, Taksar and Heyman's elimination. It never subtracts, so rare states keep their digits."""
+    """The stationary distribution of a chain with these transition rates.
+
+    Grassmann, Taksar and Heyman's elimination never subtracts, so the probabilities of rare states stay
+    accurate.
+    """
     rates, shares = rates.copy(), np.ones(len(rates))
     for n in range(len(rates) - 1, 0, -1):
         rates[:n, n] /= rates[n, :n].sum()
@@ -103,8 +110,9 @@ def _stationary(rates: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _cycle(uptime: float, downtimes: Sequence[float] | NDArray[np.float64], frequency: float) -> Cycle:
+    """The cycle from the share of time up, each member's share of time down, and the outages per hour."""
     downtime = float(sum(downtimes))
     if not (frequency > 0 and downtime > 0):
         return Cycle(inf, 0)
-    blame = tuple(float(part) / downtime for part in downtimes)
-    return Cycle(float(uptime) / float(frequency), downtime / float(frequency), blame)
+    downtime_share = tuple(float(part) / downtime for part in downtimes)
+    return Cycle(float(uptime) / float(frequency), downtime / float(frequency), downtime_share)

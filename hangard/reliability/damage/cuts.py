@@ -1,9 +1,9 @@
-"""Lower bounds on the risk of every schedule, learnt from one.
+"""Cuts for the branch and bound: lower bounds on the risk of every schedule, derived from one schedule.
 
-A risk is a sum over the lives that end in failure, and the chance of each life is a product with a factor for
-each point: missed there, or found. Jensen's inequality then puts the log of the risk above a sum with one
-term for each point, and that sum touches it at the schedule it was taken from. Nothing here assumes that an
-inspection lowers the risk.
+A risk is a sum over the life histories that end in failure. The probability of each history is a product with
+one factor for each point: the crack was missed there, or found. By Jensen's inequality, the log of the risk is
+at least a sum with one term for each point. That bound is tight at the schedule that it came from. Nothing here
+assumes that an inspection lowers the risk.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from hangard.reliability.damage.fracture import Array
 from hangard.reliability.damage.population import History, cumulative, step_sums
 
-_KEPT = 0.1  # of the log of the factor by which a schedule fails, when cohorts are left out of its cut
+# A cut that leaves out cohorts must keep this share of the log of the factor by which its schedule exceeds the
+# ceiling.
+_MIN_VIOLATION_SHARE = 0.1
 
 
 class Cut(NamedTuple):
-    """For any choice, ln(risk) ≥ base + Σ slopes[point, option]."""
+    """A linear lower bound: for any choice, ln(risk) ≥ base + Σ slopes[point, option]."""
 
     base: float
     slopes: Array
@@ -26,30 +28,31 @@ class Cut(NamedTuple):
 
 
 def cut(history: History, point: int | None, ceiling: float) -> Cut:
-    """A cut on the risk just before `point`, or else on the cumulative probability, which is over `ceiling`.
+    """A cut on the risk just before `point`, or with None on the cumulative probability. That exceeds `ceiling`.
 
-    A cohort's term holds only while the inspection that bore it stays, so as few are counted as will do.
+    A cohort's term holds only for schedules that keep the inspection that created the cohort. So the cut counts
+    as few cohorts as it needs.
     """
     counted = np.ones(len(history.cohorts), dtype=bool)
-    whole, weights = _measure(history, history.births, point)
-    shares = history.births * _worth(history, weights, counted)
-    enough = min(whole, ceiling * (whole / ceiling) ** _KEPT)
+    whole, weights = _value_and_weights(history, history.cohort_shares, point)
+    shares = history.cohort_shares * _contributions(history, weights, counted)
+    enough = min(whole, ceiling * (whole / ceiling) ** _MIN_VIOLATION_SHARE)
     counted[1:] = False
     for n in np.argsort(-shares, kind="stable"):
         counted[n] = True
-        births = history.born(counted)
-        value, weights = _measure(history, births, point)
+        cohort_shares = history.shares_of_cohorts(counted)
+        value, weights = _value_and_weights(history, cohort_shares, point)
         if value >= enough:
             break
-    slopes = _slopes(history, births, weights, _worth(history, weights, counted))
+    slopes = _slopes(history, cohort_shares, weights, _contributions(history, weights, counted))
     slopes -= slopes[:, :1]
     base = np.log(value) - slopes[np.arange(len(slopes)), history.choice].sum()
     return Cut(float(base), slopes, float(point is None))
 
 
-def _measure(history: History, births: Array, point: int | None) -> tuple[float, Array]:
-    """The value, and the derivative of its log by each risk."""
-    risks, flights = history.risks_of(births), history.population.flights
+def _value_and_weights(history: History, cohort_shares: Array, point: int | None) -> tuple[float, Array]:
+    """The risk before `point`, or the cumulative probability, and the derivative of its log by each risk."""
+    risks, flights = history.risks_of(cohort_shares), history.population.flights
     weights = np.zeros_like(risks)
     if point is not None:
         weights[0, point] = 1
@@ -61,29 +64,29 @@ def _measure(history: History, births: Array, point: int | None) -> tuple[float,
     return cumulative(flights, risks), weights / sums.sum() / risks
 
 
-def _worth(history: History, weights: Array, counted: NDArray[np.bool_]) -> Array:
-    """What a part of each cohort adds to the weighted risks, itself or through the parts that replace it."""
+def _contributions(history: History, weights: Array, counted: NDArray[np.bool_]) -> Array:
+    """What one part of each cohort adds to the weighted risks, itself or through the parts that replace it."""
     own = np.einsum("csp,sp->c", history.failing, weights)
-    worth = np.zeros(len(own))
+    contributions = np.zeros(len(own))
     for n in np.flatnonzero(counted)[::-1]:
-        worth[n] = own[n] + history.repairs[n] @ worth
-    return worth
+        contributions[n] = own[n] + history.repairs[n] @ contributions
+    return contributions
 
 
-def _slopes(history: History, births: Array, weights: Array, worth: Array) -> Array:
-    """For each point and option, the mean log chance of what befell the failing lives there."""
+def _slopes(history: History, cohort_shares: Array, weights: Array, contributions: Array) -> Array:
+    """For each point and option: the mean log probability of the failing histories' inspection results there."""
     population = history.population
     log_missed, log_found = population.logs
     slopes = np.zeros(population.allowed.shape)
     renewed = np.zeros(len(slopes))
-    renewed[[cohort.point for cohort in history.cohorts]] = worth
-    for cohort, share in zip(history.cohorts, births, strict=True):
+    renewed[[cohort.point for cohort in history.cohorts]] = contributions
+    for cohort, share in zip(history.cohorts, cohort_shares, strict=True):
         if not share:
             continue
-        later, fails = slice(cohort.point + 1, None), population.fails[cohort.rows]
+        later, p_fail = slice(cohort.point + 1, None), population.failure_probability[cohort.rows]
         found = cohort.found * renewed[later, None]
-        missed = cohort.missed * fails * weights[1, later, None]
-        ending = cohort.arriving * fails * weights[0, later, None] + missed + found
+        missed = cohort.missed * p_fail * weights[1, later, None]
+        ending = cohort.arriving * p_fail * weights[0, later, None] + missed + found
         missed[:-1] += np.cumsum(ending[:0:-1], axis=0)[::-1]
         mean = log_missed[cohort.rows] @ missed[:, :, None] + log_found[cohort.rows] @ found[:, :, None]
         slopes[later] += share * mean[:, :, 0]

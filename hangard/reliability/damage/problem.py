@@ -9,9 +9,9 @@ from hangard.model.errors import quoted
 from hangard.model.readings import Amount, Number, Positive
 from hangard.model.schema import validated
 from hangard.model.settings.base import Settings
-from hangard.reliability.given import Given
+from hangard.reliability.distribution_settings import DistributionSettings
 
-MOST_TIMES = 150
+MAX_TIMES = 150  # flights at which an inspection may be made
 
 Flight = Annotated[int, Meta(ge=1, le=10**9)]
 Pair = Annotated[tuple[Amount, ...], Meta(min_length=2, max_length=2)]
@@ -19,21 +19,27 @@ Table = Annotated[tuple[Pair, ...], Meta(min_length=2)]
 
 
 class Inspection(NamedTuple):
+    """One inspection: the flight at which it is made, and the name of its technique."""
+
     flight: int
     technique: str
 
 
 class Gumbel(Settings, frozen=True, kw_only=True):
+    """The parameters of a Gumbel distribution."""
+
     location: Positive
     scale: Positive
 
 
 class Stress(Settings, frozen=True, kw_only=True):
+    """The distribution of the largest stress in one flight."""
+
     gumbel: Gumbel
 
 
 class Growth(Settings, frozen=True, kw_only=True):
-    """da/dt = coefficient · a^exponent, or a table of flights and the size by then."""
+    """The growth of a crack of size a: da/dt = coefficient · a^exponent, or a table of flights and sizes."""
 
     coefficient: Positive | None = None
     exponent: Annotated[float, Meta(ge=0, le=10)] | None = None
@@ -48,7 +54,7 @@ class Growth(Settings, frozen=True, kw_only=True):
 
 
 class Geometry(Settings, frozen=True, kw_only=True):
-    """β = c₀ + c₁·a + c₂·a² + …, or a table of sizes and β."""
+    """The geometry factor β for a crack of size a: c₀ + c₁·a + c₂·a² + …, or a table of sizes and β."""
 
     polynomial: Annotated[tuple[Number, ...], Meta(min_length=1, max_length=12)] | None = None
     table: Table | None = None
@@ -63,16 +69,23 @@ class Geometry(Settings, frozen=True, kw_only=True):
 
 
 class Structure(Settings, frozen=True, kw_only=True):
-    initial_crack: Given
-    repair_crack: Given
-    toughness: Given
+    """A part's cracks when new and after repair, its fracture toughness, its load and its crack growth."""
+
+    initial_crack: DistributionSettings
+    repair_crack: DistributionSettings
+    toughness: DistributionSettings
     peak_stress: Stress
     geometry_factor: Positive | Geometry
     growth: Growth
 
 
 class Technique(Settings, frozen=True, kw_only=True):
-    detection: Given
+    """A method of inspection, which may be used `every` so many flights or `at` given flights.
+
+    `detection` is its probability of detection, as the cdf of a distribution of crack size.
+    """
+
+    detection: DistributionSettings
     cost: Amount
     every: Flight | None = None
     at: tuple[Flight, ...] = ()
@@ -86,9 +99,10 @@ class Technique(Settings, frozen=True, kw_only=True):
 
 
 class Detail(Settings, frozen=True, kw_only=True):
-    """What a file for `plan inspections` holds."""
+    """A structural detail to plan inspections for. It is the content of a file for `plan inspections`."""
 
-    horizon: Flight
+    horizon: Flight  # the flights to plan for
+    # The highest allowed probability of failure in a single flight.
     risk_limit: Annotated[float, Meta(ge=1e-30, lt=1)]
     structure: Structure
     techniques: dict[str, Technique] = {}
@@ -99,13 +113,13 @@ class Detail(Settings, frozen=True, kw_only=True):
             key = quoted(f"techniques.{name}", 200)
             if max(technique.at, default=0) >= self.horizon:
                 raise ValueError(f"{key}: 'at' has a flight that is not before the horizon, {self.horizon}")
-            times.update(technique.flights(self.horizon)[: MOST_TIMES + 1])
-            if len(times) > MOST_TIMES:
-                raise ValueError(f"{key}: more than {MOST_TIMES} times to choose from: raise 'every'")
+            times.update(technique.flights(self.horizon)[: MAX_TIMES + 1])
+            if len(times) > MAX_TIMES:
+                raise ValueError(f"{key}: more than {MAX_TIMES} times to choose from: raise 'every'")
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Detail":
-        """From the tables of a file. A mistake raises InputError, with its key."""
+        """Build a detail from the tables of a file. A mistake raises InputError, which names its key."""
         return validated(given, cls)
 
     @property

@@ -1,4 +1,4 @@
-"""The cycle from one new item to the next, under each policy."""
+"""The renewal cycle, from one new item to the next, under each policy."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from hangard.reliability.policies.item import Cycle, Item
 from hangard.reliability.policies.renewal import Renewal
 from hangard.reliability.policies.schedules import Schedule
 
-_ONE_BY_ONE = 1000  # inspections. Later ones are summed in runs, each by its middle one.
+_SUMMED_SINGLY = 1000  # inspections. Later ones are summed in runs, each represented by its middle one.
 
 
 def use_beyond(life: Distribution, age: Numbers) -> Numbers:
-    """∫R from `age` onwards."""
+    """The expected use after `age`: the integral of R from there on."""
     from scipy.special import gammaincc, ndtr
 
     match life:
@@ -30,26 +30,28 @@ def use_beyond(life: Distribution, age: Numbers) -> Numbers:
 
 
 def at_age(item: Item, age: float) -> Cycle:
-    """Replaced at this age, or at a failure before it."""
+    """The cycle of an item that is replaced at this age, or at an earlier failure."""
     use, failed = item.life.mttf - float(use_beyond(item.life, age)), float(item.life.cdf(age))
     replacements = 1.0 if item.after_failure else 1 - failed
     return Cycle(use, failed, replacements, dormant=max(age - use, 0) * item.hidden)
 
 
 def in_blocks(renewal: Renewal, interval: float) -> Cycle:
-    """Replaced at each failure, and at fixed intervals whatever its age."""
+    """The cycle of an item that is replaced at each failure, and at fixed intervals whatever its age."""
     failures = float(renewal(interval))
     return Cycle(interval, failures, replacements=1.0, items=1 + failures)
 
 
 def inspected(item: Item, schedule: Schedule) -> Cycle:
-    """Replaced at the first inspection that falls within its warning, or else when it is known to have failed."""
+    """The cycle of an inspected item.
+
+    It is replaced at the first inspection within its warning period, or else when it is known to have failed.
+    """
     life = item.life
     numbers, weights = _runs(schedule.count)
     start, end = schedule.age(numbers), schedule.age(numbers + 1)
-    assured = np.where(
-        numbers == 0, 0, start + item.warning
-    )  # an item that passed at `start` lives this long
+    # An item that passed the inspection at `start` lives at least to this age.
+    assured = np.where(numbers == 0, 0, start + item.warning)
     passed = np.where(numbers == 0, 1, life.reliability(assured))
     exposed = np.minimum(assured, end)
     use = passed * (exposed - start) + use_beyond(life, exposed) - use_beyond(life, end)
@@ -65,9 +67,10 @@ def inspected(item: Item, schedule: Schedule) -> Cycle:
 
 
 def examined(item: Item, first: float) -> Cycle:
-    """Examined at age `first`, when the middling item is at the critical level.
+    """The cycle of an item that is first examined at age `first`, when the median item is at the critical level.
 
-    One that is past that level is replaced. Any other is examined again, and replaced, just as it gets there.
+    An item past that level is replaced. Any other is examined again, and replaced, just as it reaches the
+    level.
     """
     life = item.life
     median = float(life.quantile(0.5))
@@ -82,8 +85,8 @@ def examined(item: Item, first: float) -> Cycle:
 
 
 def _runs(count: int) -> tuple[Numbers, Numbers]:
-    """Intervals, by number, that stand for all `count` of them, and for how many each one stands."""
-    edges: Numbers = np.arange(min(count, _ONE_BY_ONE) + 1.0)
-    if count > _ONE_BY_ONE:
-        edges = np.union1d(edges, np.geomspace(_ONE_BY_ONE, float(count), 2000).round())
+    """The numbers of the intervals that represent all `count` of them, and how many each one represents."""
+    edges: Numbers = np.arange(min(count, _SUMMED_SINGLY) + 1.0)
+    if count > _SUMMED_SINGLY:
+        edges = np.union1d(edges, np.geomspace(_SUMMED_SINGLY, float(count), 2000).round())
     return (edges[:-1] + edges[1:] - 1) / 2, np.diff(edges)

@@ -1,16 +1,16 @@
-"""An item with its tasks, and what a policy comes to for it in the long run."""
+"""An item with its maintenance tasks, and its long-run figures under a policy."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from hangard.model.errors import InputError
 from hangard.reliability.lives import Distribution
-from hangard.reliability.policies.checks import amounts, positive, workable
+from hangard.reliability.policies.checks import check_life, check_not_negative, check_positive
 from hangard.reliability.policies.tasks import Task
 
 
 class Cycle(NamedTuple):
-    """What to expect from one new item to the next."""
+    """The expected use and numbers of events in one renewal cycle, from one new item to the next."""
 
     use: float
     failures: float
@@ -18,10 +18,12 @@ class Cycle(NamedTuple):
     inspections: float = 0.0
     examinations: float = 0.0
     dormant: float = 0.0  # use that passes with a failure unnoticed
-    items: float = 1.0  # used up
+    items: float = 1.0  # items used up
 
 
 class Figures(NamedTuple):
+    """The long-run figures of a policy."""
+
     cost: float  # per unit of use
     availability: float | None  # None if use cannot be turned into hours
     failures: float  # per unit of use
@@ -30,7 +32,10 @@ class Figures(NamedTuple):
 
 @dataclass(frozen=True)
 class Item:
-    """A policy is open to an item that has its task: `preventive`, `inspection` or `examination`."""
+    """An item to plan for: its life, its tasks and its costs. Ages and intervals are in the unit of `life`.
+
+    A policy is possible if the item has its task: `preventive`, `inspection` or `examination`.
+    """
 
     life: Distribution
     corrective: Task
@@ -41,13 +46,13 @@ class Item:
     use_per_hour: float | None = 1.0
     warning: float = 0.0  # the use between the first sign that an inspection can find, and the failure
     undetected: float | None = None  # makes failures hidden: what one costs per unit of use until it is found
-    block: bool = False  # replace at fixed intervals, however lately a failure brought a new item
+    block: bool = False  # replace at fixed intervals, however recently a failure brought a new item
     after_failure: bool = False  # the preventive task follows the corrective one too
 
     def __post_init__(self) -> None:
-        workable(self.life)
-        amounts(revenue=self.revenue, warning=self.warning)
-        positive(use_per_hour=self.use_per_hour, undetected=self.undetected)
+        check_life(self.life)
+        check_not_negative(revenue=self.revenue, warning=self.warning)
+        check_positive(use_per_hour=self.use_per_hour, undetected=self.undetected)
         if self.inspection and not (self.warning or self.hidden):
             raise InputError(
                 "'inspection' has nothing to find: give its 'warning', or 'undetected' if failures are hidden"
@@ -61,6 +66,7 @@ class Item:
 
     @property
     def hidden(self) -> bool:
+        """Whether a failure goes unnoticed until an inspection or a replacement."""
         return self.undetected is not None
 
     def charge(self, task: Task | None) -> float:
@@ -72,7 +78,10 @@ class Item:
         return task.hours_down * (self.use_per_hour or 0.0) if task else 0.0
 
     def figures(self, cycle: Cycle) -> Figures:
-        """By the renewal-reward theorem. With hidden failures, rates are over all time, as Jardine has them."""
+        """The long-run figures of a cycle, by the renewal-reward theorem.
+
+        With hidden failures, rates are per unit of total time and not of use, as in Jardine's model.
+        """
         counted = [
             (cycle.failures, self.corrective),
             (cycle.replacements, self.preventive),

@@ -9,26 +9,26 @@ from numpy.typing import ArrayLike
 
 from hangard.model.errors import InputError
 from hangard.reliability.lives import Distribution, Numbers
-from hangard.reliability.policies.checks import positive, workable
+from hangard.reliability.policies.checks import check_life, check_positive
 
-_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # the two Gauss-Legendre nodes on [0, 1]
 _DAMPING = 1e-3  # over the horizon, so that what the Fourier transform wraps around is 1e-12 of itself
 
 
 class Lattice:
-    """Even steps from zero to a horizon."""
+    """A grid of even steps from zero to a horizon, on which the renewal equation is solved."""
 
     def __init__(self, horizon: float, steps: int) -> None:
         self.ages = np.linspace(0, horizon, steps + 1)
         edges = np.arange(steps + 2)
-        # The early steps are cut finer, for all of a life may pass within them.
+        # The early steps are subdivided, since a whole life may pass within them.
         cuts = np.union1d(edges, np.geomspace(1e-12, steps / 8, steps // 2))
         self._widths, self._firsts = np.diff(cuts), np.searchsorted(cuts, edges[:-1])
         self._nodes = (cuts[:-1] + np.outer(_GAUSS, self._widths)).ravel() * horizon / steps
         self._damping = _DAMPING ** (edges[:-1] / steps)
 
     def hazards(self, life: Distribution) -> Numbers:
-        """The cumulative hazard, wherever `renewals` needs it. That of a group is the sum of its items'."""
+        """The cumulative hazard at each age that `renewals` needs. That of a group is the sum of its items'."""
         return life.cumulative_hazard(np.concatenate([self.ages, self._nodes]))
 
     def renewals(self, hazards: Numbers) -> Numbers:
@@ -42,7 +42,7 @@ class Lattice:
 
 
 class Renewal:
-    """M as a function, for ages up to a horizon."""
+    """The renewal function M of one life, callable for any age up to a horizon."""
 
     def __init__(self, life: Distribution, horizon: float) -> None:
         lattice = Lattice(horizon, 2**15)
@@ -53,14 +53,15 @@ class Renewal:
         return self._life.cdf(age) + np.interp(np.asarray(age, float), self._ages, self._repeats)
 
 
-def within_reach(life: Distribution, horizon: float) -> None:
-    positive(horizon=horizon)
-    workable(life)
+def check_horizon(life: Distribution, horizon: float) -> None:
+    """Refuse a horizon, or a life, for which the renewal function cannot be computed."""
+    check_positive(horizon=horizon)
+    check_life(life)
     if not 1e-12 < horizon / life.mttf < 1e9:
         raise InputError(f"'horizon': {horizon:g} is out of all proportion to a mean life of {life.mttf:g}")
 
 
 def expected_failures(life: Distribution, horizon: float) -> float:
     """The renewal function: failures by `horizon`, from a new item, if each is replaced at once."""
-    within_reach(life, horizon)
+    check_horizon(life, horizon)
     return float(Renewal(life, horizon)(horizon))

@@ -7,16 +7,19 @@ import numpy as np
 
 from hangard.model.errors import InputError, quoted
 from hangard.reliability.lives import Distribution
-from hangard.reliability.policies.checks import amounts
+from hangard.reliability.policies.checks import check_not_negative
 
 _PER_HOUR = {"hours": 1, "minutes": 60}
 
 
 @dataclass(frozen=True)
 class Task:
-    """The work takes `setup` + `duration`, after a `delay` for spares or staff. All three are in `unit`."""
+    """A maintenance task, with its cost and its duration.
 
-    cost: float = 0.0  # all that does not grow with the time taken
+    The work takes `setup` + `duration`, after a `delay` for spares or staff. All three are in `unit`.
+    """
+
+    cost: float = 0.0  # the fixed cost, which does not grow with the time taken
     duration: float | Distribution = 0.0
     setup: float = 0.0
     delay: float = 0.0
@@ -26,8 +29,10 @@ class Task:
     def __post_init__(self) -> None:
         if self.unit not in _PER_HOUR:
             raise InputError(f"'unit': expected 'hours' or 'minutes', got {quoted(self.unit)}")
-        amounts(cost=self.cost, setup=self.setup, delay=self.delay, labour_rate=self.labour_rate)
-        amounts(duration=self.duration.mttf if isinstance(self.duration, Distribution) else self.duration)
+        check_not_negative(cost=self.cost, setup=self.setup, delay=self.delay, labour_rate=self.labour_rate)
+        check_not_negative(
+            duration=self.duration.mttf if isinstance(self.duration, Distribution) else self.duration
+        )
 
     def time(self, share: float | None = None) -> float:
         """The time within which this share of tasks is done, or else the mean."""
@@ -43,7 +48,7 @@ class Task:
 
     def done_by(self, time: float, not_by: float = 0.0) -> float:
         """The chance that the work is done by `time`, if it was still going on at `not_by`."""
-        amounts(time=time, not_by=not_by)
+        check_not_negative(time=time, not_by=not_by)
         if not isinstance(self.duration, Distribution):
             return float(time >= max(self.time(), not_by))
         late, early = (
@@ -54,4 +59,5 @@ class Task:
 
     @property
     def hours_down(self) -> float:
+        """The mean hours out of service: the work and the delay."""
         return (self.time() + self.delay) / _PER_HOUR[self.unit]

@@ -28,11 +28,11 @@ def policy(
         raise InputError("give --json or --tasks, not both")
     answer = _answer(file)
     if tasks is not None:
-        print_tasks(tasks, answer.planned())
+        print_tasks(tasks, answer.planned_tasks())
     elif json:
         emit(answer.record())
     else:
-        answer.tell()
+        answer.show()
     if plot:
         save(answer.plot(file.stem), plot)
 
@@ -45,6 +45,6 @@ def _answer(file: Path) -> "Answer":
     plan = read_plan(file)
     with within(file):
         if isinstance(plan, GroupPlan):
-            return GroupAnswer(plan, plan.grouped())
-        comparison = plan.compared()
+            return GroupAnswer(plan, plan.grouping())
+        comparison = plan.comparison()
         return ItemAnswer(plan, comparison) if comparison else TaskAnswer(plan)

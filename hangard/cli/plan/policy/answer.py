@@ -18,14 +18,23 @@ _AGE_UNITS: dict[str, tuple[AgeUnit, int]] = {
 
 
 class Answer(Protocol):
-    def tell(self) -> None: ...
-    def record(self) -> dict[str, object]: ...
-    def planned(self) -> list[Planned]: ...
-    def plot(self, title: str) -> "Figure": ...
+    """A result of `plan policy`, in each of its forms of output."""
+
+    def show(self) -> None:
+        """Print it for people."""
+
+    def record(self) -> dict[str, object]:
+        """Its JSON record."""
+
+    def planned_tasks(self) -> list[Planned]:
+        """The tasks that it calls for, for --tasks."""
+
+    def plot(self, title: str) -> "Figure":
+        """Its picture, for --plot."""
 
 
 def age_unit(unit: str) -> tuple[AgeUnit, int]:
-    """The fleet file's unit for a plan's, and how many of it make one."""
+    """The fleet file's unit of age for a plan's unit, and how many of the former make one of the latter."""
     if unit not in _AGE_UNITS:
         raise InputError(
             f"--tasks: 'unit' is {quoted(unit)}, and tasks fall due by hours, cycles, days or weeks"

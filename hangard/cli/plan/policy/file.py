@@ -8,7 +8,7 @@ from hangard.model.errors import InputError, quoted, within
 from hangard.model.readings import Amount, Name, Number, Positive
 from hangard.model.schema import validated
 from hangard.model.settings.base import Settings
-from hangard.reliability.given import Given
+from hangard.reliability.distribution_settings import DistributionSettings
 from hangard.reliability.lives import Distribution, Normal
 from hangard.reliability.policies.compare import Comparison, Goal, compare_policies
 from hangard.reliability.policies.grouping import Grouping, group_items
@@ -18,14 +18,16 @@ from hangard.reliability.policies.tasks import Task
 _PER_HOUR = {"hours": 1.0, "days": 1 / 24, "weeks": 1 / 168}
 
 
-class Work(Settings, frozen=True, kw_only=True):
+class TaskSettings(Settings, frozen=True, kw_only=True):
+    """The table of one task, such as [corrective]. `cost` is one amount, or several by name."""
+
     cost: Amount | dict[str, Number] = 0.0
-    duration: Amount | Given = 0.0
+    duration: Amount | DistributionSettings = 0.0
     setup: Amount = 0.0
     delay: Amount = 0.0
     labour_rate: Amount = 0.0
     unit: Literal["hours", "minutes"] = "hours"
-    within: tuple[Positive, ...] = ()
+    within: tuple[Positive, ...] = ()  # times for which to report the share of tasks done
 
     def __post_init__(self) -> None:
         for name, amount in self.cost.items() if isinstance(self.cost, dict) else ():
@@ -35,22 +37,28 @@ class Work(Settings, frozen=True, kw_only=True):
     @property
     def task(self) -> Task:
         cost = sum(self.cost.values()) if isinstance(self.cost, dict) else self.cost
-        duration = self.duration.distribution if isinstance(self.duration, Given) else self.duration
+        duration = (
+            self.duration.distribution if isinstance(self.duration, DistributionSettings) else self.duration
+        )
         return Task(cost, duration, self.setup, self.delay, self.labour_rate, self.unit)
 
 
-class Preventive(Work, frozen=True, kw_only=True):
+class PreventiveSettings(TaskSettings, frozen=True, kw_only=True):
+    """The table [preventive]. `intervals` are extra intervals at which to report the figures."""
+
     block: bool = False
     after_failure: bool = False
     intervals: tuple[Positive, ...] = ()
 
 
-class Inspection(Work, frozen=True, kw_only=True):
+class InspectionSettings(TaskSettings, frozen=True, kw_only=True):
+    """The table [inspection]. `warning` is the use between the first detectable sign and the failure."""
+
     warning: Amount = 0.0
 
 
 class Predictor(Settings, frozen=True, kw_only=True):
-    """A measured value with mean start + rate × age, which fails at its limit."""
+    """The table [wear]: a measured value with mean start + rate × age. The item fails when it reaches `limit`."""
 
     start: Number
     rate: Number
@@ -59,8 +67,8 @@ class Predictor(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.rate * (self.limit - self.start) <= 0:
-            course = f"a start of {self.start:g} and a rate of {self.rate:g}"
-            raise ValueError(f"{course} do not lead towards the limit of {self.limit:g}")
+            line = f"a start of {self.start:g} and a rate of {self.rate:g}"
+            raise ValueError(f"{line} do not lead towards the limit of {self.limit:g}")
 
     @property
     def life(self) -> Normal:
@@ -69,38 +77,40 @@ class Predictor(Settings, frozen=True, kw_only=True):
 
 
 class ItemPlan(Settings, frozen=True, kw_only=True):
+    """A file that describes one item and its tasks."""
+
     unit: Name = "hours"
     use_per_hour: Positive | None = None
-    life: Given | None = None
+    life: DistributionSettings | None = None
     wear: Predictor | None = None
     undetected: Positive | None = None
     revenue: Amount = 0.0
     horizon: Positive | None = None
     goal: Goal | None = None
     reliability: Number | None = None
-    corrective: Work
-    preventive: Preventive | None = None
-    inspection: Inspection | None = None
-    examination: Work | None = None
+    corrective: TaskSettings
+    preventive: PreventiveSettings | None = None
+    inspection: InspectionSettings | None = None
+    examination: TaskSettings | None = None
 
     @property
-    def works(self) -> dict[str, Work]:
+    def task_settings(self) -> dict[str, TaskSettings]:
         names = ("corrective", "preventive", "inspection", "examination")
-        return {name: work for name in names if (work := getattr(self, name))}
+        return {name: settings for name in names if (settings := getattr(self, name))}
 
     @property
     def tasks(self) -> dict[str, Task]:
         tasks = {}
-        for name, work in self.works.items():
+        for name, settings in self.task_settings.items():
             with within(quoted(name)):
-                tasks[name] = work.task
+                tasks[name] = settings.task
         return tasks
 
-    def compared(self) -> Comparison | None:
-        """None for a file that only asks about its corrective task."""
+    def comparison(self) -> Comparison | None:
+        """The comparison of the item's policies, or None for a file that only asks about its corrective task."""
         if self == ItemPlan(corrective=self.corrective, revenue=self.revenue):
             return None
-        preventive = self.preventive or Preventive()
+        preventive = self.preventive or PreventiveSettings()
         item = Item(
             self.distribution,
             **self.tasks,
@@ -129,18 +139,22 @@ class ItemPlan(Settings, frozen=True, kw_only=True):
 
 
 class Member(Settings, frozen=True, kw_only=True):
-    life: Given
+    """One item of a group, with the cost of its spare."""
+
+    life: DistributionSettings
     spare: Amount = 0.0
 
 
 class GroupPlan(Settings, frozen=True, kw_only=True):
+    """A file that describes several items behind one access."""
+
     unit: Name = "hours"
     horizon: Positive
     access: Positive
     failure: Amount = 0.0
     items: dict[str, Member]
 
-    def grouped(self) -> Grouping:
+    def grouping(self) -> Grouping:
         items = {name: (member.life.distribution, member.spare) for name, member in self.items.items()}
         return group_items(items, access=self.access, horizon=self.horizon, failure=self.failure)
 

@@ -9,7 +9,7 @@ from hangard.cli.plan.policy.file import GroupPlan
 from hangard.cli.plan.tasks import Planned
 from hangard.cli.terminal import say, tabulate
 from hangard.model.text.formatting import figure
-from hangard.reliability.policies.grouping import MOST_EXACT, Grouping, Strategy
+from hangard.reliability.policies.grouping import MAX_EXACT_ITEMS, Grouping, Strategy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,10 +20,12 @@ _RECORDED = 50  # of each kind, in JSON
 
 @dataclass(frozen=True)
 class GroupAnswer:
+    """The best grouping of a file's items, as an Answer."""
+
     plan: GroupPlan
     grouping: Grouping
 
-    def tell(self) -> None:
+    def show(self) -> None:
         found = self.grouping
         say((self._recommendation(), "bold"))
         shown = [*found.corrective[:_SHOWN], *found.preventive[:_SHOWN]]
@@ -38,8 +40,8 @@ class GroupAnswer:
             )
         else:
             say(
-                f"With over {MOST_EXACT} items this is a heuristic's best, and a cheaper group may exist. It tried "
-                "neighbours in order of mean life, then added, dropped or swapped items while that saved."
+                f"With over {MAX_EXACT_ITEMS} items this is a heuristic's best, and a cheaper group may exist. "
+                "It tried neighbours in order of mean life, then added, dropped or swapped items while that saved."
             )
 
     def record(self) -> dict[str, object]:
@@ -54,7 +56,7 @@ class GroupAnswer:
             "preventive": found.preventive[:_RECORDED],
         }
 
-    def planned(self) -> list[Planned]:
+    def planned_tasks(self) -> list[Planned]:
         best = self.grouping.best
         if best.kind == "corrective":
             return []

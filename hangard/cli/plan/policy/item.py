@@ -18,9 +18,9 @@ from hangard.reliability.policies.compare import Comparison, Outcome
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHARES = (0.2, 0.5, 0.8, 0.95)
+_QUANTILES = (0.2, 0.5, 0.8, 0.95)
 _AGES_SHOWN = 10
-_NEVER = {
+_POLICY_NAMES = {
     "life-based": "Preventive replacement",
     "inspection-based": "Inspection",
     "examination-based": "Examination",
@@ -29,16 +29,18 @@ _NEVER = {
 
 @dataclass(frozen=True)
 class TaskAnswer:
+    """The duration and cost of one corrective task, as an Answer."""
+
     plan: ItemPlan
 
-    def tell(self) -> None:
+    def show(self) -> None:
         say((self._recommendation(), "bold"))
-        _tell_tasks(self.plan)
+        _print_tasks(self.plan)
 
     def record(self) -> dict[str, object]:
         return {"recommendation": self._recommendation(), "tasks": _task_records(self.plan)}
 
-    def planned(self) -> list[Planned]:
+    def planned_tasks(self) -> list[Planned]:
         raise InputError("--tasks: the file has no 'life', so there is no interval to plan")
 
     def plot(self, title: str) -> "Figure":
@@ -54,10 +56,12 @@ class TaskAnswer:
 
 @dataclass(frozen=True)
 class ItemAnswer:
+    """The comparison of one item's policies, as an Answer."""
+
     plan: ItemPlan
     comparison: Comparison
 
-    def tell(self) -> None:
+    def show(self) -> None:
         say((self._recommendation(), "bold"))
         self._tabulate(self.comparison.outcomes)
         if notes := list(self._notes()):
@@ -66,7 +70,7 @@ class ItemAnswer:
             say(note)
         if self.comparison.tried:
             self._tabulate(self.comparison.tried)
-        _tell_tasks(self.plan)
+        _print_tasks(self.plan)
 
     def record(self) -> dict[str, object]:
         found = self.comparison
@@ -81,7 +85,7 @@ class ItemAnswer:
             "tasks": _task_records(self.plan),
         }
 
-    def planned(self) -> list[Planned]:
+    def planned_tasks(self) -> list[Planned]:
         best = self.comparison.best
         if best.policy == "run-to-failure":
             return []
@@ -106,9 +110,11 @@ class ItemAnswer:
         return self.plan.horizon or max(1000, 10.0 ** floor(log10(self.plan.distribution.mttf)))
 
     def _use(self, amount: float | None) -> str:
+        """An amount of use as text, with the plan's unit."""
         return figure(amount or 0, self.plan.unit)
 
     def _critical_level(self, outcome: Outcome) -> float | None:
+        """For examination of a measured value: its mean at the first examination, past which the item is replaced."""
         wear = self.plan.wear
         return (
             wear.start + wear.rate * outcome.at[0] if wear and outcome.policy == "examination-based" else None
@@ -136,6 +142,7 @@ class ItemAnswer:
         return f"{self._action(best)}: {result}."
 
     def _why_not(self) -> str:
+        """Why no policy beats running to failure."""
         found = self.comparison
         if any(outcome.policy not in found.futile for outcome in found.outcomes[1:]):
             return f"prevention does not pay within {self._use(self._span)}, though it would in the long run"
@@ -196,7 +203,7 @@ class ItemAnswer:
         elif found.goal == "reliability":
             yield "Run to failure holds no reliability."
         for policy in found.futile:
-            yield f"{_NEVER[policy]} never pays: it does no better than running to failure."
+            yield f"{_POLICY_NAMES[policy]} never pays: it does no better than running to failure."
         for outcome in found.outcomes:
             if len(outcome.at) > 1:
                 ages = outcome.at[:_AGES_SHOWN]
@@ -207,7 +214,7 @@ class ItemAnswer:
 
 
 def _percent(share: float | None) -> str:
-    """With places enough to tell it from 100%."""
+    """A share as a percentage, with enough decimals to tell it from 100%."""
     if share is None:
         return "-"
     places = min(max(2, -floor(log10(1 - share)) - 1), 7) if share < 1 else 0
@@ -221,16 +228,19 @@ def _task_records(plan: ItemPlan) -> dict[str, object]:
             "duration": task.time(),
             "cost": task.price(),
             "lost_revenue": plan.revenue * task.hours_down,
-            "quantiles": [{"share": s, "duration": task.time(s), "cost": task.price(s)} for s in _SHARES],
-            "within": [{"time": time, "chance": task.done_by(time)} for time in plan.works[name].within],
+            "quantiles": [{"share": s, "duration": task.time(s), "cost": task.price(s)} for s in _QUANTILES],
+            "within": [
+                {"time": time, "chance": task.done_by(time)} for time in plan.task_settings[name].within
+            ],
         }
         for name, task in plan.tasks.items()
     }
 
 
-def _tell_tasks(plan: ItemPlan) -> None:
+def _print_tasks(plan: ItemPlan) -> None:
+    """Print each task's duration and cost: the mean, and quantiles where the duration has a distribution."""
     tasks = plan.tasks
-    shares = _SHARES if any(isinstance(task.duration, Distribution) for task in tasks.values()) else ()
+    shares = _QUANTILES if any(isinstance(task.duration, Distribution) for task in tasks.values()) else ()
     rows = [["task", "", "mean", *(f"{share:.0%}" for share in shares)]]
     for name, task in tasks.items():
         shown = (None, *shares) if isinstance(task.duration, Distribution) else (None,)
@@ -244,5 +254,5 @@ def _tell_tasks(plan: ItemPlan) -> None:
                 rows.append([name, what, *map(figure, values), *[""] * (len(shares) + 1 - len(values))])
     tabulate(rows, left=(0, 1))
     for name, task in tasks.items():
-        for time in plan.works[name].within:
+        for time in plan.task_settings[name].within:
             say(f"{task.done_by(time):.1%} of {name} tasks are done within {figure(time, task.unit)}.")

@@ -10,7 +10,7 @@ from hangard.reliability.fits import KINDS, Fit
 from hangard.reliability.growth import Growth
 from hangard.reliability.removals import Estimate
 from hangard.reliability.replacements import LifeTable
-from hangard.reliability.study import FEWEST, Study, is_provisional
+from hangard.reliability.study import MIN_FAILURES, Study, is_provisional
 
 if TYPE_CHECKING:
     from hangard.agent.queries.lifetimes import Lifetimes
@@ -30,23 +30,24 @@ _TRENDS = {
     "cannot-tell": "The data cannot tell whether failures come more or less often as the system ages.",
 }
 _PROVISIONAL = "Take the rise as provisional: so few failures overstate a shape by enough to explain it."
-_ALIKE, _FAR_WORSE = 2, 10  # differences in Akaike's criterion
+_AIC_SIMILAR, _AIC_FAR_WORSE = 2, 10  # differences in Akaike's criterion
 _STEPS_SHOWN = 10
 
 
-def give_study(
+def print_study(
     part: str | None, unit: str | None, study: Study, table: LifeTable | None, notes: list[str], *, json: bool
 ) -> None:
+    """Print the fits of a part's life, its survival curve, any forecast of replacements, and the notes."""
     if json:
-        emit(_record(part, unit, _verdict(study, unit), notes) | _findings(study, table))
+        emit(_empty_record(part, unit, _conclusion(study, unit), notes) | _study_record(study, table))
         return
-    say((f"{part}: " if part else "", "bold"), (_verdict(study, unit), "bold"))
+    say((f"{part}: " if part else "", "bold"), (_conclusion(study, unit), "bold"))
     sample = study.sample
-    census = (
+    totals = (
         f"{counted(sample.failures, 'failure')} and {counted(sample.units - sample.failures, 'survivor')}"
     )
     bounds = f" Bounds are two-sided, at {_percent(study.confidence)}." if study.fits else ""
-    say(f"{census}{f', with ages in {unit}' if unit else ''}.{bounds}")
+    say(f"{totals}{f', with ages in {unit}' if unit else ''}.{bounds}")
     if bound := study.bound:
         least = (
             f"B10 is at least {figure(bound.b10, unit)} and the scale at least {figure(bound.scale, unit)}"
@@ -54,40 +55,41 @@ def give_study(
         say(f"On the same terms {least}.")
     if study.fits:
         rows = (
-            (f.kind, _parameters(f), _ranged(f.b10), _ranged(f.mttf), f"{f.aic:.1f}")
+            (f.kind, _parameters(f), _with_bounds(f.b10), _with_bounds(f.mttf), f"{f.aic:.1f}")
             for f in study.fits.values()
         )
         tabulate([("fit", "parameters", "B10", "mean life", "AIC"), *rows], left=range(4))
-        _tell_survival(study)
+        _print_survival(study)
     if table and study.best:
         say()
-        say(f"{_needs(table)} That is by the {study.best.kind} fit.")
-        _tell_table(table)
-    _tell_notes(notes)
+        say(f"{_replacements_summary(table)} That is by the {study.best.kind} fit.")
+        _print_periods(table)
+    _print_notes(notes)
 
 
-def give_nothing(part: str, lives: "Lifetimes", *, json: bool) -> None:
-    summary, notes = f"The data cannot tell: no unit has a known use in {lives.unit}.", _left_out(lives)
+def print_no_data(part: str, lives: "Lifetimes", *, json: bool) -> None:
+    """Print that the journal has no usable life of this part, and why."""
+    summary, notes = f"The data cannot tell: no unit has a known use in {lives.unit}.", _left_out_notes(lives)
     if json:
-        emit(_record(part, lives.unit, summary, notes))
+        emit(_empty_record(part, lives.unit, summary, notes))
     else:
         say((f"{part}: {summary}", "bold"), *(f" {note}" for note in notes))
 
 
-def give_table(table: LifeTable, *, json: bool) -> None:
+def print_life_table(table: LifeTable, *, json: bool) -> None:
     if json:
-        emit({"summary": _needs(table), **_table(table)})
+        emit({"summary": _replacements_summary(table), **_table_record(table)})
         return
-    say((_needs(table), "bold"))
+    say((_replacements_summary(table), "bold"))
     if table.mean_life and table.steady:
         steady = f"{counted(table.steady, 'replacement')} a period in the long run"
         say(f"The mean life is {counted(table.mean_life, 'period')}, which means {steady}.")
     else:
         say("The table ends with survivors, so it gives no mean life.")
-    _tell_table(table)
+    _print_periods(table)
 
 
-def give_growth(growth: Growth, confidence: float, *, json: bool) -> None:
+def print_growth(growth: Growth, confidence: float, *, json: bool) -> None:
     figures = {name: getattr(growth, name) for name in ("shape", "scale", "mtbf", "cumulative_mtbf")}
     rising = growth.shape if growth.trend == "deteriorating" else None
     notes = [_PROVISIONAL] if rising and is_provisional(rising, growth.failures) else []
@@ -98,24 +100,24 @@ def give_growth(growth: Growth, confidence: float, *, json: bool) -> None:
                 "summary": _TRENDS[growth.trend],
                 **counts,
                 "confidence": confidence,
-                **_flat(figures),
+                **_flattened(figures),
                 "notes": notes,
             }
         )
         return
     say((_TRENDS[growth.trend], "bold"))
-    census = f"{counted(growth.failures, 'failure')} of {counted(growth.systems, 'system')}"
-    say(f"{census} up to age {figure(growth.end)}. Bounds are two-sided, at {_percent(confidence)}.")
+    totals = f"{counted(growth.failures, 'failure')} of {counted(growth.systems, 'system')}"
+    say(f"{totals} up to age {figure(growth.end)}. Bounds are two-sided, at {_percent(confidence)}.")
     names = ("shape", "scale", f"MTBF at age {figure(growth.end)}", "MTBF over all ages")
-    rows = ((name, _ranged(found)) for name, found in zip(names, figures.values(), strict=True) if found)
+    rows = ((name, _with_bounds(found)) for name, found in zip(names, figures.values(), strict=True) if found)
     tabulate([("Crow-AMSAA", "estimate"), *rows], left=(0, 1))
-    _tell_notes(notes)
+    _print_notes(notes)
 
 
 def notes_on(study: Study, lives: "Lifetimes | None", shape: float | None) -> list[str]:
-    """What a reader must know before trusting the figures."""
+    """The caveats that a reader must know before trusting a study's figures."""
     sample, best, weibull, bound = study.sample, study.best, study.fits.get("weibull"), study.bound
-    oldest, notes = float(sample.age.max()), _left_out(lives) if lives else []
+    oldest, notes = float(sample.age.max()), _left_out_notes(lives) if lives else []
     if sample.dead_on_arrival:
         notes.append(f"Left out as dead on arrival: {counted(sample.dead_on_arrival, 'failure')} at age 0.")
     if study.shape_assumed:
@@ -129,7 +131,7 @@ def notes_on(study: Study, lives: "Lifetimes | None", shape: float | None) -> li
     if weibull and study.stage == "wear-out" and is_provisional(weibull.parameters["shape"], sample.failures):
         notes.append(_PROVISIONAL)
     if best and weibull and not study.shape_assumed:
-        notes += _on_ranking(best, weibull, study.fits.values())
+        notes += _ranking_notes(best, weibull, study.fits.values())
     if (mean := best.mttf.value if best else bound and bound.mttf) and mean > oldest:
         notes.append(
             f"The mean life lies beyond the oldest unit, at {figure(oldest)}: it is an extrapolation."
@@ -137,17 +139,18 @@ def notes_on(study: Study, lives: "Lifetimes | None", shape: float | None) -> li
     return notes
 
 
-def _on_ranking(best: Fit, weibull: Fit, fits: Iterable[Fit]) -> list[str]:
-    rivals = [fit.kind for fit in fits if fit is not best and fit.aic - best.aic < _ALIKE]
+def _ranking_notes(best: Fit, weibull: Fit, fits: Iterable[Fit]) -> list[str]:
+    similar = [fit.kind for fit in fits if fit is not best and fit.aic - best.aic < _AIC_SIMILAR]
     notes = (
-        [f"The data hardly choose between these fits: {', '.join([best.kind, *rivals])}."] if rivals else []
+        [f"The data hardly choose between these fits: {', '.join([best.kind, *similar])}."] if similar else []
     )
-    if weibull.aic - best.aic > _FAR_WORSE:
+    if weibull.aic - best.aic > _AIC_FAR_WORSE:
         notes.append(f"The stage of life rests on the Weibull, which fits far worse than the {best.kind}.")
     return notes
 
 
-def _left_out(lives: "Lifetimes") -> list[str]:
+def _left_out_notes(lives: "Lifetimes") -> list[str]:
+    """Notes on the units and removals in the journal that were left out, or counted as survivors."""
     counts = (
         (lives.unknown, "Left out, for want of an installation, a meter or the used life: {}.", "unit"),
         (lives.unmetered, "Counted as survived up to the last meter reading: {} after it.", "removal"),
@@ -156,35 +159,36 @@ def _left_out(lives: "Lifetimes") -> list[str]:
     return [note.format(counted(count, noun)) for count, note, noun in counts if count]
 
 
-def _verdict(study: Study, unit: str | None) -> str:
+def _conclusion(study: Study, unit: str | None) -> str:
+    """One sentence on the stage of life, and on whether preventive replacement can help."""
     if bound := study.bound:
         terms = "a steady failure rate" if bound.shape == 1 else f"a Weibull shape of {figure(bound.shape)}"
         least = f"the mean life is at least {figure(bound.mttf, unit)} with {_percent(study.confidence)} confidence"
         return f"With no failure there is no fit and no case for preventive replacement: at {terms}, {least}."
     if study.stage in _STAGES:
         return _STAGES[study.stage]
-    doubt = "The data cannot tell whether the part wears out"
-    return f"{doubt}, since {_lack(study)}, so they make no case for or against preventive replacement."
+    undecided = "The data cannot tell whether the part wears out"
+    return f"{undecided}, since {_why_undecided(study)}, so they make no case for or against preventive replacement."
 
 
-def _lack(study: Study) -> str:
-    if study.sample.failures < FEWEST:
-        return f"that takes {FEWEST} failures"
+def _why_undecided(study: Study) -> str:
+    if study.sample.failures < MIN_FAILURES:
+        return f"that takes {MIN_FAILURES} failures"
     if not study.sample.shows_scatter:
         return "every unit could have had the same life"
     if study.shape_assumed or "weibull" not in study.fits:
         return "no Weibull fits them"
-    return f"the Weibull shape is {_ranged(study.fits['weibull'].parameters['shape'])}"
+    return f"the Weibull shape is {_with_bounds(study.fits['weibull'].parameters['shape'])}"
 
 
-def _needs(table: LifeTable) -> str:
+def _replacements_summary(table: LifeTable) -> str:
     budget = "" if table.budget is None else f", and a budget of {figure(table.budget)}"
     need = f"{counted(table.replacements, 'replacement')} in {counted(len(table.periods), 'period')}"
     return f"Keeping {counted(table.units, 'unit')} in service takes {need}{budget}."
 
 
-def _record(part: str | None, unit: str | None, summary: str, notes: list[str]) -> dict[str, object]:
-    """As it stands when nothing is known."""
+def _empty_record(part: str | None, unit: str | None, summary: str, notes: list[str]) -> dict[str, object]:
+    """The JSON record of a study, with the values that its keys have when nothing is known."""
     return {
         "part": part,
         "unit": unit,
@@ -200,10 +204,10 @@ def _record(part: str | None, unit: str | None, summary: str, notes: list[str]) 
     }
 
 
-def _findings(study: Study, table: LifeTable | None) -> dict[str, object]:
+def _study_record(study: Study, table: LifeTable | None) -> dict[str, object]:
     fits = {
         kind: asdict(fit.distribution)
-        | _flat({**fit.parameters, "b10": fit.b10, "mttf": fit.mttf})
+        | _flattened({**fit.parameters, "b10": fit.b10, "mttf": fit.mttf})
         | {"log_likelihood": fit.log_likelihood, "aic": fit.aic}
         for kind, fit in study.fits.items()
     }
@@ -214,21 +218,22 @@ def _findings(study: Study, table: LifeTable | None) -> dict[str, object]:
         "confidence": study.confidence,
         **fits,
         "bound": study.bound and study.bound._asdict(),
-        "forecast": table and _table(table),
+        "forecast": table and _table_record(table),
         "shape_assumed": study.shape_assumed,
         "ranking": list(fits),
         "survival": [step._asdict() for step in study.survival],
     }
 
 
-def _table(table: LifeTable) -> dict[str, object]:
+def _table_record(table: LifeTable) -> dict[str, object]:
     totals = {
         name: getattr(table, name) for name in ("units", "replacements", "budget", "mean_life", "steady")
     }
     return {**totals, "periods": [period._asdict() for period in table.periods]}
 
 
-def _flat(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
+def _flattened(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
+    """Each estimate as three keys: NAME, NAME_low and NAME_high."""
     return {
         name + suffix: estimate[i] if estimate else None
         for name, estimate in estimates.items()
@@ -236,7 +241,8 @@ def _flat(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
     }
 
 
-def _tell_survival(study: Study) -> None:
+def _print_survival(study: Study) -> None:
+    """Print up to ten evenly spaced steps of the survival curve, ending with the last."""
     steps = study.survival[:: -max(1, -(-len(study.survival) // _STEPS_SHOWN))][::-1]
     shares = ([_percent(x) for x in (s.reliability, s.low, s.high) if x is not None] for s in steps)
     cells = (f"{first} ({' to '.join(bounds)})" if bounds else first for first, *bounds in shares)
@@ -245,12 +251,12 @@ def _tell_survival(study: Study) -> None:
     tabulate([("age", f"surviving ({method})"), *rows], left=(0, 1))
 
 
-def _tell_notes(notes: list[str]) -> None:
+def _print_notes(notes: list[str]) -> None:
     for note in ["", *notes] if notes else []:
         say(note)
 
 
-def _tell_table(table: LifeTable) -> None:
+def _print_periods(table: LifeTable) -> None:
     heads = ("period", "survivors", "survival", "failures", "failure rate", "replacements", "budget")
     shown = len(heads) - (table.cost is None)
     rows = (["-" if x is None else figure(x) for x in period[:shown]] for period in table.periods)
@@ -258,14 +264,15 @@ def _tell_table(table: LifeTable) -> None:
 
 
 def _parameters(fit: Fit) -> str:
-    """Only the Weibull's shape has its bounds, since the stage of life rests on them."""
+    """A fit's parameters as text. Only a Weibull shape gets its bounds, since the stage of life rests on them."""
     shown = {
-        name: _ranged(e) if name == "shape" else figure(e.value or 0) for name, e in fit.parameters.items()
+        name: _with_bounds(e) if name == "shape" else figure(e.value or 0)
+        for name, e in fit.parameters.items()
     }
     return ", ".join(f"{name} {text}" for name, text in shown.items())
 
 
-def _ranged(estimate: Estimate) -> str:
+def _with_bounds(estimate: Estimate) -> str:
     value, low, high = estimate
     if value is None:
         return f"at least {figure(low)}"

@@ -7,29 +7,37 @@ from hangard.model.settings.base import Settings
 from hangard.reliability.lives import Distribution, Exponential, Lognormal, Normal, Weibull
 
 
-class Mean(Settings, frozen=True, kw_only=True):
+class ExponentialParameters(Settings, frozen=True, kw_only=True):
+    """The parameter of an exponential distribution."""
+
     mean: Positive
 
 
-class Spread(Mean, frozen=True, kw_only=True):
+class MeanAndSd(ExponentialParameters, frozen=True, kw_only=True):
+    """The mean and standard deviation of a normal or lognormal distribution."""
+
     sd: Positive
 
 
-class Shaped(Settings, frozen=True, kw_only=True):
+class WeibullParameters(Settings, frozen=True, kw_only=True):
+    """The parameters of a Weibull distribution."""
+
     shape: Positive
     scale: Positive
 
 
-class Given(Settings, frozen=True, kw_only=True):
-    weibull: Shaped | None = None
-    lognormal: Spread | None = None
-    normal: Spread | None = None
-    exponential: Mean | None = None
+class DistributionSettings(Settings, frozen=True, kw_only=True):
+    """A distribution in a plan file. Exactly one of its tables is given."""
+
+    weibull: WeibullParameters | None = None
+    lognormal: MeanAndSd | None = None
+    normal: MeanAndSd | None = None
+    exponential: ExponentialParameters | None = None
 
     def __post_init__(self) -> None:
         if sum(table is not None for table in astuple(self)) != 1:
             raise ValueError("give one of 'weibull', 'lognormal', 'normal' and 'exponential'")
-        _ = self.distribution  # so that its objection comes with the file's key
+        _ = self.distribution  # build it here, so that an error is reported with the file's key
 
     @property
     def distribution(self) -> Distribution:
