@@ -107,7 +107,7 @@ def restart(folder, name, size):
     with opened(folder, name) as journal:
         began, before = process_time(), psutil.Process().memory_info().rss
         pipeline = Pipeline(journal, fleet, influx=False)
-        peers = pipeline.agent.assets | pipeline.agent.remotes
+        peers = pipeline.agent.assets | getattr(pipeline.agent.link, "remote_assets", {})
         assert sum(bool(peer.logbook.maintenance) for peer in peers.values()) == size
         return process_time() - began, psutil.Process().memory_info().rss - before, before
 

@@ -1,3 +1,3 @@
-"""The loop: each asset's state, readings into findings, and the life of a decision."""
+"""The core: each asset's state, the monitors that turn readings into findings, and the life of a decision."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""When each asset is next to be looked at, so that a deadline does not cost a look at them all."""
+"""The next deadline of each asset, so that finding the assets that are due does not mean checking them all."""
 
 from datetime import datetime
 from heapq import heappop, heappush
@@ -7,28 +7,31 @@ from hangard.agent.asset import MAX_TIME
 
 
 class DeadlineQueue:
+    """A priority queue of assets, each with one deadline."""
+
     def __init__(self) -> None:
-        self.scheduled: dict[str, datetime] = {}
-        self._queue: list[tuple[datetime, str]] = []  # also those that an earlier booking has overtaken
+        self.scheduled: dict[str, datetime] = {}  # by asset; MAX_TIME if it has no deadline
+        self._heap: list[tuple[datetime, str]] = []  # also holds deadlines that earlier ones have replaced
 
     @property
-    def first(self) -> datetime:
-        return self._queue[0][0] if self._queue else MAX_TIME
+    def earliest(self) -> datetime:
+        """No asset is due before this time."""
+        return self._heap[0][0] if self._heap else MAX_TIME
 
     def schedule(self, asset: str, time: datetime) -> None:
-        """Unless it has an earlier one."""
+        """Set an asset's deadline, unless the asset already has an earlier one."""
         if time < self.scheduled.setdefault(asset, MAX_TIME):
             self.scheduled[asset] = time
-            heappush(self._queue, (time, asset))
-            if len(self._queue) > 3 * len(self.scheduled):
-                self._queue = sorted((time, name) for name, time in self.scheduled.items() if time < MAX_TIME)
+            heappush(self._heap, (time, asset))
+            if len(self._heap) > 3 * len(self.scheduled):  # most are replaced deadlines: drop those
+                self._heap = sorted((time, name) for name, time in self.scheduled.items() if time < MAX_TIME)
 
     def pop_due(self, now: datetime) -> list[str]:
-        """The assets whose time has come. They are no longer booked."""
-        rung = []
-        while self._queue and self._queue[0][0] <= now:
-            time, asset = heappop(self._queue)
+        """Remove and return the assets whose deadline is at or before `now`."""
+        due = []
+        while self._heap and self._heap[0][0] <= now:
+            time, asset = heappop(self._heap)
             if self.scheduled[asset] == time:
                 self.scheduled[asset] = MAX_TIME
-                rung.append(asset)
-        return rung
+                due.append(asset)
+        return due

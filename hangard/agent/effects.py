@@ -1,4 +1,4 @@
-"""What the agent has to show for the readings that it took."""
+"""What the agent has produced from the entries that it applied."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,22 +9,33 @@ from hangard.model.fleet_inputs import AnyFleetInput
 from hangard.model.point import Point
 from hangard.model.readings import Reading, Reject
 
+AddressedInput = tuple[str, Subject, AnyFleetInput]  # the asset and the monitor that a fleet input is for
+
 
 @dataclass
 class Effects:
-    announcements: list[Decision] = field(default_factory=list)  # for subscribers, in order
-    changes: list[Decision] = field(default_factory=list)  # those, and the changes that they are spared
-    revised: dict[str, Decision] = field(default_factory=dict)  # also those that only gained evidence
+    """The agent's output since the last `clear()`. The caller stores or prints it, and then clears it."""
+
+    # The changes of decisions to publish to subscribers, in order.
+    announcements: list[Decision] = field(default_factory=list)
+    # Every change of a decision, whether or not it is published.
+    changes: list[Decision] = field(default_factory=list)
+    # By id, the latest version of each decision to store. A decision that only gained evidence is here too.
+    revised: dict[str, Decision] = field(default_factory=dict)
+    # Computed figures for InfluxDB.
     points: list[Point] = field(default_factory=list)
+    # Readings that had no effect, each with the reason.
     refusals: list[Reject] = field(default_factory=list)
-    state_changed: set[str] = field(default_factory=set)  # assets whose state may read differently now
-    must_checkpoint: set[str] = field(
-        default_factory=set
-    )  # assets that must not go through this a second time
-    # Between the assets and the fleet stage: the times at which a status changed, and briefs to deliver.
-    status_changes: list[datetime] = field(default_factory=list)
-    fleet_inputs: list[tuple[str, Subject, AnyFleetInput]] = field(default_factory=list)
-    peer_messages: list[Reading] = field(default_factory=list)  # for the other agents that share the fleet
+    # The assets whose published state may have changed.
+    state_changed: set[str] = field(default_factory=set)
+    # The assets to checkpoint in this transaction, so that a restart does not announce their changes again.
+    must_checkpoint: set[str] = field(default_factory=set)
+    # Messages for the other agents that share the fleet.
+    peer_messages: list[Reading] = field(default_factory=list)
+
+    # These two are not output: the fleet link empties them as it goes.
+    status_changes: list[datetime] = field(default_factory=list)  # when an asset's status changed
+    fleet_inputs: list[AddressedInput] = field(default_factory=list)  # from the stage, not yet delivered
 
     def clear(self) -> None:
         for collection in vars(self).values():

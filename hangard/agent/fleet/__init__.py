@@ -1,1 +1,1 @@
-"""The fleet stage, which judges all that crosses assets, and the links between it and the assets."""
+"""The fleet stage, which evaluates all that crosses assets, and the link between the stage and the assets."""

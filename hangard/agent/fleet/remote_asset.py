@@ -1,4 +1,4 @@
-"""An asset that is judged elsewhere: what it dispatches to the fleet stage, and what the stage makes of that."""
+"""An asset that another agent evaluates: the messages that it sends, and the fleet stage's copy of its logbook."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -15,61 +15,68 @@ from hangard.model.readings import LogbookMessage, Logged, Maintenance, Reading,
 def logbook_message(
     asset: Asset, entry: Logged, time: datetime, status: Status | None = None
 ) -> LogbookMessage:
+    """One logbook entry, for the fleet stage. A repair that names only a decision gains its item and code."""
     work = asset.logbook.spelt_out(entry) if isinstance(entry, Maintenance) else entry
-    meaning = (work.item, work.code) if isinstance(work, Maintenance) and work is not entry else None
+    target = (work.item, work.code) if isinstance(work, Maintenance) and work is not entry else None
     return LogbookMessage(
-        asset=asset.name, time=min(time, asset.clock), entry=entry, meaning=meaning, status=status
+        asset=asset.name, time=min(time, asset.clock), entry=entry, meaning=target, status=status
     )
 
 
-def written(journal: Journal, asset: str, through: int) -> Iterator[Reading]:
-    return chain(journal.logbook(asset, through), journal.usage(asset, 0, through))
+def stored_logbook(journal: Journal, asset: str, seq: int) -> Iterator[Reading]:
+    """An asset's logbook records in the journal up to `seq`, and then its meter readings."""
+    return chain(journal.logbook(asset, seq), journal.usage(asset, 0, seq))
 
 
 class RemoteAsset:
-    """It has no memory of its own: the journal holds its dispatches, and its readings if it was once judged here."""
+    """The logbook and status of another agent's asset, as far as its messages have told the fleet stage.
+
+    It needs no checkpoint. The journal holds its messages, and its readings if this agent once evaluated it.
+    """
 
     def __init__(self, name: str, journal: Journal, seq: int) -> None:
         self.name = name
-        self.fleet_inputs: dict[Subject, AnyFleetInput] = {}  # as last sent
+        self.sent_inputs: dict[Subject, AnyFleetInput] = {}  # the last one sent to each of its monitors
         self._journal = journal
         self._seq = seq
         self._logbook: Logbook | None = None
-        self._meant: dict[str, RepairTarget] = {}
+        self._repair_targets: dict[str, RepairTarget] = {}  # by the key of the repair
         self._status: Status = "serviceable"
 
     @property
     def logbook(self) -> Logbook:
         if self._logbook is None:
-            self._logbook = Logbook({entry.key: entry for entry in self._entries()}.values(), self._meant)
+            entries = {entry.key: entry for entry in self._read_entries()}
+            self._logbook = Logbook(entries.values(), self._repair_targets)
         return self._logbook
 
     @property
     def status(self) -> Status:
-        _ = self.logbook  # it is read with that
+        _ = self.logbook  # reading the logbook from the journal also restores the status
         return self._status
 
-    def hear(self, seq: int, news: LogbookMessage) -> bool:
-        """Say whether it brings an entry that the stage should take note of."""
+    def apply(self, seq: int, message: LogbookMessage) -> bool:
+        """Update the copy from a message. Return whether the message has an entry that is new to the stage."""
         logbook, self._seq = self.logbook, seq
-        self._note(news)
-        if isinstance(news.entry, Void):
+        self._note_status_and_target(message)
+        entry = message.entry
+        if isinstance(entry, Void):
             self._logbook = None
             return True
-        if news.entry is None or (isinstance(news.entry, Usage) and self._journal.find(news.entry.key)):
+        if entry is None or (isinstance(entry, Usage) and self._journal.find(entry.key)):
             return False
-        return logbook.add(news.entry) or news.meaning is not None
+        return logbook.add(entry) or message.meaning is not None
 
-    def _entries(self) -> Iterator[Reading]:
-        for record in written(self._journal, self.name, self._seq):
+    def _read_entries(self) -> Iterator[Reading]:
+        for record in stored_logbook(self._journal, self.name, self._seq):
             if isinstance(record, LogbookMessage):
-                self._note(record)
+                self._note_status_and_target(record)
                 if record.entry:
                     yield record.entry
             elif not record.early:
                 yield record
 
-    def _note(self, news: LogbookMessage) -> None:
-        self._status = news.status or self._status
-        if news.entry and news.meaning:
-            self._meant[news.entry.key] = RepairTarget(*news.meaning)
+    def _note_status_and_target(self, message: LogbookMessage) -> None:
+        self._status = message.status or self._status
+        if message.entry and message.meaning:
+            self._repair_targets[message.entry.key] = RepairTarget(*message.meaning)

@@ -1,4 +1,4 @@
-"""The fleet stage: all that crosses assets, from their logbooks and statuses alone."""
+"""The fleet stage: it evaluates all that crosses assets, from their logbooks and statuses alone."""
 
 from collections.abc import Mapping
 
@@ -9,24 +9,28 @@ from hangard.rules.engine.engine import Engine
 
 
 class FleetStage(Asset):
-    """To the rules, the ledger and subscribers it is one more asset. It answers the others with briefs."""
+    """Runs the fleet-wide monitors, and sends each asset the fleet inputs that it needs.
+
+    To the rules, the ledger and subscribers it is one more asset, named "fleet".
+    """
 
     def __init__(self, shared: SharedContext, engine: Engine, peers: Mapping[str, Peer]) -> None:
         super().__init__(FLEET, shared, engine, lambda *_: None)
         self._context.peers = peers
-        self.restored = self._context.seq  # up to this reading, its saved decisions already allow for all
+        self.restored_seq = self._context.seq  # its checkpoint includes the effects of all entries up to this
 
     @property
     def has_record(self) -> bool:
+        """Whether it has ever opened a decision."""
         return bool(self._state.book.standing or self._state.book.closures)
 
-    def keep_up(self, seq: int) -> None:
-        """It has heard all that came of the readings up to this one."""
+    def mark_applied(self, seq: int) -> None:
+        """Record that the stage has seen all that came of the entries up to `seq`."""
         if seq > self._context.seq:
             self._context.move_to(seq, self._context.clock)
 
     def observe(self, reading: Reading) -> None:
-        """Take note of an entry in an asset's logbook."""
+        """Show the fleet-wide monitors a new entry in an asset's logbook."""
         if isinstance(reading, Void):
             self._monitor_set.invalidate_all()
         else:

@@ -1,1 +1,1 @@
-"""The agent and its rules on files, storing nothing."""
+"""The agent run on files, storing nothing: replays, backtests and scenarios."""

@@ -1,73 +1,102 @@
-"""One part of a split replay: some of the assets, or the fleet stage, with a script of what the others say.
+"""One part of a split replay: an ordinary agent that has either some of the assets or the fleet stage.
 
-All that happens is stamped with its place in the work of one process, so that the parts can be merged into that.
+The parts do not run in step, so a part is given all messages from the other parts in advance. Each message and each
+output is labelled with the point at which a replay in one process would have produced it: a `Step`, and a substep
+within that. A part acts on a message when it reaches the message's label, and `split.py` sorts the outputs by theirs.
+
+Within a step, one process works in this order, which the substeps number:
+
+    0          the step's asset works, up to its first new logbook entry
+    1          the fleet stage reads that entry, and the other assets that get fleet inputs are evaluated
+    2          the step's asset goes on, up to its next logbook entry; and so on for 3, 4...
+    _STATUSES  the fleet stage reads the changes of status
 """
 
-from array import array
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
-from itertools import accumulate, takewhile
+from enum import IntEnum
+from functools import partial
+from itertools import count, groupby
+from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from hangard.agent.agent import Agent
-from hangard.agent.asset import Asset
-from hangard.agent.offline.replay import BATCH
-from hangard.agent.offline.review_mapping import DecisionKeys, is_answer, learn, readdress
+from hangard.agent.fleet.link import open_link
+from hangard.agent.offline.review_mapping import DecisionKeys, names_decision, record_keys, retarget
 from hangard.connectors.store.journal import Entry, Journal
 from hangard.model.assignment import Assignment
 from hangard.model.decisions import Decision
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet
 from hangard.model.readings import FLEET, ConnectionChange, FleetInputMessage, LogbookMessage, Reading, Reject
-from hangard.model.text.times import EPOCH, MICROSECOND, microseconds
 
-STILL = -(2**63)  # in a timeline: this reading does not move the clock
-_LAST = 2**31  # the beat of a turn at which the stage hears of statuses
-_STAGE, _OTHERS, _OWN = range(3)  # who speaks first within a beat
+_STATUSES = 2**31  # a substep after those of any number of logbook entries
 
 
-class Turn(NamedTuple):
-    """One asset passing its deadlines, taking a reading or concluding, with all that follows from that."""
+class Phase(IntEnum):
+    """What a replay does at one position of the history, in order."""
 
-    place: int  # of the reading
-    taking: bool  # the deadlines before it come first
-    order: str = ""
+    ADMIT = 0  # the registry checks a batch that starts here
+    DEADLINES = 1  # the clock moves on, and the assets that are due act
+    READING = 2
+    FINISH = 3  # only at the end of the history
 
 
-Stamp = tuple[Turn, int, int, str]  # a turn has a beat for each entry that is reported in it
-Line = tuple[Turn, int, Reading]  # a dispatch or a briefing, with its turn and beat
+class Step(NamedTuple):
+    """One asset passing its deadlines, applying a reading or finishing, with all that follows in other assets."""
+
+    position: int  # of the reading in the sorted history
+    phase: Phase
+    rank: int = 0  # of the asset, among those that act in this phase
+
+
+class Message(NamedTuple):
+    """A `LogbookMessage` for the fleet stage or a `FleetInputMessage` for an asset, with its label."""
+
+    step: Step
+    substep: int
+    body: Reading
+
+
+SortKey = tuple[Step, int, int]  # of an output: its step, its substep and the rank of its asset
+Batch = Mapping[int, Reading]  # readings that are stored together, by position
 
 
 class Plan(NamedTuple):
-    """What all parts have in common."""
+    """What every part is given."""
 
     fleet: Fleet
-    timeline: "array[int]"  # in microseconds: the clock before each reading, and at the end
-    assets: list[str]  # in the order in which one agent would have met them
-    concerns: DecisionKeys | None  # of a backtest
+    # The time to which the clock moves before each reading (None if it stays), and then at the end.
+    clock: Sequence[datetime | None]
+    assets: list[str]  # all of them, in the order in which one agent would create them: the fleet stage first
+    decision_keys: DecisionKeys | None  # in a backtest
 
 
 class Result(NamedTuple):
-    announcements: list[tuple[Stamp, Decision]]
-    refusals: list[tuple[Stamp, Reject]]
-    lines: list[Line]
-    standing: list[Decision]
-    concerns: DecisionKeys
+    """What one part has produced."""
+
+    announcements: list[tuple[SortKey, Decision]]
+    refusals: list[tuple[SortKey, Reject]]
+    sent: list[Message]
+    open_decisions: list[Decision]
+    decision_keys: DecisionKeys
 
 
-def play(
-    plan: Plan, assets: Collection[str], readings: Mapping[int, Reading], script: Iterable[Line]
+def run_part(
+    plan: Plan, assets: Collection[str], batches: Sequence[Batch], inbox: Iterable[Message]
 ) -> Result:
-    """`readings` are by their place. `assets` is either the fleet stage alone, or has none of it."""
-    with Journal.scratch() as journal:
-        return _Part(plan, _Cast(assets), journal).play(readings, script)
+    """Replay `assets`, which is either the fleet stage alone or has no fleet stage. `inbox` is in order of label."""
+    with Journal.scratch() as journal, journal.transaction():
+        return _Part(plan, _PartAssignment(assets), journal, inbox).run(batches)
 
 
-class _Cast(Assignment):
+class _PartAssignment(Assignment):
+    """Gives an agent exactly these assets, whatever the fleet file says about agents."""
+
     def __init__(self, assets: Collection[str]) -> None:
         super().__init__(Fleet())
         self._assets = set(assets)
@@ -77,142 +106,127 @@ class _Cast(Assignment):
         return asset in self._assets
 
 
-class _Part(Agent):
-    def __init__(self, plan: Plan, cast: _Cast, journal: Journal) -> None:
-        self._plan = plan
-        self._ranks = {name: f"{rank:09}" for rank, name in enumerate(plan.assets)}
-        self._concerns = None if plan.concerns is None else dict(plan.concerns)
-        self._result = Result([], [], [], [], self._concerns if self._concerns is not None else {})
-        self._script: dict[int, dict[Turn, dict[int, list[Reading]]]] = defaultdict(dict)
-        self._turn, self._beat = Turn(-1, taking=False), 0
-        self._stored: dict[int, Entry] = {}
-        self._hearing = False
-        super().__init__(plan.fleet, journal, assignment=cast)
-        self._collect(_OWN)
+class _Part:
+    """Drives one agent through the steps of a replay, and carries the messages of its fleet link."""
 
-    def play(self, readings: Mapping[int, Reading], script: Iterable[Line]) -> Result:
-        for turn, beat, line in script:
-            self._script[turn.place].setdefault(turn, {}).setdefault(beat, []).append(line)
-        highs, end = array("q", accumulate(self._plan.timeline, max)), len(self._plan.timeline) - 1
-        places, place = sorted(readings), 0
-        with self.journal.transaction():
-            for stop in sorted({*places, *self._script, end} - {-1, end + 1}):
-                while (place := bisect_left(highs, microseconds(self._deadlines.first), place, stop)) < stop:
-                    self._pass_deadlines(place)
-                    place += 1
-                self._pass_deadlines(stop)
-                self._begin(Turn(stop, taking=True))
-                if stop in readings:
-                    self.apply(self._stored.get(stop) or self._store(stop, places, readings))
-                self._finish()
-                place = stop + 1
-            self._conclude_all(end + 1)
-        self._result.standing.extend(d for asset in self.assets.values() for d in asset.decisions)
+    def __init__(
+        self, plan: Plan, assignment: Assignment, journal: Journal, inbox: Iterable[Message]
+    ) -> None:
+        self._plan = plan
+        self._result = Result([], [], [], [], dict(plan.decision_keys or {}))
+        self._inbox = deque(
+            (label, [message.body for message in messages])
+            for label, messages in groupby(inbox, lambda message: (message.step, message.substep))
+        )
+        self._message_keys = map(str, count())
+        # One agent goes through its assets in one of two orders, each with the fleet stage first.
+        self._by_creation = {name: rank for rank, name in enumerate(plan.assets)}
+        self._by_name = {name: rank for rank, name in enumerate([FLEET, *sorted(plan.assets[1:])])}
+        self._step, self._substep, self._ranks = Step(-1, Phase.ADMIT), 0, self._by_name
+        self._agent = Agent(
+            plan.fleet, journal, make_link=partial(open_link, assignment=assignment, send=self._send)
+        )
+        self._collect_output()
+
+    def run(self, batches: Sequence[Batch]) -> Result:
+        """Make the calls that `Replay.run` makes, each in a step of its own."""
+        agent, end = self._agent, len(self._plan.clock)
+        readings = {position: reading for batch in batches for position, reading in batch.items()}
+        entries = self._store(batches)
+        for position, now in enumerate(self._plan.clock):
+            if now:
+                self._advance(position, now)
+            if position in readings:
+                changes_all = isinstance(readings[position], ConnectionChange)
+                with self._in_step(Step(position, Phase.READING), self._by_creation if changes_all else None):
+                    agent.apply(next(entries))
+        for name, asset in agent.assets.items():
+            with self._in_step(Step(end, Phase.FINISH, self._by_creation[name])):
+                agent.finish_asset(asset)
+        self._receive_before(end + 1)
+        self._result.open_decisions.extend(d for asset in agent.assets.values() for d in asset.decisions)
         return self._result
 
-    def _pass_deadlines(self, place: int) -> None:
-        due: Sequence[Asset] = ()
-        if (clock := self._plan.timeline[place]) != STILL:
-            due = self.due(now := EPOCH + clock * MICROSECOND)
-        if not due and place not in self._script:
+    def _advance(self, position: int, now: datetime) -> None:
+        self._receive_before(position)  # earlier messages may bring deadlines
+        for asset in self._agent.due(now):
+            with self._in_step(Step(position, Phase.DEADLINES, self._by_name[asset.name])):
+                self._agent.advance_asset(asset, now)
+
+    def _store(self, batches: Iterable[Batch]) -> Iterator[Entry]:
+        """The entries of the batches. A batch goes into the journal only when its first entry is needed."""
+        for batch in batches:
+            readings = list(batch.values())
+            if self._plan.decision_keys is not None and names_decision(first := readings[0]):
+                readings[0] = retarget(first, self._agent, self._result.decision_keys)
+            yield from self._agent.journal.append(readings)
+
+    # Steps
+
+    @contextmanager
+    def _in_step(self, step: Step, ranks: dict[str, int] | None = None) -> Iterator[None]:
+        """Label what the agent does within the block. `ranks` orders the assets' output, by default by name."""
+        self._receive_before(*step)
+        self._step, self._substep, self._ranks = step, 0, ranks or self._by_name
+        yield
+        self._end_step()
+
+    def _receive_before(self, *step: int) -> None:
+        """Go through the steps of other parts that send this part a message, up to a step or a position."""
+        while self._inbox and (next_step := self._inbox[0][0][0]) < step:
+            self._step, self._substep, self._ranks = next_step, 0, self._by_name
+            self._end_step()
+
+    def _end_step(self) -> None:
+        self._collect_output()
+        if self._receive_through(inf):
+            self._substep = max(self._substep, _STATUSES)
+            self._agent.link.sync()
+            self._collect_output()
+
+    def _collect_output(self) -> None:
+        """Move the agent's output into the result, labelled with the current step and substep."""
+        effects, result, label = self._agent.effects, self._result, (self._step, self._substep)
+        if not (effects.revised or effects.refusals or effects.points):
             return
-        own = {Turn(place, False, "" if asset is self.stage else asset.name): asset for asset in due}
-        for turn in sorted({*own, *(turn for turn in self._script.get(place, ()) if not turn.taking)}):
-            self._begin(turn)
-            if asset := own.get(turn):
-                asset.advance(now)
-                self._sync_fleet(asset)
-            self._finish()
+        result.announcements.extend(((*label, self._ranks[d.asset]), d) for d in effects.announcements)
+        result.refusals.extend(((*label, 0), refusal) for refusal in effects.refusals)
+        if self._plan.decision_keys is not None:
+            record_keys(result.decision_keys, effects.announcements)
+        # Not effects.clear(): the link may still have changes of status and fleet inputs to pass on.
+        for output in (effects.announcements, effects.changes, effects.refusals, effects.points):
+            output.clear()
+        effects.revised.clear()
 
-    def _conclude_all(self, place: int) -> None:
-        own = {Turn(place, False, self._ranks[name]): asset for name, asset in self.assets.items()}
-        for turn in sorted({*own, *self._script.get(place, ())}):
-            self._begin(turn)
-            if asset := own.get(turn):
-                self._conclude(asset)
-            self._finish()
+    # Messages
 
-    def _store(self, place: int, places: list[int], readings: Mapping[int, Reading]) -> Entry:
-        """In the batches of one process. The stage's own go singly, since dispatches come between them."""
-        batch, first = [place], readings[place]
-        if self._concerns is not None and is_answer(first):
-            first = readdress(first, self, self._concerns)
-        elif not self.assignment.has_stage:
-            start = bisect_left(places, place) + 1
-            later = (places[i] for i in range(start, bisect_left(places, place - place % BATCH + BATCH)))
-            batch += takewhile(lambda p: self._concerns is None or not is_answer(readings[p]), later)
-        entries = self.journal.append([first, *(readings[p] for p in batch[1:])])
-        self._stored = dict(zip(batch, entries, strict=True))
-        return self._stored[place]
+    def _send(self, body: Reading) -> None:
+        """Record a message from the agent's link. After a logbook entry, act on the stage's answer at once."""
+        if isinstance(body, LogbookMessage) and (body.entry or body.status):
+            self._collect_output()
+            self._substep = self._substep + 1 if body.entry else max(self._substep, _STATUSES)
+        self._result.sent.append(Message(self._step, substep := self._substep, body))
+        if isinstance(body, LogbookMessage) and body.entry:
+            self._receive_through(substep)
+            self._substep = max(self._substep, substep + 1)
 
-    def _begin(self, turn: Turn) -> None:
-        self._turn, self._beat = turn, 0
+    def _receive_through(self, substep: float) -> bool:
+        """Act on the messages of the current step, up to and including a substep. Return whether there were any."""
+        received = False
+        while self._inbox and self._inbox[0][0] <= (self._step, substep):
+            (_, self._substep), bodies = self._inbox.popleft()
+            self._receive(bodies)
+            self._collect_output()
+            received = True
+        return received
 
-    def _finish(self) -> None:
-        """Hear what the other parts say in this turn, if it has not come up yet."""
-        self._collect(_OWN)
-        if beats := self._script.get(self._turn.place, {}).get(self._turn):
-            for self._beat in sorted(beats):
-                self._listen()
-            self._beat = _LAST
-            self._sync_fleet()
-            self._collect(_OWN)
-
-    def _listen(self) -> None:
-        lines = self._script.get(self._turn.place, {}).get(self._turn, {}).pop(self._beat, [])
-        for news in (line for line in lines if isinstance(line, LogbookMessage)):
-            ((self._seq, _),) = self.journal.append([replace(news, key=str(self._seq))])
-            self._take_dispatch(news)
-            self._collect(_STAGE)
-        if told := [line for line in lines if isinstance(line, FleetInputMessage)]:
-            time = next((b.time for b in told if not (b.cause and b.cause.asset == b.asset)), told[0].time)
-            self._brief([(b.asset, Subject(*b.subject), b.brief) for b in told], told[0].cause, time)
-
-    def _collect(self, who: int, name: str = "") -> None:
-        effects, result = self.effects, self._result
-        if effects.revised or effects.refusals or effects.peer_messages or effects.points:
-            stamp = self._turn, self._beat, _STAGE if self.assignment.has_stage else who, name
-            result.announcements.extend((stamp, decision) for decision in effects.announcements)
-            result.refusals.extend((stamp, reject) for reject in effects.refusals)
-            result.lines.extend((self._turn, self._beat, line) for line in effects.peer_messages)
-            if self._concerns is not None:
-                learn(self._concerns, effects.announcements)
-            for taken in (
-                effects.announcements,
-                effects.changes,
-                effects.refusals,
-                effects.peer_messages,
-                effects.points,
-            ):
-                taken.clear()
-            effects.revised.clear()
-
-    # Where one process would pass from an asset to the stage, or to another asset
-
-    def _report(self, reading: Reading, time: datetime) -> None:
-        self._collect(_OWN)
-        self._beat += 1
-        super()._report(reading, time)
-        self._collect(_OWN)
-        self._listen()
-
-    def _hear(self, record: ConnectionChange) -> None:
-        self._hearing = True
-        super()._hear(record)
-        self._hearing = False
-
-    def _reconsider(self, asset: Asset, time: datetime) -> None:
-        super()._reconsider(asset, time)
-        concluding = (
-            self._turn.place == len(self._plan.timeline) and self._turn.order == self._ranks[asset.name]
-        )
-        self._collect(
-            _OWN if concluding else _OTHERS, self._ranks[asset.name] if self._hearing else asset.name
-        )
-
-    def _tell_statuses(self, time: datetime) -> None:
-        self._collect(_OWN)
-        if not self.assignment.has_stage:
-            self._beat = _LAST
-        super()._tell_statuses(time)
-        self._collect(_OWN)
+    def _receive(self, bodies: Sequence[Reading]) -> None:
+        link = self._agent.link
+        if messages := [body for body in bodies if isinstance(body, FleetInputMessage)]:
+            # All together, so that an asset with several inputs is evaluated once, as in one process.
+            inputs = [(message.asset, Subject(*message.subject), message.brief) for message in messages]
+            link.deliver(inputs, messages[0].cause, max(message.time for message in messages))
+            return
+        for body in bodies:  # the stage reads a remote asset's logbook from the messages in its journal
+            (entry,) = self._agent.journal.append([replace(body, key=next(self._message_keys))])
+            link.receive(entry)

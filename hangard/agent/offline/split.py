@@ -1,24 +1,31 @@
-"""A replay split by asset, for several processes, with the result of one.
+"""A replay that is split by asset over several processes, and gives the same output as one process.
 
-The assets need the stage's briefs, and the stage their dispatches. So the stage first runs on the logbooks as they
-are written, the assets run with the briefs that this gives, and the stage runs again on what they really dispatch.
-Assets whose briefs then differ run again, until none does. Each round settles at least one more turn.
+The assets need the fleet stage's inputs, and the stage needs the assets' logbook messages. So they run in rounds:
+
+1. The stage runs in this process, on messages guessed from the history.
+2. Each part of the assets runs on a worker, with the fleet inputs that the stage produced.
+3. The stage runs again, on the messages that the parts really sent. If the inputs for a part differ, go back to 2
+   for that part.
+
+A message depends only on what came before it, so each round is right for longer than the last, and the rounds end.
 """
 
-from array import array
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from heapq import heapreplace
+from itertools import chain, groupby
 from operator import itemgetter
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 from msgspec.structs import replace
 
-from hangard.agent.offline.parts import STILL, Line, Plan, Result, Stamp, Turn, play
-from hangard.agent.offline.replay import BATCH, in_order, of_one_agent
-from hangard.agent.offline.review_mapping import DecisionKeys
+from hangard.agent.context import MIN_TIME
+from hangard.agent.offline.parts import Message, Phase, Plan, Result, SortKey, Step, run_part
+from hangard.agent.offline.replay import BATCH_SIZE, end_time, in_order, without_peer_messages
+from hangard.agent.offline.review_mapping import DecisionKeys, names_decision
 from hangard.agent.registry import AssetRegistry
 from hangard.connectors.store.journal import Journal
 from hangard.connectors.store.rows import decode_reading, encode
@@ -33,33 +40,51 @@ from hangard.model.readings import (
     Reading,
     Reject,
 )
-from hangard.model.text.times import microseconds
 
 T = TypeVar("T")
 
-_PARTS_A_WORKER = 2  # so that one that is early has more to take
-_WAVEFORM = 50  # as much work as this many other readings, roughly
+_PARTS_PER_WORKER = 2  # so that a worker that finishes early can take another part
+_WAVEFORM_COST = 50  # a waveform is roughly as much work as this many other readings
 
 
 class Pool(Protocol):
+    """Processes that run jobs."""
+
     @property
-    def size(self) -> int: ...
+    def size(self) -> int:
+        """The number of workers."""
 
     def run(self, work: Callable[..., T], jobs: Sequence[Sequence[Any]]) -> Iterator[tuple[int, T]]:
-        """The number and the result of each job, as it ends."""
+        """Call `work(*job)` for each job. Yield the index and the result of each job as it ends."""
+
+
+class _History(NamedTuple):
+    """The readings of a replay, after the checks that one process makes before it stores them."""
+
+    readings: dict[int, Reading]  # by position, without those that are refused or are repeats
+    assets: list[str]  # in the order in which one agent would create them
+    refusals: list[tuple[SortKey, Reject]]
+    repeats: int
+
+
+class _PackedPart(NamedTuple):
+    """The assets and readings of one part. The readings are encoded as in the journal: far quicker than pickle."""
+
+    assets: list[str]
+    batches: bytes
+    reading_count: int
 
 
 class SplitReplay:
-    """Like `Replay`, or given `concerns`, like a backtest's `Rerun`."""
+    """A `Replay` on a pool of processes. Given `decision_keys`, it is a `BacktestReplay`."""
 
-    def __init__(self, fleet: Fleet, pool: Pool, concerns: DecisionKeys | None = None) -> None:
-        self.repeats = self.rounds = 0
+    def __init__(self, fleet: Fleet, pool: Pool, decision_keys: DecisionKeys | None = None) -> None:
+        self.repeats = 0
         self.refusals: list[Reject] = []
         self.standing: list[Decision] = []
         self._fleet = fleet
         self._pool = pool
-        self._concerns = concerns
-        self._refused: list[tuple[Stamp, Reject]] = []
+        self._decision_keys = decision_keys
 
     def __enter__(self) -> "SplitReplay":
         return self
@@ -73,124 +98,165 @@ class SplitReplay:
         until: datetime | None = None,
         progress: Callable[[int], None] = lambda _: None,
     ) -> Iterator[Decision]:
-        if not (ordered := in_order(of_one_agent(readings), until)):
+        """Yield what `Replay.run` yields, once all parts have ended."""
+        if not (ordered := in_order(without_peer_messages(readings), until)):
             return
-        assets, taken = self._admit(ordered)
-        timeline = array("q", [STILL]) * len(ordered)
-        for place, reading in taken.items():
-            if reading.received is None:
-                timeline[place] = microseconds(reading.time)
-        timeline.append(microseconds(until or max(reading.effective_time for reading in ordered)))
-        results = self._settle(Plan(self._fleet, timeline, assets, self._concerns), taken, progress)
-        self.refusals = _merged([self._refused, *(result.refusals for result in results)])
-        self.standing = worst_first(decision for result in results for decision in result.standing)
-        if self._concerns is not None:
-            given = dict(self._concerns)
+        history = _admit(ordered, self._fleet)
+        clock = [*_clock_moves(history, len(ordered)), end_time(ordered, until)]
+        plan = Plan(self._fleet, clock, history.assets, self._decision_keys)
+        groups = _balance(history, _PARTS_PER_WORKER * self._pool.size)
+        parts = _pack(groups, history, _batch_starts(ordered, backtest=self._decision_keys is not None))
+        results = self._run_rounds(plan, parts, history, progress)
+        self.repeats = history.repeats
+        self.refusals = _merge([history.refusals, *(result.refusals for result in results)])
+        self.standing = worst_first(decision for result in results for decision in result.open_decisions)
+        if self._decision_keys is not None:
+            given = dict(self._decision_keys)
             for result in results:
-                self._concerns |= dict(result.concerns.items() - given.items())
-        yield from _merged(result.announcements for result in results)
+                self._decision_keys |= dict(result.decision_keys.items() - given.items())
+        yield from _merge(result.announcements for result in results)
 
-    def _admit(self, ordered: list[Reading]) -> tuple[list[str], dict[int, Reading]]:
-        """The assets as they turn up, and by their place the readings that are neither refused nor repeats."""
-        taken: dict[int, Reading] = {}
-        keys: set[str] = set()
-        with Journal.scratch() as journal, journal.transaction():
-            register = AssetRegistry(journal, self._fleet)
-            declared = [register.name(name) for name in self._fleet.declared_assets]
-            for place, reading in enumerate(ordered):
-                refusals: list[Reject] = []
-                if not register.admit([reading], refusals):
-                    self._refused.append(((Turn(place - place % BATCH, False), -1, 0, ""), refusals[0]))
-                elif reading.key in keys:
-                    self.repeats += 1
-                else:
-                    keys.add(reading.key)
-                    taken[place] = reading
-        return list(dict.fromkeys([FLEET, *declared, *(r.asset for r in taken.values())])), taken
-
-    def _settle(self, plan: Plan, taken: dict[int, Reading], progress: Callable[[int], None]) -> list[Result]:
-        casts = _deal(plan.assets[1:], taken.values(), _PARTS_A_WORKER * self._pool.size)
-        part_of = {asset: number for number, cast in enumerate(casts) for asset in cast}
-        loads = _loads(taken, part_of, len(casts))
-        own = {place: reading for place, reading in taken.items() if reading.asset == FLEET}
-        common = msgspec.json.encode(plan.fleet), *plan[1:]
+    def _run_rounds(
+        self, plan: Plan, parts: Sequence[_PackedPart], history: _History, progress: Callable[[int], None]
+    ) -> list[Result]:
+        """The final results of the fleet stage and of each part."""
+        packed_plan = msgspec.json.encode(plan.fleet), msgspec.msgpack.encode(plan.clock), *plan[2:]
+        # The stage stores its readings one by one, because messages come between them in its journal.
+        stage_batches = [{p: reading} for p, reading in history.readings.items() if reading.asset == FLEET]
         results: dict[int, Result] = {}
-        scripts: list[list[Line] | None] = [None] * len(casts)
-        dispatches = _as_written(taken)
+        last_inboxes: dict[int, list[Message]] = {}
+        logbook_messages = _guess_messages(history)
         while True:
-            stage = play(plan, [FLEET], own, dispatches)
-            briefings = _by_part(stage.lines, part_of, len(casts))
-            if (
-                not (stale := [n for n, script in enumerate(scripts) if script != briefings[n]])
-                and self.rounds
-            ):
+            stage = run_part(plan, [FLEET], stage_batches, logbook_messages)
+            inboxes = _inboxes(stage.sent, parts)
+            if not (stale := [n for n, inbox in enumerate(inboxes) if last_inboxes.get(n) != inbox]):
                 return [stage, *(results[n] for n in sorted(results))]
-            jobs = [(common, casts[n], loads[n], briefings[n]) for n in stale]
-            for job, result in self._pool.run(_work, jobs):
+            jobs = [(packed_plan, parts[n], inboxes[n]) for n in stale]
+            for job, result in self._pool.run(_run_on_worker, jobs):
                 n = stale[job]
-                results[n], scripts[n] = result, briefings[n]
-                progress(0 if self.rounds else len(loads[n][0]))
-            dispatches = sorted(
-                (line for n in sorted(results) for line in results[n].lines), key=itemgetter(0, 1)
-            )
-            self.rounds += 1
+                progress(0 if n in results else parts[n].reading_count)
+                results[n], last_inboxes[n] = result, inboxes[n]
+            sent = chain.from_iterable(results[n].sent for n in sorted(results))
+            logbook_messages = sorted(sent, key=lambda message: (message.step, message.substep))
 
 
-def _work(
-    common: tuple[Any, ...], cast: list[str], load: tuple["array[int]", bytes], script: list[Line]
-) -> Result:
-    """On a worker. Readings travel as the journal stores them, which is far quicker than pickle."""
-    plan = Plan(msgspec.json.decode(common[0], type=Fleet), *common[1:])
-    readings = map(decode_reading, msgspec.msgpack.decode(load[1]))
-    return play(plan, cast, dict(zip(load[0], readings, strict=True)), script)
+def _run_on_worker(packed_plan: tuple[Any, ...], part: _PackedPart, inbox: list[Message]) -> Result:
+    fleet, clock, *rest = packed_plan
+    plan = Plan(
+        msgspec.json.decode(fleet, type=Fleet),
+        msgspec.msgpack.decode(clock, type=list[datetime | None]),
+        *rest,
+    )
+    batches = [
+        {position: decode_reading(body) for position, body in batch.items()}
+        for batch in msgspec.msgpack.decode(part.batches)
+    ]
+    return run_part(plan, part.assets, batches, inbox)
 
 
-def _deal(assets: list[str], readings: Iterable[Reading], parts: int) -> list[list[str]]:
-    """The busiest first, each to the part that has least."""
+def _admit(ordered: Sequence[Reading], fleet: Fleet) -> _History:
+    """Give each reading its asset's one name, and drop refused readings and repeats."""
+    admitted: dict[int, Reading] = {}
+    refusals: list[tuple[SortKey, Reject]] = []
+    keys: set[str] = set()
+    with Journal.scratch() as journal, journal.transaction():
+        registry = AssetRegistry(journal, fleet)
+        declared = [registry.name(name) for name in fleet.declared_assets]
+        for position, reading in enumerate(ordered):
+            refused: list[Reject] = []
+            if not registry.admit([reading], refused):
+                batch_start = Step(position - position % BATCH_SIZE, Phase.ADMIT)
+                refusals.append(((batch_start, 0, 0), refused[0]))
+            elif reading.key not in keys:
+                keys.add(reading.key)
+                admitted[position] = reading
+    assets = list(dict.fromkeys([FLEET, *declared, *(reading.asset for reading in admitted.values())]))
+    return _History(admitted, assets, refusals, repeats=len(ordered) - len(admitted) - len(refusals))
+
+
+def _clock_moves(history: _History, length: int) -> Iterator[datetime | None]:
+    """The time to which `Replay.feed` moves the clock before the reading at each position, if it does."""
+    for position in range(length):
+        reading = history.readings.get(position)
+        yield reading.time if reading and reading.received is None else None
+
+
+def _batch_starts(ordered: Sequence[Reading], *, backtest: bool) -> list[int]:
+    """The positions at which one process starts a new batch.
+
+    The parts keep to the same batches, because a void finds a later reading only if that is in the same batch.
+    """
+    alone = [position for position, reading in enumerate(ordered) if backtest and names_decision(reading)]
+    return sorted({*range(0, len(ordered), BATCH_SIZE), *alone, *(position + 1 for position in alone)})
+
+
+def _balance(history: _History, most_groups: int) -> list[list[str]]:
+    """Divide the assets into groups of similar work: the busiest asset first, each to the group with the least."""
     work: Counter[str] = Counter()
-    for reading in readings:
-        work[reading.asset] += _WAVEFORM if hasattr(reading, "samples") else 1
-    casts: list[tuple[int, int, list[str]]] = [(0, n, []) for n in range(min(parts, len(assets)))]
+    for reading in history.readings.values():
+        work[reading.asset] += _WAVEFORM_COST if hasattr(reading, "samples") else 1
+    assets = history.assets[1:]  # all but the fleet stage
+    heap: list[tuple[int, int, list[str]]] = [(0, n, []) for n in range(min(most_groups, len(assets)))]
     for asset in sorted(assets, key=lambda asset: -work[asset]):
-        load, number, cast = casts[0]
-        cast.append(asset)
-        heapreplace(casts, (load + work[asset] + 1, number, cast))
-    return [cast for _, _, cast in casts]
+        total, number, group = heap[0]
+        group.append(asset)
+        heapreplace(heap, (total + work[asset] + 1, number, group))
+    return [group for _, _, group in heap]
 
 
-def _loads(
-    taken: dict[int, Reading], part_of: dict[str, int], parts: int
-) -> list[tuple["array[int]", bytes]]:
-    """Every part must know when the daemon was deaf."""
-    places = [array("q") for _ in range(parts)]
-    for place, reading in taken.items():
+def _pack(groups: Sequence[list[str]], history: _History, batch_starts: Sequence[int]) -> list[_PackedPart]:
+    """A part for each group of assets, with their readings and every change of the daemon's connection."""
+    group_of = _group_numbers(groups)
+    positions: list[list[int]] = [[] for _ in groups]
+    for position, reading in history.readings.items():
         if reading.asset != FLEET:
-            places[part_of[reading.asset]].append(place)
+            positions[group_of[reading.asset]].append(position)
         elif isinstance(reading, ConnectionChange):
-            for each in places:
-                each.append(place)
-    return [(each, msgspec.msgpack.encode([encode(taken[place]) for place in each])) for each in places]
+            for each in positions:
+                each.append(position)
+    parts = []
+    for group, own in zip(groups, positions, strict=True):
+        batches = [
+            {position: encode(history.readings[position]) for position in batch}
+            for _, batch in groupby(own, lambda position: bisect_right(batch_starts, position))
+        ]
+        parts.append(_PackedPart(group, msgspec.msgpack.encode(batches), len(own)))
+    return parts
 
 
-def _as_written(taken: dict[int, Reading]) -> list[Line]:
-    """A guess at the dispatches, which is right but for statuses, held readings and repairs that name a decision."""
+def _guess_messages(history: _History) -> list[Message]:
+    """The logbook messages that the assets will probably send: one for each logbook entry.
+
+    The guess lacks statuses, readings that wait for their time, and the targets of repairs that name a decision.
+    """
     return [
-        (Turn(place, True), 1, LogbookMessage(asset=entry.asset, time=entry.effective_time, entry=entry))
-        for place, entry in taken.items()
+        Message(
+            Step(position, Phase.READING),
+            substep=1,
+            body=LogbookMessage(asset=entry.asset, time=entry.effective_time, entry=entry),
+        )
+        for position, entry in history.readings.items()
         if isinstance(entry, Logged) and entry.asset != FLEET and not entry.early
     ]
 
 
-def _by_part(lines: list[Line], part_of: dict[str, int], parts: int) -> list[list[Line]]:
-    """The stage's clock is nothing to the asset that caused a brief, and must not make it run again."""
-    scripts: list[list[Line]] = [[] for _ in range(parts)]
-    briefings = [(turn, beat, line) for turn, beat, line in lines if isinstance(line, FleetInputMessage)]
-    for turn, beat, line in briefings:
-        own = line.cause and line.cause.asset == line.asset
-        told = replace(line, time=line.cause.time) if line.cause and own else line
-        scripts[part_of[line.asset]].append((turn, beat, told))
-    return scripts
+def _inboxes(sent: Iterable[Message], parts: Sequence[_PackedPart]) -> list[list[Message]]:
+    """The fleet inputs that the stage has sent, for each part."""
+    part_of = _group_numbers([part.assets for part in parts])
+    inboxes: list[list[Message]] = [[] for _ in parts]
+    for step, substep, body in sent:
+        if isinstance(body, FleetInputMessage):
+            # The asset that caused an input ignores its time, so another time must not make the part run again.
+            own = body.cause and body.cause.asset == body.asset
+            message = Message(step, substep, replace(body, time=MIN_TIME) if own else body)
+            inboxes[part_of[body.asset]].append(message)
+    return inboxes
 
 
-def _merged(parts: Iterable[list[tuple[Stamp, T]]]) -> list[T]:
-    return [thing for _, thing in sorted((pair for part in parts for pair in part), key=itemgetter(0))]
+def _group_numbers(groups: Sequence[Sequence[str]]) -> Mapping[str, int]:
+    return {asset: number for number, group in enumerate(groups) for asset in group}
+
+
+def _merge(outputs: Iterable[list[tuple[SortKey, T]]]) -> list[T]:
+    """The outputs of several parts, in the order of one process."""
+    return [output for _, output in sorted(chain.from_iterable(outputs), key=itemgetter(0))]
