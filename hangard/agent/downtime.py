@@ -1,4 +1,4 @@
-"""The spells in which the daemon could hear nothing, and for which no sensor is to blame."""
+"""Downtime: the periods in which the daemon could receive nothing. No sensor counts as silent during them."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -8,59 +8,69 @@ from hangard.model.keys import own
 from hangard.model.readings import FLEET, ConnectionChange, Reading
 from hangard.model.text.times import EPOCH
 
-_HEARTBEAT = timedelta(seconds=10)
-_STALL = 3 * _HEARTBEAT
+_HEARTBEAT_INTERVAL = timedelta(seconds=10)
+_STALL_GAP = 3 * _HEARTBEAT_INTERVAL  # a longer gap between heartbeats counts as downtime
 
 
 class Downtime:
+    """The daemon's offline periods, built from the connection changes in the journal."""
+
     def __init__(self, records: Iterable[Reading] = ()) -> None:
-        self._spells: list[tuple[datetime, datetime]] = []
-        self._deaf_since: datetime | None = None
-        self._known: set[str] = set()
+        self._periods: list[tuple[datetime, datetime]] = []  # those that have ended, in order
+        self._offline_since: datetime | None = None
+        self._seen_keys: set[str] = set()
         for record in records:
             if isinstance(record, ConnectionChange):
                 self.add(record)
 
-    def add(self, record: ConnectionChange) -> None:
-        if record.key in self._known:
+    def add(self, change: ConnectionChange) -> None:
+        if change.key in self._seen_keys:
             return
-        self._known.add(record.key)
-        if record.deaf:
-            self._deaf_since = self._deaf_since or record.time
-        elif self._deaf_since:
-            self._spells.append((self._deaf_since, record.time))
-            self._deaf_since = None
+        self._seen_keys.add(change.key)
+        if change.deaf:
+            self._offline_since = self._offline_since or change.time
+        elif self._offline_since:
+            self._periods.append((self._offline_since, change.time))
+            self._offline_since = None
 
     def after(self, start: datetime, span: timedelta) -> datetime | None:
-        """When the daemon will have listened for `span` since `start`. None while it is deaf short of that."""
-        for begin, end in self._spells:
+        """The time at which the daemon will have been online for `span` since `start`.
+
+        None if the daemon went offline before that time and is still offline.
+        """
+        for begin, end in self._periods:
             if begin < start + span and end > start:
                 start, span = end, span - max(begin - start, timedelta(0))
-        return None if self._deaf_since and self._deaf_since < start + span else start + span
+        return None if self._offline_since and self._offline_since < start + span else start + span
 
 
 class ConnectionWatcher:
-    """Turns the state of the daemon's link into records. A heartbeat in the journal dates a crash."""
+    """Turns the state of the daemon's connection into `ConnectionChange` readings.
+
+    It keeps a heartbeat in the journal, so that the next start knows when a crash happened.
+    """
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._heard: datetime = journal.get_meta("heard", datetime) or EPOCH
-        self._deaf: bool | None = None
+        self._last_heartbeat: datetime = journal.get_meta("heard", datetime) or EPOCH
+        self._offline: bool | None = None  # None until the first call of `listen`
 
     def listen(self, now: datetime, *, online: bool) -> list[Reading]:
-        """What has changed. A stall, or a step of the clock, is a deaf spell too."""
-        records = []
-        if not self._deaf and (self._deaf is None or not online or now - self._heard > _STALL):
-            self._deaf = True
-            records.append(ConnectionChange(asset=FLEET, time=min(self._heard, now), deaf=True))
-        if online and self._deaf:
-            self._deaf = False
-            records.append(ConnectionChange(asset=FLEET, time=now, deaf=False))
-        if online and (records or abs(now - self._heard) >= _HEARTBEAT):
-            self.note(now)
-        return [own(record, now) for record in records]
+        """The changes since the last call. The time before a start, a stall and a step of the clock are offline too."""
+        changes = []
+        was_away = self._offline is None or now - self._last_heartbeat > _STALL_GAP
+        if not self._offline and (was_away or not online):
+            self._offline = True
+            changes.append(ConnectionChange(asset=FLEET, time=min(self._last_heartbeat, now), deaf=True))
+        if online and self._offline:
+            self._offline = False
+            changes.append(ConnectionChange(asset=FLEET, time=now, deaf=False))
+        if online and (changes or abs(now - self._last_heartbeat) >= _HEARTBEAT_INTERVAL):
+            self.write_heartbeat(now)
+        return [own(change, now) for change in changes]
 
-    def note(self, now: datetime) -> None:
-        if self._deaf is False:
-            self._heard = now
+    def write_heartbeat(self, now: datetime) -> None:
+        """Record that the daemon is online at this time, if it is."""
+        if self._offline is False:
+            self._last_heartbeat = now
             self._journal.set_meta("heard", now)

@@ -38,8 +38,8 @@ def decisions(
     ids = {decision.id for decision in found}
     for decision in (decision for decision in found if decision.under not in ids):
         tell_standing(decision, zone)
-        for lesser in (lesser for lesser in found if lesser.under == decision.id):
-            tell_standing(lesser, zone, indent=4)
+        for child in (child for child in found if child.under == decision.id):
+            tell_standing(child, zone, indent=4)
     if not found:
         say("No decisions." if closed_too else "No open decisions.")
 
@@ -64,7 +64,7 @@ def review(
     json: Json = False,
 ) -> None:
     """Acknowledge, confirm, defer, dismiss or close a decision."""
-    from hangard.agent.daemon.submit import enter, review_of
+    from hangard.agent.daemon.submit import FolderSubmitter, review_of
 
     with Journal.open(data) as journal:
         decision, fleet = _find(journal, decision_id), journal.fleet()
@@ -79,7 +79,7 @@ def review(
         def has_effect() -> bool:
             return any(step.key == reading.key for step in _find(journal, decision.id).history)
 
-        if not enter(reading, data, journal, has_effect):
+        if not FolderSubmitter(journal, data, has_effect).submit(reading):
             complain(
                 "The review is stored, but has had no effect yet. See `hangard rejected` and the daemon's log."
             )
@@ -91,6 +91,7 @@ def review(
 
 
 def _find(journal: Journal, prefix: str) -> Decision:
+    """The one decision whose id starts with `prefix`."""
     match journal.decisions_by_id(prefix.strip().lower()) if prefix.strip().isalnum() else []:
         case [decision]:
             return decision

@@ -1,4 +1,4 @@
-"""`import`: history into the journal and InfluxDB."""
+"""`import`: loads history from files into the journal and InfluxDB."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -70,89 +70,93 @@ def load(
     start_logging()
     database = servers.influx(influx, influx_org, influx_user) if influx else None
     job = Job(history_only, influx=database is not None)
-    with _explained(data), Journal.scratch() as scratch:
-        fleet, known = _setting(data, fleet_file)
-        consignment = StagedImport(scratch)
-        skipped = _read(files, consignment, fleet, known, asset, hints)
+    with _disk_errors_explained(data), Journal.scratch() as scratch:
+        fleet, known = _fleet_and_assets(data, fleet_file)
+        staged = StagedImport(scratch)
+        skipped = _stage_files(files, staged, fleet, known, asset, hints)
         undecided = not (open_decisions or history_only)
         if dry_run or undecided:
             with _copy_of(data) as journal, Importer(journal, fleet, None) as importer:
-                receipt = _carry(consignment, journal, importer, job, "Trying")
+                receipt = _run_import(staged, journal, importer, job, "Trying")
             receipt.skipped = skipped
             if dry_run or receipt.opened:
-                _tell(receipt, fleet, json=json)
+                _print_receipt(receipt, fleet, json=json)
                 return _ask_to_choose(receipt, refuse=not dry_run) if undecided else None
-        with _reserved(data) as journal, Importer(journal, fleet, data, database) as importer:
-            receipt = _carry(consignment, journal, importer, job, "Importing")
+        with _open_for_import(data) as journal, Importer(journal, fleet, data, database) as importer:
+            receipt = _run_import(staged, journal, importer, job, "Importing")
             receipt.stored, receipt.skipped = True, skipped
-            _tell(receipt, fleet, json=json)
-            return _chart(importer, journal, asked=database is not None)
+            _print_receipt(receipt, fleet, json=json)
+            return _finish_influx(importer, journal, asked=database is not None)
 
 
-def _setting(data: Path, fleet_file: Path | None) -> tuple[Fleet, list[str]]:
-    """The fleet, and the assets that the journal has."""
-    noted, known = None, []
+def _fleet_and_assets(data: Path, fleet_file: Path | None) -> tuple[Fleet, list[str]]:
+    """The fleet file to use, and the names of the assets that the journal has."""
+    stored, known = None, []
     if (data / FILE).exists():
         with Journal.open(data) as journal:
-            noted, known = journal.get_meta("fleet", Fleet), journal.assets()
-    if not (fleet_file or noted):
+            stored, known = journal.get_meta("fleet", Fleet), journal.assets()
+    if not (fleet_file or stored):
         complain(
             "WARNING: without --fleet no code is critical and no limit is known. "
-            "A daemon with a fleet file will judge this history anew, and may open decisions on it."
+            "A daemon with a fleet file will evaluate this history again, and may open decisions on it."
         )
-    return (noted if noted and not fleet_file else load_with_rules(fleet_file)), known
+    return (stored if stored and not fleet_file else load_with_rules(fleet_file)), known
 
 
-def _read(
+def _stage_files(
     files: Sequence[Path],
-    consignment: "StagedImport",
+    staged: "StagedImport",
     fleet: Fleet,
     known: list[str],
     asset: str | None,
     hints: Hints,
 ) -> int:
-    """Return how many rows were skipped. A wrong date cannot be taken back, so a doubt stops it."""
+    """Stage the files' readings, and return how many rows were skipped.
+
+    An imported date cannot be corrected, so anything ambiguous in a file stops the import.
+    """
     from hangard.model.decoding.decode import Decoder
 
     decoder, skipped = Decoder(fleet, known), 0
     with progress("Reading", size_of(files)) as advance:
         for path in files:
             with accounted(path, hints) as account:
-                consignment.add(stream(path, decoder, fleet, asset, account, advance))
+                staged.add(stream(path, decoder, fleet, asset, account, advance))
                 if account.doubts:
                     raise InputError(f"nothing is imported: {account.doubts[0]}")
             skipped += account.skipped
-    if not consignment.read:
+    if not staged.count:
         raise InputError(f"{', '.join(map(str, files))}: not one reading could be read")
     return skipped
 
 
-def _carry(
-    consignment: "StagedImport", journal: Journal, importer: "Importer", job: "Job", doing: str
+def _run_import(
+    staged: "StagedImport", journal: Journal, importer: "Importer", job: "Job", activity: str
 ) -> Receipt:
-    """An import that was interrupted is finished first, as it was asked for."""
-    from hangard.agent.imports.loader import Job, waiting
+    """Queue the staged readings and get them loaded. An interrupted import is finished first, with its options."""
+    from hangard.agent.imports.loader import Job, left_to_import
 
-    receipt = Receipt(readings=consignment.read)
+    receipt = Receipt(readings=staged.count)
 
-    def see_through() -> None:
-        if count := waiting(journal):
-            with progress(doing, count) as advance:
-                importer.see_through(advance)
+    def finish_queued() -> None:
+        if count := left_to_import(journal):
+            with progress(activity, count) as advance:
+                importer.finish(advance)
             receipt.new += count
             for name in ("opened", "dismissed", "changed"):
                 keys = dict.fromkeys(getattr(Job.latest(journal), name))
                 getattr(receipt, name).extend(worst_first(journal.decisions_by_id(key)[0] for key in keys))
 
-    see_through()
-    with progress("Sorting", consignment.read) as advance:
-        consignment.hand_over(journal, job, advance)
-    see_through()
+    finish_queued()
+    with progress("Sorting", staged.count) as advance:
+        staged.hand_over(journal, job, advance)
+    finish_queued()
     receipt.opened = [decision for decision in receipt.opened if decision.state != "closed"]
     return receipt
 
 
 def _copy_of(data: Path) -> Journal:
+    """A scratch copy of the journal, on which the import can be tried."""
     if not (data / FILE).exists():
         return Journal.scratch()
     with Journal.open(data) as journal:
@@ -160,8 +164,8 @@ def _copy_of(data: Path) -> Journal:
 
 
 @contextmanager
-def _reserved(data: Path) -> Iterator[Journal]:
-    """The journal, for one import at a time."""
+def _open_for_import(data: Path) -> Iterator[Journal]:
+    """Open the journal under a lock that admits one import at a time."""
     with ExitStack() as stack:
         try:
             stack.enter_context(exclusive(data, name="import.lock"))
@@ -175,7 +179,8 @@ def _reserved(data: Path) -> Iterator[Journal]:
 
 
 @contextmanager
-def _explained(data: Path) -> Iterator[None]:
+def _disk_errors_explained(data: Path) -> Iterator[None]:
+    """Turn an error of SQLite, such as a full disk, into a message that says what to do."""
     try:
         yield
     except sqlite3.Error as error:
@@ -185,19 +190,19 @@ def _explained(data: Path) -> Iterator[None]:
         ) from None
 
 
-def _tell(receipt: Receipt, fleet: Fleet, *, json: bool) -> None:
+def _print_receipt(receipt: Receipt, fleet: Fleet, *, json: bool) -> None:
     if json:
         emit(receipt)
         return
     are = "are" if receipt.stored else "would be"
-    for title, decisions, tell in (
+    for title, decisions, show in (
         (f"These decisions {are} opened", receipt.opened, tell_standing),
-        (f"These, which stood already, {are} changed by the history", receipt.changed, tell_change),
+        (f"These, which were open already, {are} changed by the history", receipt.changed, tell_change),
     ):
         if decisions:
             say((f"{title}:", "bold"))
         for decision in decisions:
-            tell(decision, fleet.tzinfo, 2)
+            show(decision, fleet.tzinfo, 2)
     dismissed = f", {len(receipt.dismissed):,} dismissed as history" if receipt.dismissed else ""
     say(
         "Imported: " if receipt.stored else "Nothing is stored. The import would give: ",
@@ -209,6 +214,7 @@ def _tell(receipt: Receipt, fleet: Fleet, *, json: bool) -> None:
 
 
 def _ask_to_choose(receipt: Receipt, *, refuse: bool) -> None:
+    """Say that --open-decisions or --history-only is needed: as an error if `refuse`, else as a hint."""
     choice = (
         f"history would leave {counted(len(receipt.opened), 'decision')} open. Choose --open-decisions "
         "if that needs action today, or --history-only if it has been dealt with"
@@ -219,11 +225,12 @@ def _ask_to_choose(receipt: Receipt, *, refuse: bool) -> None:
         complain(f"This {choice}.")
 
 
-def _chart(importer: "Importer", journal: Journal, *, asked: bool) -> None:
-    if failure := importer.chart():
+def _finish_influx(importer: "Importer", journal: Journal, *, asked: bool) -> None:
+    """Send the rest to InfluxDB, or say who will. `asked` is whether --influx was given."""
+    if failure := importer.flush_influx():
         complain(f"InfluxDB lacks some of it: {failure}. The same command sends the rest.")
         raise SystemExit(1)
-    if importer.daemon_charts:
+    if importer.daemon_writes_to_influx:
         complain("The daemon writes it to its own InfluxDB.")
     elif not asked and journal.pending("influx"):
         complain("It goes to InfluxDB when the daemon is back.")

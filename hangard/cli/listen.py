@@ -1,4 +1,4 @@
-"""`listen`: what arrives at the broker, and what the daemon would make of it."""
+"""`listen`: shows what arrives at the broker, and what the daemon would make of it."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hangard.connectors.mqtt.client import Message, MqttClient
     from hangard.model.decoding.mapping import Result
 
-_SHOWN = 1000  # bytes of a payload
+_SHOWN_BYTES = 1000  # bytes of a payload
 
 
 def listen(
@@ -57,10 +57,10 @@ def listen(
     fleet = load_fleet(fleet_file)
     filters = disjoint(map(filter_of, topics or [INBOX, *subscriptions(fleet.topics.values())]))
     where = servers.broker(broker, broker_host, broker_port, broker_user, broker_ca, broker_cert, broker_key)
-    with Journal.scratch() as journal, visiting(servers.visited(where)) as link:
-        link.follow(filters)
+    with Journal.scratch() as journal, visiting(servers.visited(where)) as client:
+        client.follow(filters)
         intake = Intake(journal, fleet)
-        for message in _arrivals(link, filters, stop, inf if seconds is None else seconds):
+        for message in _messages(client, filters, stop, inf if seconds is None else seconds):
             now = datetime.now(UTC)
             record = _record(message, intake.explain([message], now), now)
             if json:
@@ -69,36 +69,39 @@ def listen(
                 _show(record, fleet.tzinfo)
 
 
-def _arrivals(link: "MqttClient", filters: Sequence[str], stop: Event, seconds: float) -> Iterator["Message"]:
-    """The state of the link goes to standard error, whenever it changes."""
-    end, told = inf, None
+def _messages(
+    client: "MqttClient", filters: Sequence[str], stop: Event, seconds: float
+) -> Iterator["Message"]:
+    """The messages, for `seconds` from the first connection. Each change of the connection goes to stderr."""
+    end, was_online = inf, None
     while not stop.is_set() and monotonic() < end:
-        messages = link.poll(0.1)
-        if link.backoff.reason and not link.connections:
-            raise InputError(f"cannot listen at {link.broker}: {link.backoff.reason}")
-        if link.connections and told != (told := link.online):
+        messages = client.poll(0.1)
+        if client.backoff.reason and not client.connections:
+            raise InputError(f"cannot listen at {client.broker}: {client.backoff.reason}")
+        if client.connections and was_online != (was_online := client.online):
             end = min(end, monotonic() + seconds)
-            _tell(link, filters)
-        link.acknowledge(messages)
+            _report_connection(client, filters)
+        client.acknowledge(messages)
         yield from messages
 
 
-def _tell(link: "MqttClient", filters: Sequence[str]) -> None:
-    if not link.online:
+def _report_connection(client: "MqttClient", filters: Sequence[str]) -> None:
+    if not client.online:
         complain("The connection is lost, and what is published meanwhile will not be shown.")
-    elif granted := [each for each in filters if each not in link.subscriptions.refused]:
-        complain(f"Listening to {', '.join(granted)} at {link.broker}.")
+    elif granted := [each for each in filters if each not in client.subscriptions.refused]:
+        complain(f"Listening to {', '.join(granted)} at {client.broker}.")
     else:
-        raise InputError(f"cannot listen at {link.broker}: {link.subscriptions.refusal}")
+        raise InputError(f"cannot listen at {client.broker}: {client.subscriptions.refusal}")
 
 
 def _record(message: "Message", results: Sequence["Result"], now: datetime) -> dict[str, Any]:
+    """A message and what it decodes to, as `--json` prints it."""
     return {
         "time": now,
         "topic": message.topic,
         "retained": message.retained,
         "bytes": len(message.payload),
-        "payload": message.payload[:_SHOWN].decode(errors="replace"),
+        "payload": message.payload[:_SHOWN_BYTES].decode(errors="replace"),
         "readings": [_fields(result) for result in results if isinstance(result, Reading)],
         "rejected": [result.reason for result in results if isinstance(result, Reject)],
         "ignored": [result.reason for result in results if not isinstance(result, Reading | Reject)],
@@ -106,6 +109,7 @@ def _record(message: "Message", results: Sequence["Result"], now: datetime) -> d
 
 
 def _fields(reading: Reading) -> dict[str, Any]:
+    """The fields to show. A waveform's samples, of four bytes each, are replaced by their number."""
     fields = msgspec.to_builtins(reading, builtin_types=[bytes])
     if "samples" in fields:
         fields["samples"] = len(fields["samples"]) // 4
@@ -114,7 +118,7 @@ def _fields(reading: Reading) -> dict[str, Any]:
 
 def _show(record: dict[str, Any], zone: tzinfo) -> None:
     marks = " (retained)" * record["retained"]
-    payload = " ".join(record["payload"].split()) + "…" * (record["bytes"] > _SHOWN)
+    payload = " ".join(record["payload"].split()) + "…" * (record["bytes"] > _SHOWN_BYTES)
     say(
         f"{record['time'].astimezone(zone):%H:%M:%S} ",
         (record["topic"], "bold"),
@@ -124,6 +128,6 @@ def _show(record: dict[str, Any], zone: tzinfo) -> None:
     for fields in record["readings"]:
         rest = ", ".join(f"{name} {value}" for name, value in fields.items() if name != "kind")
         say((fields["kind"], "green"), f": {rest}", indent=2)
-    for verdict, style in (("rejected", "red"), ("ignored", "yellow")):
-        for reason in record[verdict]:
-            say((verdict, style), f": {reason}", indent=2)
+    for outcome, style in (("rejected", "red"), ("ignored", "yellow")):
+        for reason in record[outcome]:
+            say((outcome, style), f": {reason}", indent=2)

@@ -12,7 +12,7 @@ from hangard.cli.terminal import complain, emit
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted, suggestion
-from hangard.model.readings import FLEET, Maintenance, Reject
+from hangard.model.readings import FLEET, Maintenance
 from hangard.model.text.codes import plain
 from hangard.model.text.formatting import stamp
 
@@ -33,7 +33,7 @@ def mel(
     json: Json = False,
 ) -> None:
     """Defer a fault under the minimum equipment list (MEL)."""
-    from hangard.agent.daemon.submit import enter
+    from hangard.agent.daemon.submit import FolderSubmitter, decode_reading
     from hangard.agent.registry import AssetRegistry
     from hangard.model.decoding.decode import Decoder
 
@@ -41,31 +41,30 @@ def mel(
         fleet = journal.fleet()
         given = {"code": code, "reference": reference, "category": category.upper(), "by": by, "item": item}
         details = {"note": note, "until": time_option("--until", until, fleet)}
-        address = {"asset": asset, "kind": "maintenance", "action": "deferred"}
-        address["asset"] = AssetRegistry.of(journal).name(asset)
-        (record,) = Decoder(fleet, journal.assets()).record(
-            {**given, **details}, "mel", address, datetime.now(UTC)
-        )
-        if isinstance(record, Reject):
-            raise InputError(record.reason)
+        address = {
+            "asset": AssetRegistry.of(journal).name(asset),
+            "kind": "maintenance",
+            "action": "deferred",
+        }
+        record = decode_reading(Decoder(fleet, journal.assets()), given | details, address, datetime.now(UTC))
         assert isinstance(record, Maintenance)
-        _check(record, data)
+        _check_deferral(record, data)
 
-        def effects() -> list[Decision]:
+        def citing_decisions() -> list[Decision]:
             return worst_first(d for d in journal.decisions() if any(c.key == record.key for c in d.evidence))
 
-        if not enter(record, data, journal, lambda: bool(effects())):
+        if not FolderSubmitter(journal, data, lambda: bool(citing_decisions())).submit(record):
             complain("The deferral is stored, but has had no effect yet. See the daemon's log.")
             raise SystemExit(1)
-        for decision in effects():
+        for decision in citing_decisions():
             if json:
                 emit(decision)
             else:
                 tell_standing(decision, fleet.tzinfo)
 
 
-def _check(record: Maintenance, data: Path) -> None:
-    """Refuse here what the agent could only answer with a decision, and a misspelt asset."""
+def _check_deferral(record: Maintenance, data: Path) -> None:
+    """Raise InputError for an unknown asset, and for a deferral that the agent could refuse only by a decision."""
     from hangard.agent.logbook.deferrals import opened_by
     from hangard.agent.queries.snapshot import snapshot
 

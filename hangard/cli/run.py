@@ -1,4 +1,4 @@
-"""`run`: the daemon."""
+"""`run`: starts the daemon and its console."""
 
 import gc
 import logging
@@ -73,13 +73,14 @@ def run(
         log.info("The console is at %s.", url)
         if not settings.fleet.faults.critical:
             log.warning("%s.", NO_CRITICAL_CODES.capitalize())
-        gc.freeze()  # the collector need not go through the libraries again and again
-        gc.set_threshold(20_000)  # nor through each batch of readings while it is in hand
+        gc.freeze()  # the garbage collector need not scan the libraries again and again
+        gc.set_threshold(20_000)  # nor each batch of readings while it is being stored
         daemon.run(stop)
     log.info("Stopped.")
 
 
 def stop_on_signals() -> Event:
+    """An event that SIGTERM or SIGINT sets."""
     stop = Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())

@@ -1,3 +1,5 @@
+"""The daemon's own downtime does not count as a sensor's silence."""
+
 import random
 from datetime import timedelta
 
@@ -14,23 +16,23 @@ DAILY = fleet_of("assets.EC-MAA.silent_hours = 24")
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_deadline_agrees_with_counting_the_days_of_listening(seed):
+def test_a_deadline_agrees_with_counting_the_days_online(seed):
     chance = random.Random(seed)
     changes = sorted(chance.sample(range(30), 8))
     records = [
         ConnectionChange(asset=FLEET, time=at(d), deaf=n % 2 == 0, key=str(n)) for n, d in enumerate(changes)
     ]
     start, span = chance.randrange(25), chance.randint(1, 10)
-    listening = [day for day in range(start, 99) if sum(change <= day for change in changes) % 2 == 0]
-    assert Downtime(records).after(at(start), timedelta(span)) == at(listening[span - 1] + 1)
+    online = [day for day in range(start, 99) if sum(change <= day for change in changes) % 2 == 0]
+    assert Downtime(records).after(at(start), timedelta(span)) == at(online[span - 1] + 1)
 
 
 def run(journal, days, *, online=lambda _: True):
-    """A daemon's life, in turns of 20 seconds."""
-    pipeline, ear = Pipeline(journal, DAILY, influx=False), ConnectionWatcher(journal)
-    for turn in range(round(days[0] * 4320), round(days[1] * 4320)):
-        now = at(turn / 4320)
-        if inputs := ear.listen(now, online=online(turn / 4320)) or pipeline.ticks(now):
+    """One run of a daemon, in steps of 20 seconds."""
+    pipeline, watcher = Pipeline(journal, DAILY, influx=False), ConnectionWatcher(journal)
+    for step in range(round(days[0] * 4320), round(days[1] * 4320)):
+        now = at(step / 4320)
+        if inputs := watcher.listen(now, online=online(step / 4320)) or pipeline.ticks(now):
             pipeline.ingest(inputs, now)
     return pipeline
 

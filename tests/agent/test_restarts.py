@@ -1,4 +1,4 @@
-"""Random stories through the journal: a crash or a backlog must change nothing, and an export must replay."""
+"""Random readings through the journal: a crash or a backlog must change nothing, and an export must replay."""
 
 import random
 
@@ -19,9 +19,9 @@ parts.pad.vibration.baseline = 3
 """)
 
 
-def happening(chance, day, sent, told):
+def random_reading(chance, day, sent, decisions):
     """A reading that arrives on `day`, and may be late or early."""
-    ids, keys = [decision.id for decision in told] or ["none"], [r.key for r in sent] or ["none"]
+    ids, keys = [decision.id for decision in decisions] or ["none"], [r.key for r in sent] or ["none"]
     verdict = chance.choice(["acknowledge", "defer", "dismiss", "close"])
     kind, fields = chance.choices(
         [
@@ -47,34 +47,41 @@ def happening(chance, day, sent, told):
 
 
 def announcements(journal):
-    letters = journal.pending("mqtt")
+    messages = journal.pending("mqtt")
     return [
-        msgspec.json.decode(letter.body, type=Decision) for letter in letters if "decisions" in letter.address
+        msgspec.json.decode(message.body, type=Decision)
+        for message in messages
+        if "decisions" in message.address
     ]
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_crashes_and_replay_give_the_same_changes_as_an_undisturbed_run(seed):
     chance = random.Random(seed)
-    with Journal.scratch() as calm, Journal.scratch() as shaken:
-        steady, crashing = Pipeline(calm, FLEET, influx=False), Pipeline(shaken, FLEET, influx=False)
+    with Journal.scratch() as steady_journal, Journal.scratch() as crashing_journal:
+        steady, crashing = (
+            Pipeline(steady_journal, FLEET, influx=False),
+            Pipeline(crashing_journal, FLEET, influx=False),
+        )
         sent = []
         for step in range(200):
             day = step * 0.3
-            sent.append(happening(chance, day, sent, calm.decisions()))
+            sent.append(random_reading(chance, day, sent, steady_journal.decisions()))
             if chance.random() < 0.15:
                 if chance.random() < 0.3:
                     crashing.close()
-                crashing = Pipeline.resume(shaken)
+                crashing = Pipeline.resume(crashing_journal)
             for pipeline in (steady, crashing):
                 pipeline.ingest(sent[-1:], at(day))
                 pipeline.ingest(pipeline.ticks(at(day + 0.2)), at(day + 0.2))
-        assert len(announcements(calm)) > 10
-        assert announcements(shaken) == announcements(calm)
-        assert worst_first(shaken.decisions()) == worst_first(calm.decisions())
-        assert not [reject for reject in calm.rejects() if "not analysed" in reject["reason"]]
+        assert len(announcements(steady_journal)) > 10
+        assert announcements(crashing_journal) == announcements(steady_journal)
+        assert worst_first(crashing_journal.decisions()) == worst_first(steady_journal.decisions())
+        assert not [reject for reject in steady_journal.rejects() if "not analysed" in reject["reason"]]
         with Replay(FLEET) as replay:
-            assert list(replay.run(entry.reading for entry in calm.entries())) == announcements(calm)
+            assert list(replay.run(entry.reading for entry in steady_journal.entries())) == announcements(
+                steady_journal
+            )
 
 
 def test_a_critical_fault_does_not_wait_behind_a_backlog():
@@ -88,7 +95,7 @@ def test_a_critical_fault_does_not_wait_behind_a_backlog():
         assert len(announcements(journal)) == 1
 
 
-def test_a_new_fleet_file_judges_old_readings_and_ends_no_grounding():
+def test_a_new_fleet_file_evaluates_old_readings_and_ends_no_grounding():
     old = [reading(0, "fault", code="72"), reading(0, "fault", code="32")]
     old += [reading(day, "measurement", item="tyre", parameter="tread", value=9 - 8 * day) for day in (0, 1)]
     with Journal.scratch() as journal:

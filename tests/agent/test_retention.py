@@ -1,4 +1,4 @@
-"""The same life with and without retention must give the same findings and decisions."""
+"""The same readings with and without retention must give the same findings and decisions."""
 
 import random
 import re
@@ -59,8 +59,8 @@ def sensors(chance, step):
             yield reading(day, "vibration", item=item, rate=1e4, samples=noise(step, rms), arrives=day)
 
 
-class Twins:
-    """Two journals that are given the same, of which only one is thinned."""
+class JournalPair:
+    """Two journals that are given the same readings, of which only one is thinned."""
 
     def __init__(self, whole, thinned):
         self.journals, self.retention_job, self.sent = (whole, thinned), RetentionJob(thinned), []
@@ -81,15 +81,15 @@ class Twins:
         self.send(day, reading(dated or day, kind, arrives=day, by="Ana", **fields))
         return self.sent[-1]
 
-    def tidy(self, day):
+    def run_retention(self, day):
         for pipeline in self.pipelines:
             pipeline.close()
         self.retention_job.catch_up(self.fleet, at(day))
 
-    def lately(self, item, chance):
+    def recent_reading(self, item, chance):
         return chance.choice([r for r in self.sent[-300:] if r.item == item and r.kind != "maintenance"])
 
-    def agree(self):
+    def assert_agreement(self):
         whole, thinned = (pipeline.agent.assets[ASSET] for pipeline in self.pipelines)
         assert_alike(*(sorted(asset.findings, key=lambda f: f.subject) for asset in (whole, thinned)))
         assert_alike(*(sorted(j.decisions(closed_too=True), key=lambda d: d.id) for j in self.journals))
@@ -99,7 +99,7 @@ class Twins:
 
 
 def assert_alike(whole, thinned):
-    """But for the rounding of a mean that is taken in another order."""
+    """Equal, except for the rounding of a mean that is taken in another order."""
 
     def leaves(thing):
         if isinstance(thing, dict):
@@ -113,55 +113,55 @@ def assert_alike(whole, thinned):
         assert leaves(other) == [pytest.approx(x) if isinstance(x, float) else x for x in leaves(one)]
 
 
-def upset(twins, day, chance):
+def force_rebuild(pair, day, chance):
     """Each of these sends monitors back to the journal, after their early readings have been thinned."""
     if day in (7, 29, 46):
-        for decision in twins.journals[0].decisions():
-            twins.enter(day, "review", decision=decision.id, verdict="close", note="seen to")
+        for decision in pair.journals[0].decisions():
+            pair.enter(day, "review", decision=decision.id, verdict="close", note="seen to")
     if day in (20, 28, 38, 44):
         for item in "pad", "tyre", "fan", "gear", "pump":
-            twins.enter(day, "void", reading=twins.lately(item, chance).key)
+            pair.enter(day, "void", reading=pair.recent_reading(item, chance).key)
     if day == 25:
         late = [
             measurement(2 + n / 9, "pad", day, age=14.6 + n * 0.81, values={"depth": 9.5}) for n in range(120)
         ]
-        twins.send(day, *late, measurement(3.01, "pump", day, parameter="flow", value=50))
+        pair.send(day, *late, measurement(3.01, "pump", day, parameter="flow", value=50))
     if day == 33:
-        twins.enter(day, "maintenance", TYRE_REPLACED, action="replaced", item="tyre")
-        twins.mistakes = [twins.enter(day, "maintenance", action="replaced", item=i) for i in ("pad", "fan")]
+        pair.enter(day, "maintenance", TYRE_REPLACED, action="replaced", item="tyre")
+        pair.mistakes = [pair.enter(day, "maintenance", action="replaced", item=i) for i in ("pad", "fan")]
     if day == 36:
-        for mistake in twins.mistakes:
-            twins.enter(day, "void", reading=mistake.key)
+        for mistake in pair.mistakes:
+            pair.enter(day, "void", reading=mistake.key)
     if day in (26, 40, 47):
-        twins.start(CHANGED if day == 40 else twins.fleet)
+        pair.start(CHANGED if day == 40 else pair.fleet)
 
 
 @pytest.fixture(scope="module", params=range(SEEDS))
-def twins(request):
+def pair(request):
     chance = random.Random(request.param)
     with Journal.scratch() as whole, Journal.scratch() as thinned:
-        twins = Twins(whole, thinned)
+        pair = JournalPair(whole, thinned)
         for day in range(DAYS):
-            twins.tidy(day)
-            upset(twins, day, chance)
+            pair.run_retention(day)
+            force_rebuild(pair, day, chance)
             if day:
-                twins.agree()
+                pair.assert_agreement()
             for hour in range(day * A_DAY, (day + 1) * A_DAY, 8):
                 batch = [r for step in range(hour, hour + 8) for r in sensors(chance, step)]
-                twins.send((hour + 7) / A_DAY, *batch)
-        yield twins
+                pair.send((hour + 7) / A_DAY, *batch)
+        yield pair
 
 
-def test_no_finding_or_decision_differs(twins):
-    twins.agree()
-    rules = {decision.rule for decision in twins.journals[1].decisions(closed_too=True)}
+def test_no_finding_or_decision_differs(pair):
+    pair.assert_agreement()
+    rules = {decision.rule for decision in pair.journals[1].decisions(closed_too=True)}
     assert rules >= {"wear-limit", "drift", "indicator-critical", "vibration-rise"}
 
 
-def test_the_bulk_is_gone_and_the_records_stay(twins):
+def test_the_bulk_is_gone_and_the_records_stay(pair):
     whole, thinned = (
         Counter((type(r).__name__, r.item) for _, r in journal.entries() if r.time < at(TYRE_REPLACED))
-        for journal in twins.journals
+        for journal in pair.journals
     )
     assert thinned["Measurement", "cabin"] <= 4 * TYRE_REPLACED
     assert thinned["Measurement", "tyre"] < whole["Measurement", "tyre"] / 4
@@ -169,32 +169,32 @@ def test_the_bulk_is_gone_and_the_records_stay(twins):
     assert thinned["Usage", None] < whole["Usage", None] * 0.7
     assert thinned["WaveformSummary", "gear"] + thinned["Vibration", "gear"] == whole["Vibration", "gear"]
     assert thinned["WaveformSummary", "fan"] + thinned["Vibration", "fan"] < whole["Vibration", "fan"] / 2
-    assert list(twins.journals[1].logbook(ASSET, 10**9)) == list(twins.journals[0].logbook(ASSET, 10**9))
+    assert list(pair.journals[1].logbook(ASSET, 10**9)) == list(pair.journals[0].logbook(ASSET, 10**9))
 
 
-def test_the_means_count_every_reading_once(twins):
+def test_the_means_count_every_reading_once(pair):
     def total(journal):
         readings = list(journal.sensed(ASSET, "cabin", None, journal.last_seq))
         counts = [r.count if isinstance(r, MeanMeasurement) else 1 for r in readings]
         return sum(counts), sum(n * r.value_of("heat") for n, r in zip(counts, readings, strict=True))
 
-    assert total(twins.journals[1]) == pytest.approx(total(twins.journals[0]))
+    assert total(pair.journals[1]) == pytest.approx(total(pair.journals[0]))
 
 
-def test_a_dropped_reading_that_comes_again_is_a_repeat(twins):
-    journal = twins.journals[1]
-    assert sum(journal.find(sent.key) is None for sent in twins.sent) > 2000
-    assert journal.append(twins.sent) == []
-    assert journal.last_seq == twins.journals[0].last_seq
+def test_a_dropped_reading_that_comes_again_is_a_repeat(pair):
+    journal = pair.journals[1]
+    assert sum(journal.find(sent.key) is None for sent in pair.sent) > 2000
+    assert journal.append(pair.sent) == []
+    assert journal.last_seq == pair.journals[0].last_seq
 
 
-def test_a_history_still_has_each_life_from_end_to_end(twins):
+def test_a_history_still_has_each_life_from_end_to_end(pair):
     def ends(journal):
-        lives = lives_of(twins.fleet.parts["tyre"], "tread", twins.fleet, journal, at(DAYS))
+        lives = lives_of(pair.fleet.parts["tyre"], "tread", pair.fleet, journal, at(DAYS))
         return [(life.ages[0], life.values[0], life.ages[-1], life.values[-1]) for _, _, life in lives]
 
-    assert len(ends(twins.journals[0])) == 3
-    assert ends(twins.journals[1]) == ends(twins.journals[0])
+    assert len(ends(pair.journals[0])) == 3
+    assert ends(pair.journals[1]) == ends(pair.journals[0])
 
 
 def waveforms(count):
@@ -204,7 +204,7 @@ def waveforms(count):
     ]
 
 
-def shed(journal):
+def stripped(journal):
     return sum(isinstance(r, WaveformSummary) for _, r in journal.entries())
 
 
@@ -216,14 +216,14 @@ def test_neither_a_step_of_the_clock_nor_a_backlog_loses_a_waveform():
         pipeline.ingest(waveforms(120), at(0.5), budget=0)
         for day in 0, 4000:
             retention_job.catch_up(FLEET, at(day))
-        assert shed(journal) == 0
+        assert stripped(journal) == 0
         for day in range(20):
             retention_job.catch_up(FLEET, at(day))
         assert all(type(r) is Vibration for _, r in journal.entries(60))
         assert sum(type(r) is Vibration for _, r in journal.entries()) == 60 + 4 + 24  # baseline, and latest
 
 
-def test_a_box_that_boots_with_a_wrong_date_counts_each_date_once():
+def test_a_computer_that_boots_with_a_wrong_date_counts_each_date_once():
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, FLEET, influx=False)
         RetentionJob(journal).catch_up(FLEET, at(-4000))
@@ -233,22 +233,22 @@ def test_a_box_that_boots_with_a_wrong_date_counts_each_date_once():
             RetentionJob(journal).catch_up(FLEET, at(day))
         assert [type(r) for _, r in journal.entries()] == [Vibration] * 60
         RetentionJob(journal).catch_up(FLEET, at(2.5))
-        assert shed(journal) == 60 - 4 - 24
+        assert stripped(journal) == 60 - 4 - 24
 
 
-def test_short_of_room_waveforms_go_at_once_and_their_pages_are_used_again(tmp_path, monkeypatch):
+def test_short_of_disk_space_waveforms_go_at_once_and_their_pages_are_used_again(tmp_path, monkeypatch):
     with Journal.open(tmp_path, create=True) as journal:
         pipeline = Pipeline(journal, FLEET, influx=False)
         pipeline.ingest(waveforms(200), at(0.5))
         pipeline.close()
         RetentionJob(journal).catch_up(FLEET, at(0.5))
-        assert shed(journal) == 0
+        assert stripped(journal) == 0
     size = (tmp_path / "journal.sqlite").stat().st_size
-    monkeypatch.setattr(job, "SHORT_OF_ROOM", 2**62)
+    monkeypatch.setattr(job, "LOW_DISK_SPACE", 2**62)
     with Journal.open(tmp_path) as journal:
         journal._execute(f"PRAGMA max_page_count = {size // 4096}")  # not one more
         RetentionJob(journal).catch_up(FLEET, at(0.5))
-        assert shed(journal) == 200 - 4 - 24
+        assert stripped(journal) == 200 - 4 - 24
         journal.append(waveforms(320))
         assert journal.last_seq == 320
 
@@ -284,7 +284,7 @@ def test_the_rows_of_a_drift_model_stay_until_the_unit_has_really_come_off(repla
         assert all(journal.find(row.key) for row in rows) == whole
 
 
-def test_a_late_twin_of_dropped_readings_gets_a_point_of_its_own():
+def test_a_late_reading_at_the_time_of_dropped_ones_gets_a_point_of_its_own():
     def twin(value):
         return measurement(0.5, "cabin", parameter="heat", value=value)
 
@@ -301,7 +301,7 @@ def test_a_late_twin_of_dropped_readings_gets_a_point_of_its_own():
     assert len(stamps) == len(set(stamps)) == 13
 
 
-def test_saved_meters_spare_the_usage_readings_but_heed_a_void_and_a_held_reading():
+def test_saved_meters_need_no_usage_readings_but_follow_a_void_and_a_held_reading():
     def used():
         return Pipeline.resume(journal).agent.assets[ASSET].logbook.meters["hours"].between(at(0), at(99))
 

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hangard.agent.daemon.sources.topic_state import DEPTH, TopicStateStore
+from hangard.agent.daemon.sources.topic_state import BUCKET_SIZE, TopicStateStore
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
@@ -49,7 +49,7 @@ def test_a_gateways_nested_json():
     assert fault.time == datetime(2026, 2, 3, 8, 15, tzinfo=UTC)
 
 
-def test_a_critical_bit_in_a_message_that_is_cut_short_is_laid_to_its_own_item():
+def test_a_critical_bit_in_a_message_that_is_cut_short_is_attributed_to_its_own_item():
     reject, fault = Ears(EXAMPLE).hear("gateway/EC-MAA/up", GATEWAY[:-6])
     assert reject.reason.startswith("not valid JSON")
     assert (fault.item, fault.code, fault.time.day) == ("engine-2", "72-30-01", 3)
@@ -153,7 +153,7 @@ def test_too_many_records_or_too_deep_is_one_refusal():
     assert "nested too deeply" in reason
 
 
-def test_a_message_that_is_written_off_still_gives_its_critical_fault():
+def test_a_message_that_is_rejected_as_poison_still_gives_its_critical_fault():
     results = Ears(table('code = "{c}"')).intake.reject_poison_message(
         Message("t/A", b'{"c": "72-1"}'), KeyError(), NOW
     )
@@ -167,13 +167,13 @@ def test_the_room_for_topics_is_bounded(monkeypatch):
 
     monkeypatch.setattr("hangard.agent.daemon.sources.topic_state.blake2b", Colliding)
     journal = Journal.scratch()
-    holes = TopicStateStore(journal, "t", list[int], list)
+    store = TopicStateStore(journal, "t", list[int], list)
     for number in range(50):
-        holes.entry("busy").append(number)
-        holes.entry(str(number))
-        holes.save()
-    assert len(journal.get_meta("t 0000", dict)) == DEPTH
-    assert holes.entry("busy") == list(range(50))
+        store.entry("busy").append(number)
+        store.entry(str(number))
+        store.save()
+    assert len(journal.get_meta("t 0000", dict)) == BUCKET_SIZE
+    assert store.entry("busy") == list(range(50))
 
 
 @pytest.mark.parametrize(

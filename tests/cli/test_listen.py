@@ -21,7 +21,7 @@ SHOP = '[topics.shop]\ntopic = "shop/{asset}/{parameter}"\n'
 
 
 def reload(daemon, fleet):
-    """Once a later reading is in, the broker has had what the daemon asked of it."""
+    """Once a later reading is in, the broker has the daemon's new subscriptions."""
     before = daemon.log.count("reloaded")
     daemon.fleet = fleet
     daemon.fleet_file.write_text(fleet)
@@ -135,7 +135,7 @@ def test_listen_explains_each_message_and_disturbs_nothing(tmp_path, mosquitto):
     assert not list(folder.iterdir())
 
 
-def test_listen_explores_topics_with_no_fleet_file_and_tames_their_text(mosquitto):
+def test_listen_explores_topics_with_no_fleet_file_and_escapes_their_text(mosquitto):
     send(Broker(HOST, mosquitto.port), [b"\x1b[2J[bold]"], "plant/x", retain=True)
     shown = hangard("listen", "plant/#", "--broker", mosquitto.url, "--seconds", 0.3).stdout
     assert "plant/x (retained) \\x1b[2J[bold]\n  ignored: no pattern in [topics] fits" in shown
@@ -145,7 +145,7 @@ def test_listen_says_when_there_is_no_broker():
     assert "cannot listen at" in hangard("listen", "--broker-port", free_port(), code=2).stderr
 
 
-def test_check_describes_mappings_and_doubts_a_constant_that_looks_like_a_field(tmp_path):
+def test_check_describes_mappings_and_warns_of_a_constant_that_looks_like_a_field(tmp_path):
     (path := tmp_path / "fleet.toml").write_text(BITE + OIL.replace('= "EC-MAA"', '= "tags.tail"'))
     (checked,) = records("check", path)
     assert "topics bite: bit 3 (0x8) of the payload is the fault 72-30, which grounds" in checked["settings"]

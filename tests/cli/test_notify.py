@@ -23,8 +23,8 @@ def test_a_notification_reaches_a_webhook_after_its_outage_and_a_crash(tmp_path,
         daemon.start().publish("EC-MAA/fault", fault("72-50", "2024-03-01T08:00Z"))
         daemon.settle(outbox=1, notify="shift: the connection or the login failed")
         assert len(daemon.decisions) == 1
-        said = daemon.log
-        assert said.count("WARNING") == 1  # and none of apprise's, which name the host
+        output = daemon.log
+        assert output.count("WARNING") == 1  # and none of apprise's, which name the host
         daemon.stop(signal.SIGKILL)
         daemon.start().until(lambda: "route shift is unavailable" in daemon.log)
 
@@ -37,7 +37,7 @@ def test_a_notification_reaches_a_webhook_after_its_outage_and_a_crash(tmp_path,
         assert [message["title"] for message in hook.messages] == ["hangard: CRITICAL ground EC-MAA"]
         assert daemon.stop() == 0
         stored = b"".join(path.read_bytes() for path in daemon.data.iterdir() if path.is_file())
-        assert TOKEN not in f"{said} {daemon.log} {daemon.heard('hangard/')} {stored}"
+        assert TOKEN not in f"{output} {daemon.log} {daemon.heard('hangard/')} {stored}"
 
 
 @pytest.mark.parametrize(
@@ -66,14 +66,20 @@ def test_a_bad_route_is_named_and_its_url_is_not(tmp_path, route, content, compl
 def test_check_describes_routes_and_run_refuses_a_missing_url(tmp_path, mosquitto):
     path = tmp_path / "fleet.toml"
     path.write_text(f'notify.office.url_env = "OFFICE_URL"\n{FLEET}')
-    said = " ".join(hangard("check", path, OFFICE_URL=URL).stdout.split())
-    assert "notify office: warning and worse on *, to the URL in OFFICE_URL" in said
-    assert "would not start from here: 'notify.shift.url_file'" in said
-    assert TOKEN not in said
+    output = " ".join(hangard("check", path, OFFICE_URL=URL).stdout.split())
+    assert "notify office: warning and worse on *, to the URL in OFFICE_URL" in output
+    assert "would not start from here: 'notify.shift.url_file'" in output
+    assert TOKEN not in output
     run = hangard("run", "-c", path, "--data", tmp_path / "data", "--broker", mosquitto.url, code=2)
     assert "OFFICE_URL is not set" in " ".join(run.stderr.split())
 
 
-def test_apprise_is_not_imported_without_a_route():
-    program = "import sys, hangard.agent.daemon.loop as d; d.targets(d.Fleet(), None); print('apprise' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+def test_apprise_is_not_imported_without_a_route(tmp_path):
+    program = """
+import sys
+from pathlib import Path
+from hangard.agent.daemon.loop import Broker, Fleet, Settings, started
+with started(Settings(Fleet(), Path(sys.argv[1]), Broker("127.0.0.1", 0))):  # it connects only when it is run
+    print("apprise" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True) == "False\n"

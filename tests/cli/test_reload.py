@@ -5,7 +5,7 @@ import signal
 from tests.daemons import Daemon, fault
 
 
-def hang_up(daemon, fleet):
+def reload(daemon, fleet):
     daemon.fleet_file.write_text(fleet)
     daemon.process.send_signal(signal.SIGHUP)
 
@@ -13,18 +13,18 @@ def hang_up(daemon, fleet):
 def test_a_reload_takes_a_good_file_refuses_a_bad_one_and_keeps_open_decisions(daemon):
     daemon.publish("EC-MAA/fault", fault("72-50", "2024-03-01T08:00Z"), fault("32-10", "2024-03-01T09:00Z"))
     daemon.settle(accepted=2)
-    hang_up(daemon, 'faults.critcal = ["32-*"]')
+    reload(daemon, 'faults.critcal = ["32-*"]')
     daemon.until(lambda: "did you mean 'critical'" in daemon.status["fleet"])
     daemon.publish("EC-MAB/fault", fault("72-50", "2024-03-01T08:00Z"))
     daemon.settle(accepted=3)
-    hang_up(daemon, 'faults.critical = ["32-*"]')
+    reload(daemon, 'faults.critical = ["32-*"]')
     daemon.settle(fleet="ok")
     grounded = [("EC-MAA", "72-50", "open"), ("EC-MAB", "72-50", "open"), ("EC-MAA", "32-10", "open")]
     assert [(d["asset"], d["code"], d["state"]) for d in daemon.decisions] == grounded
     assert len(daemon.ask("decisions")) == 3
 
 
-def test_an_asset_that_has_never_spoken_is_missed_once_across_a_restart(tmp_path, mosquitto):
+def test_an_asset_that_has_never_reported_is_silent_once_across_a_restart(tmp_path, mosquitto):
     with Daemon(tmp_path, mosquitto, fleet="assets.van-1.silent_hours = 0.0003") as daemon:
         daemon.start().until(lambda: daemon.state("van-1").get("status") == "unknown")
         daemon.stop()

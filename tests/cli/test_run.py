@@ -25,7 +25,7 @@ THRICE = [fault("36-11", f"2024-03-0{day}T08:00:00Z") for day in (1, 2, 3)]
 ENGINE = fault("72-50", "2024-03-04T08:00:00Z", item="engine-2")
 
 
-def gist(decisions):
+def outline(decisions):
     return [(d["asset"], d["rule"], d["state"]) for d in decisions]
 
 
@@ -66,8 +66,8 @@ def test_the_turbine_log_gives_its_repetitive_faults_and_a_point_for_every_repor
     subprocess.run(publish, input="\n".join(map(json.dumps, rows)) + "\n", text=True, check=True, timeout=60)
     charting.settle(accepted=len(rows), duplicates=0, rejected=0)
 
-    heard = subprocess.check_output([*subscribe, "-C", "29"], timeout=30).splitlines()
-    assert {json.loads(line)["code"] for line in heard} == expected
+    lines = subprocess.check_output([*subscribe, "-C", "29"], timeout=30).splitlines()
+    assert {json.loads(line)["code"] for line in lines} == expected
     charting.stop()
     assert len(charting.decisions) == 29
     stored = influxdb.query("fleet", "SELECT id, code FROM faults")
@@ -75,7 +75,7 @@ def test_the_turbine_log_gives_its_repetitive_faults_and_a_point_for_every_repor
     assert {point["code"] for point in influxdb.query("fleet", "SELECT * FROM decisions")} == expected
 
 
-def test_readings_that_share_a_time_are_all_charted_across_a_crash_and_out_of_order(charting, influxdb):
+def test_readings_that_share_a_time_all_get_a_point_across_a_crash_and_out_of_order(charting, influxdb):
     ids = iter(range(100))
 
     def send(*days):
@@ -106,7 +106,7 @@ def test_a_late_subscriber_finds_the_state_and_the_status_and_then_the_last_will
         wait_for(lambda: len(late.messages) == 2)
         retained = {topic: json.loads(payload) for topic, payload in late.messages}
     assert retained["hangard/state/EC-MAA"]["status"] == "grounded"
-    assert gist(retained["hangard/state/EC-MAA"]["decisions"]) == [("EC-MAA", "critical-fault", "open")]
+    assert outline(retained["hangard/state/EC-MAA"]["decisions"]) == [("EC-MAA", "critical-fault", "open")]
     assert retained["hangard/status/main"].items() >= {"state": "online", "accepted": 1}.items()
 
     daemon.stop(signal.SIGKILL)
@@ -128,7 +128,7 @@ def test_the_wall_clock_ends_a_deferral_and_releases_a_repair_and_an_export_repl
     assert datetime.now(UTC) >= datetime.fromisoformat(deadline)
     deferred, *caused = daemon.decisions[2:]
     assert deferred["state"] == "deferred"
-    assert sorted(gist(caused)) == [
+    assert sorted(outline(caused)) == [
         ("EC-MAA", "repetitive-fault", "open"),
         ("EC-MAB", "critical-fault", "closed"),
     ]
@@ -149,7 +149,7 @@ def test_a_clean_restart_announces_nothing_anew_and_takes_what_was_published_mea
 
     daemon.publish("EC-MAA/fault", *THRICE[1:])
     daemon.start().settle(accepted=4, duplicates=1)
-    assert gist(daemon.decisions) == [
+    assert outline(daemon.decisions) == [
         ("EC-MAA", "critical-fault", "open"),
         ("EC-MAA", "repetitive-fault", "open"),
     ]
@@ -165,7 +165,7 @@ def test_a_kill_in_full_flow_loses_nothing_and_counts_nothing_twice(charting, in
 
     charting.publish("van-7/fault", THRICE[2])
     charting.start().settle(accepted=len(values) + 3)
-    assert gist(charting.decisions) == [("van-7", "repetitive-fault", "open")]
+    assert outline(charting.decisions) == [("van-7", "repetitive-fault", "open")]
     (stored,) = influxdb.query("fleet", "SELECT count(value), sum(value) FROM readings")
     assert (stored["count"], stored["sum"]) == (len(values), sum(range(len(values))))
 
@@ -194,7 +194,11 @@ def test_a_grounding_outlasts_the_fleet_file_that_caused_it(daemon):
     assert "No critical code is set" in daemon.log
     assert daemon.until(lambda: daemon.state("EC-MAB"))["status"] == "serviceable"
     assert daemon.state("EC-MAA")["status"] == "grounded"
-    assert gist(daemon.ask("decisions")) == gist(daemon.decisions) == [("EC-MAA", "critical-fault", "open")]
+    assert (
+        outline(daemon.ask("decisions"))
+        == outline(daemon.decisions)
+        == [("EC-MAA", "critical-fault", "open")]
+    )
 
 
 def test_two_daemons_cannot_share_a_data_folder(daemon, mosquitto):
@@ -302,7 +306,7 @@ def test_the_embedded_broker_serves_and_ends_with_the_daemon(tmp_path):
     with Daemon(tmp_path, None, "--name", "north") as daemon:
         daemon.start().publish("EC-MAA/fault", *[{"code": "36-11"}] * 3, retain=True)
         daemon.until(lambda: daemon.decisions)
-        assert gist(daemon.decisions) == [("EC-MAA", "repetitive-fault", "open")]
+        assert outline(daemon.decisions) == [("EC-MAA", "repetitive-fault", "open")]
         assert daemon.heard("hangard/status/north")
         assert daemon.stop(signal.SIGINT) == 0
         assert not listening(daemon.port)
@@ -310,7 +314,7 @@ def test_the_embedded_broker_serves_and_ends_with_the_daemon(tmp_path):
 
 @pytest.fixture
 def guarded(tmp_path):
-    """A broker with a second door, which asks for a certificate and a password. Yields its address."""
+    """A broker with a second listener, which asks for a certificate and a password. Yields its address."""
     for name in ("server", "client"):
         command = (
             f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name}"
@@ -327,7 +331,7 @@ def guarded(tmp_path):
         yield broker, f"mqtts://{HOST}:{port}"
 
 
-def test_a_broker_is_entered_with_tls_a_client_certificate_and_a_password(tmp_path, guarded):
+def test_a_broker_is_connected_to_with_tls_a_client_certificate_and_a_password(tmp_path, guarded):
     broker, url = guarded
     options = ["--broker", url, "--broker-user", "ann", "--broker-ca", tmp_path / "server.crt"]
     options += ["--broker-cert", tmp_path / "client.crt", "--broker-key", tmp_path / "client.key"]
@@ -368,8 +372,8 @@ def test_bad_input_is_rejected_once_with_its_reason_and_the_good_beside_it_is_ac
     daemon.start().publish("EC-MAB/fault", ENGINE)
     daemon.settle(accepted=4, rejected=len(BAD))
 
-    told, kept = daemon.heard("hangard/rejected"), daemon.ask("rejected")
-    for (kind, _, reason), notice, record in zip(BAD, told, kept, strict=True):
+    published, kept = daemon.heard("hangard/rejected"), daemon.ask("rejected")
+    for (kind, _, reason), notice, record in zip(BAD, published, kept, strict=True):
         assert notice["topic"] == record["place"] == f"hangard/in/EC-MAA/{kind}"
         assert reason in notice["reason"]
         assert reason in record["reason"]
@@ -377,7 +381,7 @@ def test_bad_input_is_rejected_once_with_its_reason_and_the_good_beside_it_is_ac
     assert "not valid JSON" in hangard("rejected", "--data", daemon.data).stdout
 
 
-def test_a_message_that_trips_a_bug_is_rejected_alone_and_still_grounds(tmp_path, mosquitto, monkeypatch):
+def test_a_message_that_triggers_a_bug_is_rejected_alone_and_still_grounds(tmp_path, mosquitto, monkeypatch):
     def buggy_append(journal, readings, append=Journal.append):
         if any(reading.extra == {"odd": 1} for reading in readings):
             raise OverflowError

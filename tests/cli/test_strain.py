@@ -11,7 +11,9 @@ import pytest
 
 from benchmarks.campaign.rig import Disk
 from hangard.agent.agent import Agent
-from hangard.agent.daemon import loop
+from hangard.agent.daemon import loop, receiver
+from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sources.intake import Intake
 from hangard.connectors.mqtt import client
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.store.journal import Journal
@@ -112,18 +114,18 @@ def test_it_thins_old_readings_by_itself_and_still_knows_them_and_the_grounding(
 
 
 def test_under_overload_the_broker_holds_the_backlog(outside, monkeypatch):
-    monkeypatch.setattr(loop, "MOST_BACKLOG", 100)
-    monkeypatch.setattr(loop, "_BATCH", 20)
+    monkeypatch.setattr(receiver, "MAX_BACKLOG", 100)
+    monkeypatch.setattr(receiver, "_BATCH_SIZE", 20)
     monkeypatch.setattr(client, "MOST_MESSAGES", 50)
     outside.publish("EC-MAA/measurement", *oil(1500))
     waiting, in_memory = [], []
 
-    def poll(link, *arguments, poll=client.MqttClient.poll, **options):
-        in_memory.append(len(link._inbox))
-        return poll(link, *arguments, **options)
+    def poll(mqtt, *arguments, poll=client.MqttClient.poll, **options):
+        in_memory.append(len(mqtt._inbox))
+        return poll(mqtt, *arguments, **options)
 
     with monkeypatch.context() as slow:
-        slow.setattr(loop.Daemon, "_budget", lambda *_: 0)  # one reading a turn
+        slow.setattr(receiver.Receiver, "_analysis_budget", lambda *_: 0)  # one reading in each iteration
         slow.setattr(client.MqttClient, "poll", poll)
         watch(slow, lambda agent, entry: waiting.append(agent.journal.last_seq - entry.seq))
         with running(outside):
@@ -144,10 +146,10 @@ def test_a_deadline_passes_although_the_backlog_never_ends(outside, monkeypatch)
     with running(outside):
         outside.settle(accepted=1)
     outside.publish("EC-MAB/measurement", *oil(1000))
-    monkeypatch.setattr(loop, "MOST_BACKLOG", 20)
-    monkeypatch.setattr(loop, "_BATCH", 10)
-    monkeypatch.setattr(loop, "_LONGEST_WITHOUT_TICK", 0)
-    monkeypatch.setattr(loop.Pipeline, "backlog", property(lambda _: 20))
+    monkeypatch.setattr(receiver, "MAX_BACKLOG", 20)
+    monkeypatch.setattr(receiver, "_BATCH_SIZE", 10)
+    monkeypatch.setattr(receiver, "_MAX_TICK_INTERVAL", 0)
+    monkeypatch.setattr(Pipeline, "backlog", property(lambda _: 20))
     with running(outside, lambda: now + timedelta(hours=2)):
         wait_for(lambda: outside.state("EC-MAA")["status"] == "grounded")
     with Journal.open(outside.data) as journal:
@@ -167,16 +169,16 @@ def test_a_critical_fault_goes_ahead_of_a_flood_of_vibration(outside, monkeypatc
             at_grounding.extend([len(analysed), journal.get_meta("tally", dict)["analysed"]])
         record(journal, decisions)
 
-    def read(intake, messages, now, read=loop.Intake.read):
+    def read(intake, messages, now, read=Intake.read):
         if any(json.loads(message.payload) == ENGINE for message in messages):
             analysed.clear()
         return read(intake, messages, now)
 
     watch(monkeypatch, slowly)
     monkeypatch.setattr(Journal, "record", record)
-    monkeypatch.setattr(loop.Intake, "read", read)
-    monkeypatch.setattr(loop, "_BATCH", 50)
-    monkeypatch.setattr(loop, "_BRISK_BUDGET", 0.1)
+    monkeypatch.setattr(Intake, "read", read)
+    monkeypatch.setattr(receiver, "_BATCH_SIZE", 50)
+    monkeypatch.setattr(receiver, "_SHORT_BUDGET", 0.1)
     outside.publish("EC-MAA/vibration", *(shaking | {"id": str(n)} for n in range(400)))
     outside.publish("EC-MAA/fault", ENGINE)
     with running(outside):

@@ -1,3 +1,5 @@
+"""The console's server, and how it behaves when the daemon behind it is slow or stalled."""
+
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,24 +17,24 @@ from tests.servers import HOST, free_port, listening, wait_for
 
 
 @pytest.fixture
-def handle_and_turn(tmp_path):
+def handle_and_iterate(tmp_path):
     with unattended(tmp_path) as both:
         yield both
 
 
 @pytest.fixture
-def handle(handle_and_turn):
-    return handle_and_turn[0]
+def handle(handle_and_iterate):
+    return handle_and_iterate[0]
 
 
 @pytest.fixture
-def attended(handle_and_turn):
+def with_daemon(handle_and_iterate):
     """Calls a function in another thread, while this one does the daemon's work."""
 
     def run(function, *arguments):
         with ThreadPoolExecutor() as pool:
             future = pool.submit(function, *arguments)
-            wait_for(lambda: handle_and_turn[1]() or future.done())
+            wait_for(lambda: handle_and_iterate[1]() or future.done())
             return future.result()
 
     return run
@@ -57,10 +59,10 @@ def test_a_malformed_address_is_refused(handle, listen):
         pass
 
 
-def test_health_and_metrics_answer_while_the_agent_is_stalled(handle, attended, monkeypatch):
+def test_health_and_metrics_answer_while_the_agent_is_stalled(handle, with_daemon, monkeypatch):
     with serving(handle, FREE) as url:
-        attended(call, url, "/api/readings", fault("seen"))
-        assert "hangard_stalled 0.0" in attended(call, url, "/metrics").text
+        with_daemon(call, url, "/api/readings", fault("seen"))
+        assert "hangard_stalled 0.0" in with_daemon(call, url, "/metrics").text
         monkeypatch.setattr(handle_module, "STALL_TIMEOUT", 0)
         assert call(url, "/healthz")[::2] == (503, '{"status":"stalled"}')
         lines = call(url, "/metrics").text.splitlines()
@@ -68,8 +70,8 @@ def test_health_and_metrics_answer_while_the_agent_is_stalled(handle, attended, 
         assert call(url, "/api/decisions").status == 503
         assert call(url, "/api/readings", fault("unseen")).status == 503
         monkeypatch.undo()
-        attended(lambda: None)
-        assert [asset["asset"] for asset in attended(call, url, "/api/assets").json] == ["seen"]
+        with_daemon(lambda: None)
+        assert [asset["asset"] for asset in with_daemon(call, url, "/api/assets").json] == ["seen"]
 
 
 def test_a_journal_that_cannot_be_written_is_ill_health(handle):
@@ -81,11 +83,11 @@ def test_a_journal_that_cannot_be_written_is_ill_health(handle):
         assert "hangard_open_decisions" not in call(url, "/metrics").text
 
 
-def test_a_review_behind_a_backlog_is_not_passed_off_as_done(handle, attended, monkeypatch):
+def test_a_review_behind_a_backlog_is_not_passed_off_as_done(handle, with_daemon, monkeypatch):
     faults = [fault("slow", "36-11", time=handle.clock().timestamp() - days * 86400) for days in (3, 2, 1)]
     with serving(handle, FREE) as url:
-        attended(call, url, "/api/readings", faults)
-        (decision,) = attended(service.decisions, handle)
+        with_daemon(call, url, "/api/readings", faults)
+        (decision,) = with_daemon(service.decisions, handle)
         monkeypatch.setattr(handle, "submit", lambda _: False)
         assert (
             call(url, f"/api/decisions/{decision.id}/reviews", {"verdict": "close", "by": "ana"}).status
@@ -93,12 +95,12 @@ def test_a_review_behind_a_backlog_is_not_passed_off_as_done(handle, attended, m
         )
 
 
-def test_a_void_by_hand_must_name_a_reading_of_its_asset(handle, attended):
-    mistake = attended(service.enter, handle, ANYONE, "one", "usage", {"hours": "12.5"}, True)
+def test_a_void_by_hand_must_name_a_reading_of_its_asset(handle, with_daemon):
+    mistake = with_daemon(service.enter, handle, ANYONE, "one", "usage", {"hours": "12.5"}, True)
     void = {"reading": mistake.key, "by": "ana"}
     with pytest.raises(InputError, match=r"no reading .* for other"):
-        attended(service.enter, handle, ANYONE, "other", "void", void, True)
-    assert attended(service.enter, handle, ANYONE, "one", "void", void, True).reading == mistake.key
+        with_daemon(service.enter, handle, ANYONE, "other", "void", void, True)
+    assert with_daemon(service.enter, handle, ANYONE, "one", "void", void, True).reading == mistake.key
 
 
 def test_the_daemon_logs_the_address_and_stops_despite_a_request_that_never_ends(tmp_path):

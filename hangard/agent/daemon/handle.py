@@ -1,121 +1,113 @@
 """How other threads, such as the console's, reach the daemon. Only the daemon's own thread touches the agent."""
 
-import sqlite3
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from time import monotonic, sleep
+from time import monotonic
 from typing import Any, TypeVar
 
-from msgspec import Struct
-
 from hangard.agent.agent import Agent
+from hangard.agent.daemon.health import Health
 from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.submit import Submission, Submitter
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reading, Reject
 
+__all__ = ["DaemonHandle", "Health", "StalledError"]
+
 T = TypeVar("T")
 
-STALL_TIMEOUT = 10.0  # seconds without a turn of the daemon's loop that make it stalled
-_FILING_BUDGET = 0.1  # seconds a turn, so that a long batch does not hold up the broker's messages
+STALL_TIMEOUT = 10.0  # seconds without an iteration of its loop after which the daemon counts as stalled
 
 
 class StalledError(Exception):
-    """The daemon does not answer."""
+    """The daemon does not answer, or cannot store what it was given."""
 
 
-class Health(Struct, frozen=True, kw_only=True):
-    """The daemon's own condition. Each text is `ok`, or else says what is wrong."""
+class DaemonHandle(Submitter[Reading | Reject]):
+    """Lets another thread query the agent, submit readings and read the daemon's health.
 
-    accepted: int = 0
-    duplicates: int = 0
-    rejected: int = 0
-    backlog: int = 0  # readings that are stored and not yet analysed
-    lag: float = 0  # the seconds that the oldest of those has waited
-    outbox: int = 0
-    broker: str = "connecting"
-    influx: str | None = None  # none if there is no InfluxDB
-    notify: str | None = None  # none if nobody is notified
-    journal: str = "ok"
-    fleet: str = "ok"  # the last reload
+    `submit` returns whether the readings are analysed as well as stored. A backlog may delay the analysis.
+    """
 
+    effect_timeout = STALL_TIMEOUT / 2
 
-class DaemonHandle:
     def __init__(self, data: Path, fleet: Fleet, clock: Callable[[], datetime]) -> None:
         self.data = data
         self.fleet = fleet
         self.clock = clock
         self.health = Health()
-        self._turned = monotonic()
-        self._questions: deque[tuple[Callable[[Pipeline], Any], Future[Any]]] = deque()
-        self._entries: deque[tuple[Reading | Reject, Future[int]]] = deque()
+        self.submissions: deque[Submission] = deque()  # the HTTP source takes them
+        self._queries: deque[tuple[Callable[[Pipeline], Any], Future[Any]]] = deque()
+        self._last_iteration = monotonic()
 
     @property
     def stalled(self) -> bool:
-        return monotonic() - self._turned > STALL_TIMEOUT or self.health.journal != "ok"
+        """Whether the daemon's loop has stopped going round, or its journal cannot be written."""
+        return monotonic() - self._last_iteration > STALL_TIMEOUT or self.health.journal != "ok"
 
-    def query(self, question: Callable[[Agent], T], patience: float | None = None) -> T:
-        """Have the daemon answer between two batches. Intake waits meanwhile, so be quick and change nothing."""
-        return self._query(lambda pipeline: question(pipeline.agent), patience)
+    def query(self, function: Callable[[Agent], T], timeout: float | None = None) -> T:
+        """Call `function` on the daemon's thread between two batches, and wait `timeout` seconds for the result.
 
-    def submit(self, *arrivals: Reading | Reject) -> bool:
-        """Journal them, and say whether they have been analysed too, which a backlog may put off."""
+        No reading is taken meanwhile, so the function must be quick. It must change nothing.
+        """
+        return self._query(lambda pipeline: function(pipeline.agent), timeout)
+
+    def answer_queries(self, pipeline: Pipeline) -> None:
+        """Run the waiting queries. The daemon calls this once in each iteration of its loop."""
+        self._last_iteration = monotonic()
+        for _ in range(len(self._queries)):
+            function, result = self._queries.popleft()
+            if result.set_running_or_notify_cancel():
+                try:
+                    result.set_result(function(pipeline))
+                except Exception as error:  # noqa: BLE001
+                    result.set_exception(error)
+
+    def serve(self, pipeline: Pipeline, store: Callable[[Any], int]) -> None:
+        """Store the submissions with `store`, and answer the queries, for a console without a daemon."""
+        while self.submissions:
+            arrival, stored = self.submissions.popleft()
+            if stored.set_running_or_notify_cancel():
+                stored.set_result(store(arrival))
+        self.answer_queries(pipeline)
+
+    def _store(self, arrivals: Sequence[Reading | Reject]) -> int:
         self._refuse_if_stalled()
-        entries = [(arrival, Future[int]()) for arrival in arrivals]
-        self._entries.extend(entries)
+        submissions = [Submission(arrival, Future()) for arrival in arrivals]
+        self.submissions.extend(submissions)
         try:
-            seq = max((_awaited(stored, STALL_TIMEOUT) for _, stored in entries), default=0)
+            return max((_wait_for(stored, STALL_TIMEOUT) for _, stored in submissions), default=0)
         finally:
-            for _, stored in entries:
-                stored.cancel()  # after a failure, the rest must not be stored behind the sender's back
-        give_up = monotonic() + STALL_TIMEOUT / 2
-        with suppress(StalledError):
-            while monotonic() < give_up:
-                if self._query(lambda pipeline: pipeline.counters.analysed >= seq):
-                    return True
-                sleep(0.05)
-        return False
+            for _, stored in submissions:
+                stored.cancel()  # once the sender has been told of a failure, the rest must not be stored
 
-    def _query(self, question: Callable[[Pipeline], T], patience: float | None = None) -> T:
+    def _check_effect(self, seq: int) -> bool | None:
+        try:
+            return self._query(lambda pipeline: pipeline.counters.analysed >= seq) or None
+        except StalledError:
+            return False
+
+    def _query(self, function: Callable[[Pipeline], T], timeout: float | None = None) -> T:
         self._refuse_if_stalled()
-        answer: Future[T] = Future()
-        self._questions.append((question, answer))
-        return _awaited(answer, patience or STALL_TIMEOUT)
+        result: Future[T] = Future()
+        self._queries.append((function, result))
+        return _wait_for(result, timeout or STALL_TIMEOUT)
 
     def _refuse_if_stalled(self) -> None:
         if self.health.journal != "ok":
             raise StalledError(f"the journal cannot be written: {self.health.journal}")
         if self.stalled:
-            raise StalledError(f"the agent has not answered for {monotonic() - self._turned:.0f} s")
-
-    def serve(self, pipeline: Pipeline, file: Callable[[Any], int]) -> None:
-        """For the daemon, once a turn. `file` stores a reading or a reject, and gives the journal's last number."""
-        self._turned = monotonic()
-        while self._entries and monotonic() - self._turned < _FILING_BUDGET:
-            arrival, stored = self._entries.popleft()
-            if stored.set_running_or_notify_cancel():
-                try:
-                    stored.set_result(file(arrival))
-                except Exception as error:
-                    stored.set_exception(StalledError(f"the reading could not be stored: {error}"))
-                    if isinstance(error, sqlite3.Error):
-                        raise
-                    return  # the daemon has replaced this clerk
-        for _ in range(len(self._questions)):
-            question, answer = self._questions.popleft()
-            if answer.set_running_or_notify_cancel():
-                try:
-                    answer.set_result(question(pipeline))
-                except Exception as error:  # noqa: BLE001
-                    answer.set_exception(error)
+            raise StalledError(f"the agent has not answered for {monotonic() - self._last_iteration:.0f} s")
 
 
-def _awaited(future: Future[T], patience: float) -> T:
+def _wait_for(future: Future[T], timeout: float) -> T:
+    """The future's result. After `timeout` seconds it is cancelled, unless the daemon has begun work on it."""
     with suppress(TimeoutError):
-        return future.result(patience)
+        return future.result(timeout)
     if future.cancel():
-        raise StalledError(f"the agent has not answered for {patience:g} s")
+        raise StalledError(f"the agent has not answered for {timeout:g} s")
     return future.result()

@@ -1,196 +1,222 @@
-"""Keeps the journal and the agent in step: readings, state, decisions and outbox change in one transaction."""
+"""The pipeline: stores readings, has the agent analyse them, and stores the results, all in one transaction."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from math import inf
 from time import monotonic
 
-import msgspec
 from msgspec import Struct
 
 from hangard.agent.agent import Agent
-from hangard.agent.daemon.sinks.influx_lines import LineEncoder, decision_line
-from hangard.agent.daemon.sinks.notify.digest import SINK_PREFIX, DecisionUpdate
+from hangard.agent.daemon.sinks.base import Rendered, Sink, SinkSettings
+from hangard.agent.daemon.sinks.registry import enabled_sinks
 from hangard.agent.fleet.transport import PeerTransport
-from hangard.agent.imports.loader import Loader, waiting
+from hangard.agent.imports.loader import Loader, left_to_import
 from hangard.agent.imports.markers import is_import_marker
-from hangard.connectors.influx.line_protocol import line
 from hangard.connectors.store.journal import Entry, Journal
-from hangard.model.decisions import Decision
 from hangard.model.fleet import Fleet
 from hangard.model.keys import own
 from hangard.model.readings import FLEET, OWN_KINDS, Fault, Reading, Reject, Tick
 from hangard.model.settings.base import digest
-from hangard.model.text.names import topic_level
 
-# Saving every monitor with every reading would wear out the disk. They are saved after this many seconds of
-# work, or as soon as a decision changes, and a restart goes through the readings since then again.
+# Saving every monitor with every reading would wear out the disk. All assets are saved after this many seconds of
+# analysis, and an asset as soon as one of its decisions changes. A restart analyses the entries since then again.
 _CHECKPOINT_WORK = 5.0
-_LINES_PER_MESSAGE = 5000
-_REST = 0.1  # of its budget, after each spell of an import, so that another process can write to the journal
+# After each slice of an import, pause for this share of its budget, so that another process can write to the journal.
+_IMPORT_PAUSE = 0.1
 
 
 class Counters(Struct):
+    """How many readings have arrived, and how far the agent has got through the journal."""
+
     accepted: int = 0
     duplicates: int = 0
     rejected: int = 0
-    analysed: int = 0  # the last reading that the agent has taken
-    saved: int = 0  # the last reading that every saved asset has taken
+    analysed: int = 0  # the number of the last entry that the agent has analysed
+    saved: int = 0  # the number of the last entry that the saved state of every asset includes
+
+    @classmethod
+    def stored(cls, journal: Journal) -> "Counters":
+        """The counters as they were last committed."""
+        return journal.get_meta("tally", cls) or cls()
 
 
 class Pipeline:
-    """After an exception, make a new one: the agent may then be ahead of the journal."""
+    """Keeps the journal and the agent in step: entries, state, decisions and outbox change in one transaction.
+
+    After an exception, make a new pipeline, because this one's agent may be ahead of the journal.
+    """
 
     def __init__(self, journal: Journal, fleet: Fleet, *, influx: bool) -> None:
+        """`influx` says whether to queue points for InfluxDB."""
         self.agent = Agent(fleet, journal)
-        self.counters: Counters = journal.get_meta("tally", Counters) or Counters()
-        self.decided: set[str] = set()  # assets whose state subscribers must have at once
-        self.restated: set[str] = set()  # and those whose state can wait a moment
+        self.counters = Counters.stored(journal)
+        # The assets whose retained state is to be published: at once after a change of a decision, or within a second.
+        self.states_due_now: set[str] = set()
+        self.states_due_soon: set[str] = set()
         self._journal = journal
         self._fleet = fleet
         self._influx = influx
-        self._charts = LineEncoder(journal)
-        self._mail = PeerTransport(journal, self.agent.assignment)
-        self._lines: list[str | None] = []
-        self._seq = self.counters.saved
-        self._unsaved: set[str] = set()
-        self._work = self._rested = 0.0
-        self._loader = self._new_loader() if waiting(journal) else None
+        self._peers = PeerTransport(journal, self.agent.assignment)
+        self._last_applied = self.counters.saved  # behind `counters.analysed` after a restart
+        self._unsaved_assets: set[str] = set()
+        self._unsaved_work = 0.0  # seconds of analysis since the last full checkpoint
+        self._import_paused_until = 0.0
+        self._set_loader(self._new_loader() if left_to_import(journal) else None)
         with journal.transaction():
             journal.set_meta("fleet", fleet)
             journal.set_meta("influx", influx)
             if self.agent.assignment.shared and journal.get_meta("roll", str) != digest(fleet):
-                journal.set_meta("roll", digest(fleet))
-                self._mail.request_resync()
+                journal.set_meta("roll", digest(fleet))  # the fleet file of the last resync
+                self._peers.request_resync()
             self._write_effects(None)
 
     @classmethod
-    def resume(cls, journal: Journal) -> "Pipeline":
-        """Carry on as the daemon last ran."""
-        return cls(journal, journal.get_meta("fleet", Fleet), influx=journal.get_meta("influx", bool))
+    def resume(cls, journal: Journal, fleet: Fleet | None = None) -> "Pipeline":
+        """A pipeline with the sinks that the daemon last had, and its fleet file unless another is given."""
+        return cls(journal, fleet or journal.fleet(), influx=bool(journal.get_meta("influx", bool)))
 
     @property
     def backlog(self) -> int:
-        """Readings that are stored or handed over by an import, and wait for the agent."""
-        return self._journal.last_seq - self._seq + waiting(self._journal)
+        """The number of readings that wait for the agent, in the journal or in the queue of an import."""
+        return self._journal.last_seq - self._last_applied + left_to_import(self._journal)
+
+    @property
+    def unanalysed(self) -> int:
+        """The number of entries in the journal that no agent has analysed yet."""
+        return self._journal.last_seq - self.counters.analysed
 
     def ingest(self, arrivals: Sequence[Reading | Reject], now: datetime, budget: float = inf) -> None:
-        """Store all that arrived, and analyse for `budget` seconds. Critical faults do not wait their turn.
+        """Store all that arrived, and analyse for `budget` seconds. Critical faults go ahead of the backlog.
 
-        A budget that nothing live needs goes to an import.
+        If no live reading needs a finite budget, the budget is spent on an import.
         """
-        if not arrivals and budget < inf and self._seq == self._journal.last_seq and waiting(self._journal):
-            self._load(now, budget)
+        idle = not arrivals and budget < inf and self._last_applied == self._journal.last_seq
+        if idle and left_to_import(self._journal):
+            self._continue_import(now, budget)
             return
         readings = [arrival for arrival in arrivals if isinstance(arrival, Reading)]
         rejects = [arrival for arrival in arrivals if isinstance(arrival, Reject)]
         with self._journal.transaction():
             if self.agent.assignment.shared:
-                readings = self._mail.keep_own(readings)
+                readings = self._peers.keep_own(readings)
             readings = self.agent.registry.admit(readings, rejects)
             entries = self._journal.append(readings)
             self.counters.duplicates += len(readings) - len(entries)
             self.counters.rejected += sum(not reject.recorded for reject in rejects)
             self.agent.effects.refusals += rejects
             self._analyse(entries, budget)
-            self._expedite(entries)
+            self._expedite_critical_faults(entries)
             self._write_effects(now)
 
     def ticks(self, now: datetime) -> list[Reading]:
-        """The clock is an input like any other, but it is only worth a record where it passes a deadline."""
+        """A tick for each asset with a deadline that has come. Ticks are how the clock gets into the journal."""
         return [own(Tick(asset=asset.name, time=now), now) for asset in self.agent.due(now)]
 
     def close(self) -> None:
-        self._work = inf
+        """Write a checkpoint of every asset. The pipeline can still be used afterwards."""
+        self._unsaved_work = inf
         with self._journal.transaction():
             self._write_effects(None)
 
-    def _new_loader(self) -> Loader:
-        return Loader(self._journal, self.agent, self._enter)
+    # Analysing
 
-    def _load(self, now: datetime, budget: float) -> None:
-        if monotonic() < self._rested:
-            return
-        with self._journal.transaction():
-            self._enter(self.ticks(now), now)  # first, so that a live deadline is not put down to history
-            self._loader = self._loader or self._new_loader()
-            if self._loader.work(now, budget):
-                self._loader = None
-        self._rested = monotonic() + _REST * budget
-
-    def _enter(self, readings: Sequence[Reading], now: datetime) -> None:
-        self._analyse(self._journal.append(readings), inf)
-        self._write_effects(now)
-
-    @property
-    def _charting(self) -> bool:
-        return self._influx or bool(self._loader and self._loader.job.influx)
-
-    def _analyse(self, stored: Sequence[Entry], budget: float) -> None:
-        """What was just `stored` is read from the journal again only if a backlog comes before it."""
-        start, charting = monotonic(), self._charting
-        next_in_line = stored and stored[0].seq == self._seq + 1
-        for entry in stored if next_in_line else self._journal.entries(self._seq):
+    def _analyse(self, just_stored: Sequence[Entry], budget: float) -> None:
+        """Apply entries in order for `budget` seconds. They are read from the journal only if there is a backlog."""
+        start, counters = monotonic(), self.counters
+        collectors = [sink.collect for sink in self._sinks if sink.collects_entries]
+        no_backlog = just_stored and just_stored[0].seq == self._last_applied + 1
+        for entry in just_stored if no_backlog else self._journal.entries(self._last_applied):
+            seq, reading = entry
             self.agent.apply(entry)
-            if self._loader and is_import_marker(entry.reading):
-                self._work = inf  # forces a checkpoint, so that a restart does not apply the marker again
-            self._unsaved.add(entry.reading.asset)
-            self._seq = entry.seq
-            if entry.seq > self.counters.analysed:
-                self.counters.analysed = entry.seq
-                self.counters.accepted += not isinstance(entry.reading, OWN_KINDS)
-                if charting:
-                    self._lines += self._charts.lines(entry)
+            if self._loader and is_import_marker(reading):
+                self._unsaved_work = (
+                    inf  # forces a checkpoint, so that a restart does not apply the marker again
+                )
+            self._unsaved_assets.add(reading.asset)
+            self._last_applied = seq
+            if seq > counters.analysed:
+                counters.analysed = seq
+                counters.accepted += not isinstance(reading, OWN_KINDS)
+                for collect in collectors:
+                    collect(entry)
             if monotonic() - start > budget:
                 break
-        self._work += monotonic() - start
+        self._unsaved_work += monotonic() - start
 
-    def _expedite(self, entries: Iterable[Entry]) -> None:
-        for reading in (entry.reading for entry in entries if entry.seq > self._seq):
+    def _expedite_critical_faults(self, entries: Iterable[Entry]) -> None:
+        """Give the agent the critical faults among the entries that the budget did not reach."""
+        for reading in (entry.reading for entry in entries if entry.seq > self._last_applied):
             if isinstance(reading, Fault) and self._fleet.faults.is_critical(reading.code):
                 self.agent.expedite(reading)
 
+    # Storing the results
+
     def _write_effects(self, now: datetime | None) -> None:
-        journal, effects = self._journal, self.agent.effects
-        unsettled = self._loader.screen(effects) if self._loader else set()
-        journal.record(effects.revised.values())
-        for decision in effects.announcements:
-            journal.enqueue(
-                "mqtt", f"hangard/decisions/{topic_level(decision.asset)}", msgspec.json.encode(decision)
-            )
-            self._post_news(decision)
-        self._mail.send(effects.peer_messages)
+        """Store the agent's effects: decisions, rejects, outbox messages and any checkpoint that is due."""
+        effects = self.agent.effects
+        partly_imported = self._loader.withhold(effects) if self._loader else set()
+        self._journal.record(effects.revised.values())
         if now:
-            journal.reject(effects.refusals, now)
-        for reject in () if self._loader and self._loader.at_work else effects.refusals:
-            notice = {"topic": reject.place, "reason": reject.reason, "time": now}
-            journal.enqueue("mqtt", "hangard/rejected", msgspec.json.encode(notice))
-        if self._charting:
-            self._post_lines([*self._lines, *map(line, effects.points), *map(decision_line, effects.changes)])
-        self._save(effects.must_checkpoint)
-        self.decided |= effects.must_checkpoint - unsettled
-        self.restated |= effects.state_changed - unsettled
-        self._lines.clear()
+            self._journal.reject(effects.refusals, now)
+        self._fill_outbox(now)
+        self._checkpoint(effects.must_checkpoint)
+        self.states_due_now |= effects.must_checkpoint - partly_imported
+        self.states_due_soon |= effects.state_changed - partly_imported
         effects.clear()
 
-    def _post_news(self, decision: Decision) -> None:
-        """Whatever its severity, since a route that was told of it must hear of its easing and its end."""
-        for name, route in self._fleet.notify.items():
-            if route.covers(decision.asset):
-                self._journal.enqueue(
-                    SINK_PREFIX + name, decision.id, msgspec.json.encode(DecisionUpdate.of(decision))
-                )
+    def _fill_outbox(self, now: datetime | None) -> None:
+        effects = self.agent.effects
+        for decision in effects.announcements:
+            for sink in self._sinks:
+                self._enqueue(sink, sink.render_decision(decision))
+        self._peers.send(effects.peer_messages)
+        if not (self._loader and self._loader.loading):  # the rejects of imported history are only stored
+            for reject in effects.refusals:
+                for sink in self._sinks:
+                    self._enqueue(sink, sink.render_reject(reject, now))
+        for sink in self._sinks:
+            self._enqueue(sink, sink.render_effects(effects))
 
-    def _post_lines(self, charted: Iterable[str | None]) -> None:
-        lines = [text for text in charted if text]
-        for start in range(0, len(lines), _LINES_PER_MESSAGE):
-            self._journal.enqueue("influx", "", "\n".join(lines[start : start + _LINES_PER_MESSAGE]).encode())
+    def _enqueue(self, sink: Sink, messages: Rendered) -> None:
+        for address, body in messages:
+            self._journal.enqueue(sink.name, address, body)
 
-    def _save(self, assets: set[str]) -> None:
-        if self._work >= _CHECKPOINT_WORK:
-            assets, self.counters.saved, self._work = assets | self._unsaved, self._seq, 0
-        for name in assets and assets | {FLEET}:  # an asset that is saved tells the fleet stage nothing again
-            if asset := self.agent.assets.get(name):  # another agent's has no memory here
+    def _checkpoint(self, assets: set[str]) -> None:
+        """Save the state of these assets, or of all that have changed if a full checkpoint is due."""
+        if self._unsaved_work >= _CHECKPOINT_WORK:
+            assets = assets | self._unsaved_assets
+            self.counters.saved, self._unsaved_work = self._last_applied, 0
+        # After a restart, a saved asset does not report to the fleet stage again. So the stage is saved with it.
+        for name in assets | {FLEET} if assets else ():
+            if asset := self.agent.assets.get(name):  # an asset of another agent has no state here
                 self._journal.save_state(name, asset.unsaved())
-        self._unsaved -= assets
+        self._unsaved_assets -= assets
         self._journal.set_meta("tally", self.counters)
+
+    # Importing
+
+    def _new_loader(self) -> Loader:
+        return Loader(self._journal, self.agent, self._store_and_analyse)
+
+    def _set_loader(self, loader: Loader | None) -> None:
+        """The sinks depend on the loader, because an import may write to InfluxDB although the daemon does not."""
+        self._loader = loader
+        influx = self._influx or bool(loader and loader.job.influx)
+        self._sinks = enabled_sinks(SinkSettings(self._journal, self._fleet, influx))
+
+    def _continue_import(self, now: datetime, budget: float) -> None:
+        if monotonic() < self._import_paused_until:
+            return
+        with self._journal.transaction():
+            # Ticks come first, so that a live deadline is not taken for an effect of the imported history.
+            self._store_and_analyse(self.ticks(now), now)
+            if not (loader := self._loader):
+                self._set_loader(loader := self._new_loader())
+            if loader.load(now, budget):
+                self._set_loader(None)
+        self._import_paused_until = monotonic() + _IMPORT_PAUSE * budget
+
+    def _store_and_analyse(self, readings: Sequence[Reading], now: datetime) -> None:
+        self._analyse(self._journal.append(readings), inf)
+        self._write_effects(now)

@@ -1,22 +1,20 @@
-"""Hands history over to be loaded: by the daemon if it runs, and otherwise by a stand-in."""
+"""The command's side of an import: queue the readings, and wait until the daemon or this process has loaded them."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from itertools import groupby, islice
 from pathlib import Path
 from time import sleep
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import msgspec
 
-from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.sinks.senders import InfluxSink
+from hangard.agent.daemon.sinks.influx import InfluxSender
+from hangard.agent.daemon.submit import OfflineRunner
 from hangard.agent.downtime import ConnectionWatcher
-from hangard.agent.imports.loader import Job, waiting
+from hangard.agent.imports.loader import Job, left_to_import
 from hangard.agent.registry import AssetRegistry
 from hangard.connectors.influx.writer import Influx
-from hangard.connectors.store.database import FolderInUseError, exclusive
 from hangard.connectors.store.journal import IMPORT, Journal
 from hangard.model.aliases import respelt
 from hangard.model.assignment import Assignment
@@ -27,12 +25,13 @@ from hangard.model.readings import OWN_KINDS, Reading, Vibration
 from hangard.model.settings.base import digest
 
 T = TypeVar("T")
+Advance = Callable[[int], None]  # moves a progress bar on by a number of readings
 
-_BATCH = 500
-_READINGS_PER_MESSAGE = 25  # a live reading waits for one letter at most
+_STAGING_BATCH = 500  # readings
+_READINGS_PER_MESSAGE = 25  # a live reading waits for one such message at most
 _MESSAGES_PER_COMMIT = 100
-_TURN = 0.1  # seconds of a stand-in's work in one transaction
-_GLANCE = 0.05
+_LOAD_BUDGET = 0.1  # seconds of loading in one transaction, when no daemon is running
+_CHECK_INTERVAL = 0.05  # seconds between looks at a running daemon's progress
 
 
 def _now() -> datetime:
@@ -40,57 +39,57 @@ def _now() -> datetime:
 
 
 class StagedImport:
-    """Readings from files, sorted on the disk and rid of repeats."""
+    """The readings from the files, held in a scratch journal that sorts them on the disk and drops repeats."""
 
     def __init__(self, scratch: Journal) -> None:
-        self.read = 0
+        self.count = 0  # of the readings that were added, repeats included
         self._scratch = scratch
         self._spellings: dict[str, str] = {}
 
     def add(self, readings: Iterable[Reading]) -> None:
-        """Another daemon's ticks and times of arrival, which an export has, mean nothing here."""
+        """Stage readings. An export has another daemon's ticks and times of arrival, and those are dropped."""
         now = _now()
         sent = (reading for reading in readings if not isinstance(reading, OWN_KINDS))
-        for batch in _batches(sent, _BATCH):
+        for batch in _batches(sent, _STAGING_BATCH):
             for reading in batch:
                 if reading.time is UNDATED:
                     reading.time = now
-                reading.received = now if reading.time > now else None  # one dated ahead is no history
+                reading.received = now if reading.time > now else None  # a reading dated ahead counts as live
             self._scratch.append(respelt(batch, self._spellings))
-            self.read += len(batch)
+            self.count += len(batch)
 
-    def hand_over(self, journal: Journal, job: Job, advance: Callable[[int], None]) -> int:
-        """All or nothing, though in small commits. Return the number of readings that the journal lacked."""
+    def hand_over(self, journal: Journal, job: Job, advance: Advance) -> int:
+        """Queue the readings that the journal lacks for the loader, and return their number.
+
+        The commits are small, but the loader starts only after the last one. So it gets all of them or none.
+        """
         count = 0
-        journal.delivered(IMPORT, 2**63 - 1)  # what an interrupted attempt left
+        journal.delivered(IMPORT, 2**63 - 1)  # drops what an interrupted attempt left
         for messages in _batches(self._messages(journal, advance), _MESSAGES_PER_COMMIT):
             with journal.transaction():
                 for asset, size, body in messages:
                     journal.enqueue(IMPORT, asset, body)
                     count += size
         if count:
-            job.commit(journal, count)
+            job.save(journal, count)
         return count
 
-    def _messages(self, journal: Journal, advance: Callable[[int], None]) -> Iterator[tuple[str, int, bytes]]:
-        register = AssetRegistry.of(journal)
+    def _messages(self, journal: Journal, advance: Advance) -> Iterator[tuple[str, int, bytes]]:
+        """Each outbox message as its asset, its number of readings and its body. A waveform gets its own message."""
+        registry = AssetRegistry.of(journal)
         assignment = Assignment(journal.fleet(), journal.get_meta("agent", str))
-        for (asset, heavy), readings in groupby(self._scratch.by_asset(), _sort):
+        runs = groupby(
+            self._scratch.by_asset(), lambda reading: (reading.asset, isinstance(reading, Vibration))
+        )
+        for (asset, are_waveforms), readings in runs:
             if not assignment.holds(asset):
                 owner = quoted(assignment.owner(asset))
                 raise InputError(f"{quoted(asset)} belongs to the agent {owner}: import its readings there")
-            for batch in _batches(readings, 1 if heavy else _READINGS_PER_MESSAGE):
+            for batch in _batches(readings, 1 if are_waveforms else _READINGS_PER_MESSAGE):
                 advance(len(batch))
-                if new := [
-                    reading
-                    for reading in journal.retention_store.unseen(batch)
-                    if not journal.find(reading.key)
-                ]:
-                    yield register.admit_all(new)[0].asset, len(new), msgspec.msgpack.encode(new)
-
-
-def _sort(reading: Reading) -> tuple[str, bool]:
-    return reading.asset, isinstance(reading, Vibration)
+                not_thinned = journal.retention_store.unseen(batch)
+                if new := [reading for reading in not_thinned if not journal.find(reading.key)]:
+                    yield registry.admit_all(new)[0].asset, len(new), msgspec.msgpack.encode(new)
 
 
 def _batches(things: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -99,66 +98,60 @@ def _batches(things: Iterable[T], size: int) -> Iterator[list[T]]:
 
 
 class Importer:
-    """Sees imports through on a data folder's journal or, given no folder, on a copy of one."""
+    """Gets queued readings loaded: by the daemon if one is running, and otherwise in this process.
+
+    Without a `folder`, the journal is a scratch copy, as for a dry run.
+    """
 
     def __init__(self, journal: Journal, fleet: Fleet, folder: Path | None, influx: Influx | None = None):
         self._journal = journal
         self._fleet = fleet
         self._folder = folder
-        self._sink = InfluxSink(journal, influx) if influx else None
-        self._pipeline: Pipeline | None = None  # while it stands in for the daemon
-        self._lock = ExitStack()
+        self._influx = InfluxSender(journal, influx) if influx else None
+        self._runner = OfflineRunner(journal, folder, fleet)
 
-    def __enter__(self) -> "Importer":
-        self._try_to_stand_in()
-        if not self._pipeline and digest(self._journal.fleet()) != digest(self._fleet):
+    def __enter__(self) -> Self:
+        self._try_to_run_offline()
+        if not self._runner.pipeline and digest(self._journal.fleet()) != digest(self._fleet):
             raise InputError(
                 f"{self._folder}: its daemon runs with another fleet file. Leave out --fleet to use that one."
             )
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
-        with self._lock:
-            if self._pipeline and not failure:
-                self._pipeline.close()
+    def __exit__(self, *error: object) -> None:
+        self._runner.__exit__(*error)
 
     @property
-    def daemon_charts(self) -> bool:
-        """Whether a running daemon writes to InfluxDB."""
-        return not self._pipeline and bool(self._journal.get_meta("influx", bool))
+    def daemon_writes_to_influx(self) -> bool:
+        return not self._runner.pipeline and bool(self._journal.get_meta("influx", bool))
 
-    def see_through(self, advance: Callable[[int], None]) -> None:
-        """Until what was handed over is loaded. If the daemon stops meanwhile, take its place."""
-        left = waiting(self._journal)
+    def finish(self, advance: Advance) -> None:
+        """Return once the queue is loaded. If the daemon stops meanwhile, load the rest in this process."""
+        left = left_to_import(self._journal)
         while left:
-            if self._pipeline:
-                self._pipeline.ingest([], _now(), _TURN)
-                sleep(_TURN / 10)
-                if self._sink:
-                    self._sink.run(_now())
+            if pipeline := self._runner.pipeline:
+                pipeline.ingest([], _now(), _LOAD_BUDGET)
+                sleep(_LOAD_BUDGET / 10)
+                if self._influx:
+                    self._influx.deliver(_now())
             else:
-                sleep(_GLANCE)
-                self._try_to_stand_in()
-            before, left = left, waiting(self._journal)
+                sleep(_CHECK_INTERVAL)
+                self._try_to_run_offline()
+            before, left = left, left_to_import(self._journal)
             advance(before - left)
 
-    def chart(self) -> str | None:
-        """Deliver what waits for InfluxDB, unless the daemon does, and say why that failed if it did."""
-        while self._sink and not self.daemon_charts and self._journal.pending("influx"):
-            self._sink.run(_now())
-            if self._sink.backoff.reason:
-                return self._sink.backoff.reason
-            sleep(_GLANCE / 5)
+    def flush_influx(self) -> str | None:
+        """Send what is queued for InfluxDB, unless a daemon does so. Return the reason if that fails."""
+        while self._influx and not self.daemon_writes_to_influx and self._journal.pending("influx"):
+            self._influx.deliver(_now())
+            if self._influx.health != "ok":
+                return self._influx.health
+            sleep(_CHECK_INTERVAL / 5)
         return None
 
-    def _try_to_stand_in(self) -> None:
-        journal = self._journal
-        with suppress(FolderInUseError):
-            if self._folder:
-                self._lock.enter_context(exclusive(self._folder))
-            self._pipeline = Pipeline(journal, self._fleet, influx=bool(journal.get_meta("influx", bool)))
-            # Its clock moves to the present, and no sensor is to blame for the time without a daemon.
-            deafness = (
-                ConnectionWatcher(journal).listen(_now(), online=False) if self._fleet.expects_reports else []
-            )
-            self._pipeline.ingest(deafness, _now())
+    def _try_to_run_offline(self) -> None:
+        if pipeline := self._runner.try_start():
+            # An import moves the agent's clock to the present, so the time without a daemon is recorded as downtime.
+            watcher = ConnectionWatcher(self._journal)
+            changes = watcher.listen(_now(), online=False) if self._fleet.expects_reports else []
+            pipeline.ingest(changes, _now())

@@ -1,6 +1,8 @@
-"""Loads imported history in the clerk's spare time, an asset at a time, and tells only of what it leaves.
+"""The pipeline's side of an import: load the queued history, one asset at a time, while no live reading waits.
 
-The readings wait in the outbox. In the journal they differ from live ones in having no time of arrival.
+Decisions that the history opens are withheld from subscribers until the asset's history is complete, because a later
+record may close them. The readings wait in the outbox. In the journal they differ from live readings in having no time
+of arrival.
 """
 
 from collections.abc import Callable, Sequence
@@ -8,7 +10,7 @@ from datetime import datetime
 from time import monotonic
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.agent.agent import Agent
 from hangard.agent.effects import Effects
@@ -19,27 +21,27 @@ from hangard.model.findings import Citation, Subject
 from hangard.model.keys import own
 from hangard.model.readings import FLEET, AnyReading, Reading, Review
 
-_WAITING = "readings to import"  # a note of its own, since the daemon looks at every turn
+_LEFT_NOTE = "readings to import"  # a note apart from the job, because the daemon reads it in every iteration
 
-_readings = msgspec.msgpack.Decoder(list[AnyReading]).decode
+_decode_readings = msgspec.msgpack.Decoder(list[AnyReading]).decode
 
 
 class Withheld(Struct):
-    """A decision that history has opened or changed."""
+    """A decision that imported history has opened or changed, and that subscribers have not been sent."""
 
     asset: str
-    new: bool  # it did not stand before
-    news: bool = False  # subscribers are to hear of it, if it lasts
+    new: bool  # it did not exist before the import
+    announce: bool = field(default=False, name="news")  # whether subscribers get it once it is released
 
 
 class Job(Struct):
-    """An import and how far it has got. It changes in the transaction that stores its readings."""
+    """An import and how far it has got. It is saved in the transaction that stores its readings."""
 
-    history_only: bool
-    influx: bool
-    asset: str | None = None  # that is being loaded
-    withheld: dict[str, Withheld] = {}
-    # The ids of the decisions that it has left open, dismissed, and changed among those that stood.
+    history_only: bool  # dismiss the decisions that the history leaves open
+    influx: bool  # queue the readings for InfluxDB, even if the daemon has none
+    asset: str | None = None  # the one that is being loaded
+    withheld: dict[str, Withheld] = {}  # by the decision's id
+    # The ids of the decisions that it has left open, that it has dismissed, and that existed and have changed.
     opened: list[str] = []
     dismissed: list[str] = []
     changed: list[str] = []
@@ -49,151 +51,166 @@ class Job(Struct):
         job: Job = journal.get_meta(IMPORT, cls)
         return job
 
-    def commit(self, journal: Journal, readings: int) -> None:
-        """From here on, whoever runs the agent on this journal carries it out."""
+    def save(self, journal: Journal, readings_left: int) -> None:
+        """Store the job. While readings are left, whatever runs the pipeline on this journal continues it."""
         with journal.transaction():
             journal.set_meta(IMPORT, self)
-            journal.set_meta(_WAITING, readings)
+            journal.set_meta(_LEFT_NOTE, readings_left)
 
 
-def waiting(journal: Journal) -> int:
-    """The readings yet to be loaded, and at least one until their decisions are settled."""
-    return journal.get_meta(_WAITING, int) or 0
+def left_to_import(journal: Journal) -> int:
+    """The number of readings that are not loaded yet. It stays at least 1 until their decisions are released."""
+    return journal.get_meta(_LEFT_NOTE, int) or 0
 
 
-def withheld(journal: Journal) -> set[str]:
-    """The decisions of which nobody is to hear yet."""
-    return set(Job.latest(journal).withheld) if waiting(journal) else set()
+def withheld_ids(journal: Journal) -> set[str]:
+    """The ids of the decisions that no sink may announce yet."""
+    return set(Job.latest(journal).withheld) if left_to_import(journal) else set()
 
 
 class Loader:
-    """`enter` stores readings, analyses them, and writes their outcome after `screen` has seen it."""
+    """Carries out the journal's import job, a slice at a time.
 
-    def __init__(self, journal: Journal, agent: Agent, enter: Callable[[Sequence[Reading], datetime], None]):
+    `ingest` comes from the pipeline. It stores readings, analyses them, calls `withhold`, and stores the effects.
+    """
+
+    def __init__(self, journal: Journal, agent: Agent, ingest: Callable[[Sequence[Reading], datetime], None]):
+        self.job = Job.latest(journal)
+        self.loading = False  # true inside `load`, when effects come from history and not from live readings
         self._journal = journal
         self._agent = agent
-        self._enter = enter
-        self.job = Job.latest(journal)
-        self.at_work = False
+        self._ingest = ingest
         self._released: list[Decision] = []
 
-    def work(self, now: datetime, budget: float) -> bool:
-        """Load for `budget` seconds within the caller's transaction, and say whether the import is over."""
-        self.at_work = True
+    def load(self, now: datetime, budget: float) -> bool:
+        """Load for `budget` seconds within the caller's transaction, and return whether the import is over."""
+        self.loading = True
         if self.job.asset is None:
-            self._enter([import_marker(FLEET, BEGINS, now)], now)
+            self._ingest([import_marker(FLEET, BEGINS, now)], now)
             self.job.asset = FLEET
-        stop, left = monotonic() + budget, waiting(self._journal)
+        stop, left = monotonic() + budget, left_to_import(self._journal)
         messages = self._journal.pending(IMPORT)
         for message in messages:
-            self._turn_to(message.address, now)
-            self._enter(readings := _readings(message.body), now)
+            self._switch_to(message.address, now)
+            self._ingest(readings := _decode_readings(message.body), now)
             self._journal.delivered(IMPORT, message.seq)
             left -= len(readings)
             if monotonic() > stop:
                 break
         if not messages:
-            self._turn_to(FLEET, now)
-            self._enter([import_marker(FLEET, ENDS, now)], now)
-            for asset in (*sorted(self._unsettled - {FLEET}), FLEET):  # the stage's briefs have come since
-                self._settle(asset, now)
-        self.job.commit(self._journal, max(left, 1) if messages else 0)
-        self.at_work = False
+            self._finish_import(now)
+        self.job.save(self._journal, max(left, 1) if messages else 0)
+        self.loading = False
         return not messages
 
-    def screen(self, effects: Effects) -> set[str]:
-        """Withhold what history does to decisions, until it is all in or a live reading bears one out.
+    def withhold(self, effects: Effects) -> set[str]:
+        """Remove the history's announcements from `effects`, and add those that have been released.
 
-        Return the assets whose state had better wait too, as it shows only a part of their history.
+        A decision is released when its asset's history is complete, or earlier if a live reading supports it.
+        Return the assets whose retained state should wait too, because it shows only a part of their history.
         """
         held = self.job.withheld
-        if self.at_work:
+        if self.loading:
             for key in effects.revised.keys() - held.keys():
                 held[key] = Withheld(effects.revised[key].asset, new=not self._journal.decisions_by_id(key))
         for key in held.keys() & {decision.id for decision in effects.announcements}:
-            held[key].news = True
+            held[key].announce = True
         effects.announcements[:] = [decision for decision in effects.announcements if decision.id not in held]
         touched = [decision for decision in effects.revised.values() if decision.id in held]
         for decision in touched:
             if held[decision.id].new and decision.state == "closed":
                 del held[decision.id]
-            elif not self.at_work and (not held[decision.id].new or self._is_borne_out(decision)):
+            elif not self.loading and (not held[decision.id].new or self._has_live_support(decision)):
                 self._release(decision)
-        if touched and not self.at_work:
+        if touched and not self.loading:
             self._journal.set_meta(IMPORT, self.job)
         effects.announcements += self._released
         effects.must_checkpoint.update(decision.asset for decision in self._released)
         self._released.clear()
-        loading = {self.job.asset or FLEET} - {FLEET}
-        return (self._unsettled | loading) - {decision.asset for decision in effects.announcements}
+        current = {self.job.asset or FLEET} - {FLEET}
+        return (self._assets_with_withheld | current) - {decision.asset for decision in effects.announcements}
 
     @property
-    def _unsettled(self) -> set[str]:
+    def _assets_with_withheld(self) -> set[str]:
         return {held.asset for held in self.job.withheld.values()}
 
-    def _turn_to(self, asset: str, now: datetime) -> None:
+    def _switch_to(self, asset: str, now: datetime) -> None:
+        """Finish the asset that was being loaded, if this is another one, and begin this one."""
         last, self.job.asset = self.job.asset, asset
         if last and last not in (asset, FLEET):
-            self._enter([import_marker(last, ENDS, now)], now)
-            self._settle(last, now)
+            self._ingest([import_marker(last, ENDS, now)], now)
+            self._finish_asset(last, now)
         if asset not in (last, FLEET):
-            self._enter([import_marker(asset, BEGINS, now)], now)
+            self._ingest([import_marker(asset, BEGINS, now)], now)
 
-    def _settle(self, asset: str, now: datetime) -> None:
+    def _finish_import(self, now: datetime) -> None:
+        """A finished asset may have withheld decisions again, from the fleet inputs that later assets caused."""
+        self._switch_to(FLEET, now)
+        self._ingest([import_marker(FLEET, ENDS, now)], now)
+        for asset in (*sorted(self._assets_with_withheld - {FLEET}), FLEET):
+            self._finish_asset(asset, now)
+
+    def _finish_asset(self, asset: str, now: datetime) -> None:
+        """Release the asset's withheld decisions, after dismissing them if the job is for history only."""
         if self.job.history_only:
-            self._dismiss(asset, now)
-        # A successor goes before the end of its forerunner, so that a grounding never seems to lift.
+            self._dismiss_withheld(asset, now)
+        # A new decision goes out before the closure of the one it replaces, so that a grounding never seems to lift.
         for decision in sorted(self._withheld_on(asset), key=lambda decision: decision.state == "closed"):
             self._release(decision)
         self._agent.effects.state_changed.add(asset)
-        self._enter([], now)
+        self._ingest([], now)
 
     def _release(self, decision: Decision) -> None:
         held = self.job.withheld.pop(decision.id)
-        if held.news:
+        if held.announce:
             self._released.append(decision)
         if held.new:
             self.job.opened.append(decision.id)
-        elif held.news and decision.id not in self.job.opened:
+        elif held.announce and decision.id not in self.job.opened:
             self.job.changed.append(decision.id)
 
     def _withheld_on(self, asset: str) -> list[Decision]:
         keys = (key for key, held in self.job.withheld.items() if held.asset == asset)
         return worst_first(decision for key in keys for decision in self._journal.decisions_by_id(key))
 
-    def _dismiss(self, asset: str, now: datetime) -> None:
-        """By reviews, which are on record. What one leaves uncovered may open the next decision."""
+    def _dismiss_withheld(self, asset: str, now: datetime) -> None:
+        """Dismiss the decisions that the history opened, by reviews that are journalled like any others.
+
+        The readings after a dismissal's date may open another decision, so repeat until nothing new is tried.
+        """
         withheld = self.job.withheld
         tried: set[tuple[str, Subject, datetime]] = set()
-        before = None
-        while before != len(tried):
-            before = len(tried)
+        tried_before = None
+        while tried_before != len(tried):
+            tried_before = len(tried)
             for decision in self._withheld_on(asset):
-                time = decision.id in withheld and withheld[decision.id].new and self._end_of(decision, now)
+                is_new = decision.id in withheld and withheld[decision.id].new
+                time = self._dismissal_time(decision, now) if is_new else None
                 if time and (attempt := (decision.rule, decision.findings[0].subject, time)) not in tried:
                     tried.add(attempt)
-                    self._enter([_dismissal(decision, time, now)], now)
+                    self._ingest([_dismissal(decision, time, now)], now)
                     if decision.id not in withheld:
                         self.job.dismissed.append(decision.id)
 
-    def _end_of(self, decision: Decision, now: datetime) -> datetime | None:
-        """The date for its dismissal, unless that would deal with a live reading too.
+    def _dismissal_time(self, decision: Decision, now: datetime) -> datetime | None:
+        """The date to give a decision's dismissal, or None if the dismissal would cover a live reading too.
 
-        Readings after it still count, so it spares as many reports as cannot fill a window by themselves.
+        Readings after that date still count towards a later decision. So the date leaves out the latest reports, as
+        many as cannot fill a repetition window by themselves.
         """
         subject = decision.findings[0].subject
-        lead = next((f for f in self._agent.assets[decision.asset].findings if f.subject == subject), None)
-        needed = lead.attributes.get("needed") if lead else None
-        spared = needed - 1 if isinstance(needed, int) and needed else 0
+        finding = next((f for f in self._agent.assets[decision.asset].findings if f.subject == subject), None)
+        needed = finding.attributes.get("needed") if finding else None
+        left_out = needed - 1 if isinstance(needed, int) and needed else 0
         live = [citation.effective_time for citation in decision.evidence if self._is_live(citation)]
         old = [citation.effective_time for citation in decision.evidence if not self._is_live(citation)]
-        since = (lead and lead.since) or decision.time
-        if not live and all(moment < since for moment in old):
-            return now  # a deadline, which would only come round again between then and now
-        time = min(now, max([since, *old[: max(0, len(old) - spared)]]))
-        return time if all(moment > time for moment in live) else None
+        since = (finding and finding.since) or decision.time
+        if not live and all(old_time < since for old_time in old):
+            return now  # a deadline opened it, and would open it again after any earlier dismissal
+        time = min(now, max([since, *old[: max(0, len(old) - left_out)]]))
+        return time if all(live_time > time for live_time in live) else None
 
-    def _is_borne_out(self, decision: Decision) -> bool:
+    def _has_live_support(self, decision: Decision) -> bool:
         return not decision.evidence or any(map(self._is_live, decision.evidence))
 
     def _is_live(self, citation: Citation) -> bool:
@@ -202,7 +219,7 @@ class Loader:
 
 
 def _dismissal(decision: Decision, time: datetime, now: datetime) -> Reading:
-    """Unlike closing, dismissing leaves alone the decisions under this one."""
+    """The review that dismisses a decision. Closing it would also close the decisions grouped under it."""
     review = Review(
         asset=decision.asset,
         time=time,

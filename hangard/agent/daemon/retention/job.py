@@ -1,4 +1,4 @@
-"""Retention: sheds old waveforms' samples and thins old readings, a little at a time, in order of arrival."""
+"""The retention job: strips old waveforms of their samples and thins old readings, in slices, in order of arrival."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -7,7 +7,7 @@ from datetime import date, datetime
 from itertools import chain, groupby
 from time import monotonic
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from hangard.agent.asset import saved_monitors
 from hangard.agent.context import MIN_TIME, AssetContext, SharedContext
@@ -24,81 +24,88 @@ from hangard.model.fleet import Fleet
 from hangard.model.readings import Maintenance, Vibration
 from hangard.model.text.times import MICROSECOND
 
-SHORT_OF_ROOM = 256 * 2**20  # bytes; below this, no waveform is too young to be shed
+LOW_DISK_SPACE = 256 * 2**20  # bytes of free disk; below this, waveforms of any age lose their samples
 
 _NOTE = "retention"
 _BATCH = 50_000  # readings: several of each item, yet close together in the file
-# In seconds.
-_SLICE = 0.01
-_REST = 3  # times as long as the slice took
-_IDLE = 1.0
+_SLICE = 0.01  # seconds of work in one transaction
+_PAUSE_FACTOR = 3  # the pause after a slice is this many times as long as the slice took
+_IDLE_PAUSE = 1.0  # seconds between looks while nothing is due
 
 
 class Progress(Struct):
-    """Age counts in days on which the daemon ran, so that neither a wrong clock nor an old date hastens it."""
+    """How far retention has got. Its numbers are those of journal entries.
 
-    dates: list[date] = []  # the one that was last on the clock comes last
-    marks: list[int] = []  # the last reading before each such day
-    shed: int = 0  # the last reading that was lined up to lose its samples
-    thinned: int = 0
+    A reading's age is counted in days on which the daemon ran. So neither a wrong clock nor an old date on a reading
+    makes it go sooner.
+    """
 
-    def turn_to(self, today: date, last_seq: int, days: int) -> None:
-        """A date counts once, since a box without a battery clock is back at the same one after each boot."""
+    dates: list[date] = []  # the latest days on which the daemon ran; the one seen most recently comes last
+    day_starts: list[int] = field(default_factory=list, name="marks")  # the last entry before each such day
+    stripped: int = field(default=0, name="shed")  # the last entry that was queued to lose its samples
+    thinned: int = 0  # the last entry that was considered for thinning
+
+    def start_day(self, today: date, last_seq: int, days: int) -> None:
+        """Count a day. A date counts once, since a computer without a battery clock boots into the same one."""
         if today not in self.dates:
-            self.marks = [*self.marks, last_seq][-1 - days :]
+            self.day_starts = [*self.day_starts, last_seq][-1 - days :]
         self.dates = [*(day for day in self.dates if day != today), today][-1 - days :]
 
     def older_than(self, days: int) -> int:
-        return self.marks[-1 - days] if len(self.marks) > days else 0
+        """The last entry that arrived more than `days` such days ago."""
+        return self.day_starts[-1 - days] if len(self.day_starts) > days else 0
 
 
 class RetentionJob:
+    """Applies the fleet file's `[retention]` table to the journal, between the daemon's batches."""
+
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._round: _Pass | None = None
+        self._pass: _Pass | None = None
         self._backoff = Backoff("Retention")
-        self._rested = 0.0
+        self._paused_until = 0.0
 
     def work(self, fleet: Fleet, now: datetime) -> None:
         """Do one slice, if it is time for one. A failure here must not stop the readings."""
-        if (start := monotonic()) < self._rested:
+        if (start := monotonic()) < self._paused_until:
             return
         try:
-            self._rested = start + _IDLE
+            self._paused_until = start + _IDLE_PAUSE
             if self._slice(fleet, now, start + _SLICE):
-                self._rested = monotonic() + _REST * (monotonic() - start)
+                self._paused_until = monotonic() + _PAUSE_FACTOR * (monotonic() - start)
             self._backoff.over()
         except Exception as error:
             if corruption.is_damage(error):
                 raise
-            self._round, self._rested = None, start + max(_IDLE, self._backoff.failed(repr(error)))
+            self._pass, self._paused_until = None, start + max(_IDLE_PAUSE, self._backoff.failed(repr(error)))
 
     def catch_up(self, fleet: Fleet, now: datetime) -> None:
-        """Do all that is due, without a rest."""
+        """Do all that is due, without a pause."""
         while self._slice(fleet, now, monotonic() + _SLICE):
             pass
 
     def _slice(self, fleet: Fleet, now: datetime, end: float) -> bool:
-        """Whether more is left."""
-        if self._round is None or fleet is not self._round.fleet:
-            self._round = _Pass(self._journal, fleet, now)
-        if not self._round.go_on(end):
-            self._round = None
-        return self._round is not None
+        """Work until `end` on the monotonic clock, and return whether more is left."""
+        if self._pass is None or fleet is not self._pass.fleet:
+            self._pass = _Pass(self._journal, fleet, now)
+        if not self._pass.work_until(end):
+            self._pass = None
+        return self._pass is not None
 
 
 class _Protected:
-    """What one asset's monitors and decisions depend on."""
+    """What one asset's monitors and decisions depend on, and retention must therefore policy."""
 
     def __init__(self, asset: str, journal: Journal, horizon: int, now: datetime) -> None:
-        pages, decisions = journal.load_state(asset), journal.retention_store.decisions_of(asset)
+        pages, decisions = journal.load_state(asset), journal.queries.decisions_of(asset)
         logbook = Logbook(journal.logbook(asset, journal.last_seq))
-        self.remembered = keys_in(pages.values())
-        self.cited = self.remembered | {citation.key for d in decisions for citation in d.evidence}
+        self.in_saved_state = keys_in(pages.values())
+        self.cited = self.in_saved_state | {citation.key for d in decisions for citation in d.evidence}
         self.voided = logbook.voided
-        self.fittings: dict[str, list[tuple[datetime, bool]]] = defaultdict(list)  # and whether each is old
+        # All three are by item. Each fitting of a unit has its time, and whether its record is past retention age.
+        self.fittings: dict[str, list[tuple[datetime, bool]]] = defaultdict(list)
         self.breaks: dict[str, set[datetime]] = defaultdict(set)
-        self.grains: dict[str, Resolution] = defaultdict(Resolution)
+        self.resolutions: dict[str, Resolution] = defaultdict(Resolution)
         for work in (work for work in logbook.maintenance if work.item):
             self.breaks[work.item or ""] |= {work.time - MICROSECOND, work.time}
             if work.renews and work.time <= now:
@@ -109,48 +116,50 @@ class _Protected:
                 self.breaks[decision.item or ""] |= {step.time - MICROSECOND, step.time}
         for monitor in saved_monitors(pages):
             if isinstance(monitor, WearMonitor):
-                self.grains[monitor.subject.item].add(monitor)
+                self.resolutions[monitor.subject.item].add(monitor)
 
 
 class _Pass:
-    """All that is due now. Its steps yield wherever the journal may be committed."""
+    """One pass over all that is due. Its steps are generators that yield wherever the journal may be committed."""
 
     def __init__(self, journal: Journal, fleet: Fleet, now: datetime) -> None:
         self._journal, self.fleet, self._retention_store = journal, fleet, journal.retention_store
         self._now = now
-        self._holdings: dict[str, _Protected] = {}
-        self._evident: dict[str, set[str]] = {}
+        self._protected: dict[str, _Protected] = {}
+        self._open_evidence: dict[str, set[str]] = {}
         self._progress = progress = journal.get_meta(_NOTE, Progress) or Progress()
-        keep, self._new_day = fleet.retention, progress.dates[-1:] != [now.date()]
+        policy, self._new_day = fleet.retention, progress.dates[-1:] != [now.date()]
         if self._new_day:
-            progress.turn_to(now.date(), journal.last_seq, keep.days)
-        # A restart takes the readings after `saved` again, and the last one holds the count.
-        taken = min((journal.get_meta("tally", Counters) or Counters()).saved, journal.last_seq - 1)
-        self._thin_to = min(taken, progress.older_than(keep.days))
-        self._shed_to = min(taken, progress.older_than(min(keep.waveform_days, keep.days)))
-        if taken > progress.shed and self._retention_store.room() < SHORT_OF_ROOM:
-            self._shed_to = taken
-        self._due = self._new_day or self._shed_to > progress.shed or self._thin_to > progress.thinned
-        self._steps = chain(self._shed_waveforms(), self._thin_readings())
+            progress.start_day(now.date(), journal.last_seq, policy.days)
+        # A restart analyses the entries after `saved` again, so they stay. So does the last, for the numbering.
+        last_removable = min(Counters.stored(journal).saved, journal.last_seq - 1)
+        self._thin_to = min(last_removable, progress.older_than(policy.days))
+        self._strip_to = min(last_removable, progress.older_than(min(policy.waveform_days, policy.days)))
+        if last_removable > progress.stripped and self._retention_store.room() < LOW_DISK_SPACE:
+            self._strip_to = last_removable
+        self._due = self._new_day or self._strip_to > progress.stripped or self._thin_to > progress.thinned
+        self._steps = chain(self._strip_waveforms(), self._thin_readings())
 
-    def go_on(self, end: float) -> bool:
-        """Work until `end`, and say whether more is left."""
+    def work_until(self, end: float) -> bool:
+        """Work until `end` on the monotonic clock, and return whether more is left."""
         if not self._due:
             return False
-        self._evident.clear()
+        self._open_evidence.clear()
         with self._journal.transaction():
             unfinished = any(monotonic() >= end for _ in self._steps)
             self._journal.set_meta(_NOTE, self._progress)
         return unfinished
 
-    def _shed_waveforms(self) -> Iterator[None]:
-        """One that is still needed stays in line for the next round."""
+    def _strip_waveforms(self) -> Iterator[None]:
+        """Replace waveforms by their summaries. A waveform that is still needed stays queued for the next pass."""
         progress, retention_store = self._progress, self._retention_store
-        while progress.shed < self._shed_to:
-            progress.shed = retention_store.line_up(progress.shed, self._shed_to)
+        while progress.stripped < self._strip_to:
+            progress.stripped = retention_store.line_up(progress.stripped, self._strip_to)
             yield
         for seq, asset, key in retention_store.lined_up():
-            if key not in self._held_by(asset).remembered and key not in self._evidence(asset):
+            if key not in self._protected_of(asset).in_saved_state and key not in self._open_evidence_of(
+                asset
+            ):
                 waveform = retention_store.reading(seq)
                 assert isinstance(waveform, Vibration)
                 context = AssetContext(asset, SharedContext(self.fleet, self._journal))
@@ -164,20 +173,22 @@ class _Pass:
             self._progress.thinned = last
             yield
 
-    def _held_by(self, asset: str) -> _Protected:
-        if asset not in self._holdings:
-            self._holdings[asset] = _Protected(asset, self._journal, self._thin_to, self._now)
-        return self._holdings[asset]
+    def _protected_of(self, asset: str) -> _Protected:
+        if asset not in self._protected:
+            self._protected[asset] = _Protected(asset, self._journal, self._thin_to, self._now)
+        return self._protected[asset]
 
-    def _evidence(self, asset: str) -> set[str]:
-        """Of open decisions, which may have changed since the last slice."""
-        if asset not in self._evident:
-            standing = self._retention_store.decisions_of(asset, closed_too=False)
-            self._evident[asset] = {citation.key for decision in standing for citation in decision.evidence}
-        return self._evident[asset]
+    def _open_evidence_of(self, asset: str) -> set[str]:
+        """The keys that the asset's open decisions cite. They may have changed since the last slice."""
+        if asset not in self._open_evidence:
+            still_open = self._journal.queries.decisions_of(asset, closed=False)
+            self._open_evidence[asset] = {
+                citation.key for decision in still_open for citation in decision.evidence
+            }
+        return self._open_evidence[asset]
 
     def _thin_around(self, entries: Iterable[Entry], through: int) -> Iterator[None]:
-        """With what is left of the same day's earlier readings, so that a day ends as one stretch."""
+        """Thin the entries with what is left of the same day's earlier ones, so that a day ends as one stretch."""
         spans: dict[tuple[str, str, date], list[datetime]] = defaultdict(list)
         for _, reading in entries:
             if isinstance(reading, Maintenance) and reading.renews and reading.item:
@@ -190,9 +201,9 @@ class _Pass:
                 yield
 
     def _thin_removed(self, fitting: Maintenance, through: int) -> Iterator[None]:
-        """Its record has stood for long enough, so the unit that came off is not coming back."""
+        """Thin the readings of the unit that a fitting replaced. The record is old, so that unit stays off."""
         asset, item = fitting.asset, fitting.item or ""
-        earlier = (time for time, _ in self._held_by(asset).fittings[item] if time < fitting.time)
+        earlier = (time for time, _ in self._protected_of(asset).fittings[item] if time < fitting.time)
         for page in self._retention_store.pages(
             asset, item, max(earlier, default=MIN_TIME), fitting.time, through
         ):
@@ -200,13 +211,16 @@ class _Pass:
             yield
 
     def _thin(self, asset: str, item: str, entries: Sequence[Entry]) -> None:
-        held = self._held_by(asset)
-        held.cited |= self._evidence(asset)
-        fittings = held.fittings[item]
-        for unit, its in groupby(entries, lambda entry: bisect_left(fittings, (entry.reading.time,))):
+        """Thin each unit's entries apart. A removed unit waits until the record of its removal is old."""
+        protected = self._protected_of(asset)
+        protected.cited |= self._open_evidence_of(asset)
+        fittings = protected.fittings[item]
+        for unit, of_unit in groupby(entries, lambda entry: bisect_left(fittings, (entry.reading.time,))):
             if (fitted := unit == len(fittings)) or fittings[unit][1]:
-                grain = held.grains[item] if fitted else Resolution()
-                breaks, part = sorted(held.breaks[item]), self.fleet.part(asset, item)
-                cull = Downsampler(part, fitted, held.cited, held.voided, breaks, grain).cull(list(its))
-                self._retention_store.drop(cull.gone)
-                self._retention_store.insert_means(cull.means)
+                resolution = protected.resolutions[item] if fitted else Resolution()
+                breaks, part = sorted(protected.breaks[item]), self.fleet.part(asset, item)
+                result = Downsampler(
+                    part, fitted, protected.cited, protected.voided, breaks, resolution
+                ).thin(list(of_unit))
+                self._retention_store.drop(result.dropped)
+                self._retention_store.insert_means(result.means)

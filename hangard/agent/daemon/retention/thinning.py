@@ -1,4 +1,4 @@
-"""Which of an item's old readings may go, and what stands in for them, so that its monitors come out the same."""
+"""Thinning: which of an item's old readings may be dropped or averaged without changing its monitors' findings."""
 
 import re
 from bisect import bisect_left
@@ -23,71 +23,85 @@ from hangard.model.readings import Measurement, Reading, Tick, Usage
 from hangard.model.text.times import DAY, days
 
 _KEY = re.compile(rb"[0-9a-f]{24}")
-_CELLS = 4  # in a bin of the wear model, which a void may yet halve
+_CELLS = 4  # for each bin of the wear model. A later void may halve the bins, so the cells are finer.
 
 
 def keys_in(pages: Iterable[bytes]) -> set[str]:
-    """The readings that saved monitors or decisions refer to, whatever for."""
+    """The keys of all readings that saved monitors or decisions refer to, for whatever purpose."""
     return {key.decode() for page in pages for key in _KEY.findall(page)}
 
 
 @dataclass
 class ThinningResult:
-    gone: list[Entry] = field(default_factory=list)
-    means: list[Entry] = field(default_factory=list)  # each under the number of one that is gone
+    """The entries to delete, and the means that replace some of them."""
+
+    dropped: list[Entry] = field(default_factory=list)
+    means: list[Entry] = field(default_factory=list)  # each takes the number of a dropped entry
 
 
 @dataclass
 class Resolution:
-    """How finely the wear models of a fitted unit see its readings."""
+    """How finely the wear models of a fitted unit group its readings. A mean must not span more than that."""
 
-    aged: float = inf  # the width within which they pool ages
-    dated: float = inf  # and days
-    leaps: dict[str, float] = field(default_factory=dict)  # by parameter: a step that may be a jump
-    jumps: list[datetime] = field(default_factory=list)
+    age_width: float = inf  # of a cell, in the part's unit of age, for readings that have an age
+    day_width: float = inf  # of a cell, in days, for the others
+    jump_sizes: dict[str, float] = field(default_factory=dict)  # by parameter: a step that may be a jump
+    jumps: list[datetime] = field(default_factory=list)  # the times of the jumps that were found
 
     def add(self, monitor: WearMonitor) -> None:
         aged, dated = monitor.trail.aged, monitor.trail.dated
-        self.aged = min(self.aged, aged.width / _CELLS if aged.positions else inf)
-        self.dated = min(self.dated, dated.width / _CELLS if dated.positions else inf)
-        self.leaps[monitor.subject.name] = 2 * monitor.leap
+        self.age_width = min(self.age_width, aged.width / _CELLS if aged.positions else inf)
+        self.day_width = min(self.day_width, dated.width / _CELLS if dated.positions else inf)
+        self.jump_sizes[monitor.subject.name] = 2 * monitor.leap
         self.jumps += [monitor.jump.after.time] if monitor.jump else []
 
     def cell(self, reading: Measurement) -> float:
+        """The reading's cell. Only readings of one cell are averaged together."""
         position, width = (
-            (days(reading.time), self.dated) if reading.age is None else (reading.age, self.aged)
+            (days(reading.time), self.day_width) if reading.age is None else (reading.age, self.age_width)
         )
         return position // width if width else position
 
 
 @dataclass
 class Downsampler:
-    """For one unit. A stretch of its measurements keeps its first, last, lowest and highest, and a mean of the rest."""
+    """Thins the readings of one unit.
+
+    Its measurements are split into stretches of at most a day. A stretch keeps its first, last, lowest and highest
+    readings, and the rest are replaced by means.
+    """
 
     part: Part
     fitted: bool  # the unit is still in the item's place
-    pinned: Collection[str]  # readings that stay as they are
+    pinned: Collection[str]  # the keys of readings that stay as they are
     voided: Collection[str]
-    breaks: Sequence[datetime]  # in order: work and closures, from which monitors may start again
-    grain: Resolution
+    breaks: Sequence[
+        datetime
+    ]  # in order: maintenance and decisions' steps, at which monitors may start again
+    resolution: Resolution
 
-    def cull(self, entries: Sequence[Entry]) -> ThinningResult:
-        """The entries are in order of time, and the last stays so that the item's latest time is known."""
+    def thin(self, entries: Sequence[Entry]) -> ThinningResult:
+        """Thin entries that are in order of time. The last one stays, so that the item's latest time is known."""
         kinds: dict[str, list[Entry]] = defaultdict(list)
         for entry in entries:
             if entry.reading.key not in self.voided:
                 kinds[entry.reading.kind].append(entry)
-        cull = ThinningResult()
-        spent = chain(_superseded(kinds["usage"]), filter(self._is_spent, kinds["tick"] + kinds["vibration"]))
-        cull.gone += (e for e in spent if e.reading.key not in self.pinned and e is not entries[-1])
+        result = ThinningResult()
+        obsolete = chain(
+            _superseded(kinds["usage"]), filter(self._is_obsolete, kinds["tick"] + kinds["vibration"])
+        )
+        result.dropped += (e for e in obsolete if e.reading.key not in self.pinned and e is not entries[-1])
         if not (self.fitted and (self.part.drift or self.part.remaining)):  # those models learn from each row
             for stream in _streams(e for e in entries if e.reading.key not in self.voided):
                 for stretch in self._stretches(stream):
-                    self._thin(stretch, cull)
-        return cull
+                    self._thin_stretch(stretch, result)
+        return result
 
-    def _is_spent(self, entry: Entry) -> bool:
-        """Wear is judged on three waveforms in a row, so none of them may be missing."""
+    def _is_obsolete(self, entry: Entry) -> bool:
+        """Whether a tick or a waveform's summary is of no further use.
+
+        A summary stays if one of its features is a wear parameter, because wear is evaluated on three in a row.
+        """
         reading = entry.reading
         if isinstance(reading, WaveformSummary):
             prefix = f"{reading.channel}." if reading.channel else ""
@@ -96,27 +110,28 @@ class Downsampler:
         return isinstance(reading, Tick) and reading.id is None
 
     def _stretches(self, stream: Sequence[Entry]) -> Iterator[list[Entry]]:
-        """A reading that matters in itself is a stretch of its own, and so keeps both its neighbours."""
+        """Split a stream into stretches. A reading that matters in itself is alone, so both its neighbours stay."""
         stretch: list[Entry] = []
         last: tuple[object, Mapping[str, float]] = None, {}
         for entry in stream:
             reading = entry.reading
-            values = self._watched(reading)
+            values = self._monitored_values(reading)
             alone = reading.key in self.pinned or self._is_critical(values) or self._is_at_jump(reading)
             place = (
                 entry.seq
                 if alone
                 else (reading.time.date(), bisect_left(self.breaks, reading.effective_time))
             )
-            if stretch and (place != last[0] or self._leaps(last[1], values)):
+            if stretch and (place != last[0] or self._may_jump(last[1], values)):
                 yield stretch
                 stretch = []
             stretch.append(entry)
             last = place, values
         yield stretch
 
-    def _watched(self, reading: Reading) -> dict[str, float]:
-        names = (*self.part.indicators, *self.grain.leaps)
+    def _monitored_values(self, reading: Reading) -> dict[str, float]:
+        """The reading's values of indicators and wear parameters, in their declared units."""
+        names = (*self.part.indicators, *self.resolution.jump_sizes)
         if not names or not isinstance(declared := next(restated([reading], self._part), None), Measurement):
             return {}
         return {name: value for name in names if (value := declared.value_of(name)) is not None}
@@ -133,20 +148,22 @@ class Downsampler:
         )
 
     def _is_at_jump(self, reading: Reading) -> bool:
-        """A jump is told from noise by the readings around it."""
-        return any(abs(reading.time - jump) <= DAY for jump in self.grain.jumps)
+        """The readings within a day of a jump stay, because they distinguish the jump from noise."""
+        return any(abs(reading.time - jump) <= DAY for jump in self.resolution.jumps)
 
-    def _leaps(self, before: Mapping[str, float], after: Mapping[str, float]) -> bool:
-        leaps = self.grain.leaps
-        return any(abs(after[name] - before[name]) >= leaps.get(name, inf) for name in after.keys() & before)
+    def _may_jump(self, before: Mapping[str, float], after: Mapping[str, float]) -> bool:
+        jump_sizes = self.resolution.jump_sizes
+        return any(
+            abs(after[name] - before[name]) >= jump_sizes.get(name, inf) for name in after.keys() & before
+        )
 
-    def _thin(self, stretch: Sequence[Entry], cull: ThinningResult) -> None:
-        real = {
+    def _thin_stretch(self, stretch: Sequence[Entry], result: ThinningResult) -> None:
+        originals = {
             seq: r for seq, r in stretch if isinstance(r, Measurement) and not isinstance(r, MeanMeasurement)
         }
-        if not real:
+        if not originals:
             return
-        order, values = list(real), [reading.measured for reading in real.values()]
+        order, values = list(originals), [reading.measured for reading in originals.values()]
         kept = {order[0], order[-1]}
         for name in values[0]:
             column = [row[name] for row in values]
@@ -154,10 +171,10 @@ class Downsampler:
         cells: dict[float, list[Entry]] = defaultdict(list)
         for entry in stretch:
             if entry.seq not in kept and isinstance(entry.reading, Measurement):
-                cells[self.grain.cell(entry.reading)].append(entry)
+                cells[self.resolution.cell(entry.reading)].append(entry)
         for pooled in (cell for cell in cells.values() if len(cell) > 1):
-            cull.gone += pooled
-            cull.means.append(_mean(pooled))
+            result.dropped += pooled
+            result.means.append(_mean(pooled))
 
 
 def _streams(entries: Iterable[Entry]) -> Iterable[list[Entry]]:
@@ -171,6 +188,7 @@ def _streams(entries: Iterable[Entry]) -> Iterable[list[Entry]]:
 
 
 def _mean(entries: Sequence[Entry]) -> Entry:
+    """One entry with the mean of measurements. An earlier mean weighs as many as it replaced."""
     readings = [entry.reading for entry in entries if isinstance(entry.reading, Measurement)]
     counts = [reading.count if isinstance(reading, MeanMeasurement) else 1 for reading in readings]
     first, seq, total = readings[0], max(entry.seq for entry in entries), sum(counts)

@@ -1,1 +1,1 @@
-"""Sinks: where the daemon sends decisions and readings, by way of the outbox."""
+"""Sinks: where the daemon sends its results, through the outbox. `base` has the interface, and `registry` the list."""

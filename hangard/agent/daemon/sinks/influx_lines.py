@@ -1,4 +1,4 @@
-"""Readings and decisions as points for InfluxDB."""
+"""Readings and decisions as lines of InfluxDB's line protocol. Each line is one point."""
 
 from datetime import datetime
 from functools import lru_cache
@@ -13,8 +13,8 @@ from hangard.model.readings import Fault, Maintenance, Measurement, Reading, Usa
 _SERIES_CACHED = 100_000
 
 
-def _rows(reading: Reading) -> list[tuple[str, str]]:
-    """Each of a reading's points, as its series and its fields. A waveform's monitor charts its features."""
+def _points(reading: Reading) -> list[tuple[str, str]]:
+    """Each of a reading's points, as its series and its fields. A waveform has none: its monitor gives its features."""
     asset, item = reading.asset, reading.item
     if isinstance(reading, Measurement):  # the bulk: their fields are finite numbers, and need no escaping
         age = "" if reading.age is None else f",age={reading.age}"
@@ -42,24 +42,24 @@ def _series(asset: str, item: str | None, parameter: str) -> str:
 
 
 def decision_line(decision: Decision) -> str | None:
-    """A decision's points never go back in time, so that its last one tells its state.
+    """The point for a decision's latest change. Its time never goes back, so that the last point has the state.
 
     InfluxQL's last() skips a point that lacks the field, so text that no longer applies is written empty.
     """
     time = max(decision.time, *(step.time for step in decision.history))
     tags = {"asset": decision.asset, "item": decision.item, "rule": decision.rule, "id": decision.id}
-    due, stands = decision.due or Due(), decision.state != "closed"
+    due, is_open = decision.due or Due(), decision.state != "closed"
     fields = _fields(decision, "action severity state summary advice") | {
         "code": decision.code or "",
         "under": decision.under or "",
         "opened": decision.history[0].time.isoformat(),
         "due": due.time.isoformat() if due.time else "",
         "due_age": due.age,
-        "rank": RANK[decision.severity] + 1 if stands else 0,
+        "rank": RANK[decision.severity] + 1 if is_open else 0,
     }
     # InfluxQL has no conditional sum, and a count of nothing gives no row where a dashboard needs a zero.
     for severity in RANK:
-        fields[severity] = int(stands and not decision.under and severity == decision.severity)
+        fields[severity] = int(is_open and not decision.under and severity == decision.severity)
     return line(Point("decisions", time, tags, fields), twin=len(decision.history) - 1)
 
 
@@ -68,35 +68,42 @@ def _fields(source: object, names: str) -> dict[str, float | int | bool | str | 
 
 
 class LineEncoder:
-    """Points of one series and time would overwrite each other, so each further one is a nanosecond later."""
+    """Turns journal entries into lines.
+
+    Points of one series and time would overwrite each other, so each further one is a nanosecond later.
+    """
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        # By series: no point is later than this time, and how many bear it, if that is known.
+        # By series: no point is later than this time, and how many have exactly this time, if that is known.
         self._latest: dict[str, tuple[datetime, int | None]] = {}
 
     def lines(self, entry: Entry) -> list[str]:
         lines, time = [], entry.reading.time
-        for name, fields in _rows(entry.reading):
+        for name, fields in _points(entry.reading):
             latest, count = self._latest.get(name) or self._look_up(entry)
             if latest is None or time > latest:
-                self._latest[name], twins = (time, 1), 0
+                self._latest[name], ns_offset = (time, 1), 0
             else:
-                twins = self._twins(name, entry, latest, count)
-            lines.append(f"{name} {fields} {stamp(time, twins)}")
+                ns_offset = self._ns_offset(name, entry, latest, count)
+            lines.append(f"{name} {fields} {stamp(time, ns_offset)}")
         return lines
 
-    def _twins(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:
+    def _ns_offset(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:
+        """The nanoseconds to add: the number of earlier points of this series that have the entry's time."""
         time = entry.reading.time
         if time == latest and count:
             self._latest[name] = latest, count + 1
             return count
-        others = (other for reading in self._journal.contemporaries(entry) for other, _ in _rows(reading))
-        twins = sum(other == name for other in others) + self._journal.retention_store.dropped_beside(time)
-        self._latest[name] = latest, twins + 1 if time == latest else count
-        return twins
+        others = (other for reading in self._journal.contemporaries(entry) for other, _ in _points(reading))
+        ns_offset = sum(other == name for other in others) + self._journal.retention_store.dropped_beside(
+            time
+        )
+        self._latest[name] = latest, ns_offset + 1 if time == latest else count
+        return ns_offset
 
     def _look_up(self, entry: Entry) -> tuple[datetime | None, None]:
+        """The value for a series that `_latest` lacks, from the journal."""
         if len(self._latest) >= _SERIES_CACHED:
             self._latest.clear()
         return self._journal.latest(entry), None

@@ -1,1 +1,1 @@
-"""Sources: where the daemon gets its readings."""
+"""Sources: where the daemon gets its readings. `base` has the interface, and `registry` lists the sources."""

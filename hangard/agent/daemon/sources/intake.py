@@ -1,4 +1,4 @@
-"""Messages into readings and rejects."""
+"""Decodes MQTT messages into readings and rejects, and recognises retained messages that were taken before."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,47 +21,50 @@ from hangard.model.readings import Reading, Reject
 log = logging.getLogger("hangard")
 
 _INBOX = "hangard/in"
-_TAKEN = Passed("it is retained, and was taken before")
+_ALREADY_TAKEN = Passed("it is retained, and was taken before")
 
 
 class TopicDigest(Struct, array_like=True):
-    """Digests of the last message on a topic, and of the last that came as retained."""
+    """Hashes of the last message on a topic, and of the last one that the broker marked as retained."""
 
     last: str = ""
     retained: str = ""
 
 
 class Intake:
-    """A broker hands over its retained messages again at every reconnect.
+    """Decodes the messages on hangard's own topics, on the fleet file's mapped topics, and from other agents.
 
-    A reading with a time or an id is then a repeat like any other. So that the rest do not count anew each time,
-    the journal keeps a trace of each topic that has such messages, beside the history of each status word.
+    A broker delivers its retained messages again at every reconnect. A reading with a time or an id is then a repeat
+    like any other. So that other messages do not count again each time, the journal keeps a `TopicDigest` for their
+    topics. It also keeps the history of each status word.
     """
 
     def __init__(self, journal: Journal, fleet: Fleet) -> None:
         self._fleet = fleet
         self._decoder = Decoder(fleet, journal.assets())
-        self._traces: TopicStateStore[TopicDigest] = TopicStateStore(
+        self._digests: TopicStateStore[TopicDigest] = TopicStateStore(
             journal, "topics", TopicDigest, TopicDigest
         )
-        self._words: TopicStateStore[History] = TopicStateStore(journal, "words", History, dict)
-        self._mapper = Mapper(fleet, self._decoder, self._words.entry)
+        self._status_words: TopicStateStore[History] = TopicStateStore(journal, "words", History, dict)
+        self._mapper = Mapper(fleet, self._decoder, self._status_words.entry)
         self._assignment = Assignment(fleet, journal.get_meta("agent", str))
-        self._mail = PeerTransport(journal, self._assignment)
+        self._peers = PeerTransport(journal, self._assignment)
 
     def read(self, messages: Iterable[Message], now: datetime) -> list[Reading | Reject]:
-        """Call this within the transaction that stores the result."""
-        mail: list[Reading | Reject] = []
+        """The readings and rejects in the messages. Call this within the transaction that stores them."""
+        from_peers: list[Reading | Reject] = []
         if self._assignment.shared:
-            messages = list(self._sent_by_assets(messages, mail, now))
-        return mail + [result for result in self.explain(messages, now) if not isinstance(result, Passed)]
+            messages = list(self._sent_by_assets(messages, from_peers, now))
+        return from_peers + [
+            result for result in self.explain(messages, now) if not isinstance(result, Passed)
+        ]
 
     def explain(self, messages: Iterable[Message], now: datetime) -> list[Result]:
-        """What `read` gives, and why a message gives nothing."""
+        """The readings and rejects in assets' messages, and the reason wherever a message gives neither."""
         results: list[Result] = []
-        last: dict[str, bytes] = {}  # digested once a batch
-        self._traces.forget()  # what a failed batch left
-        self._words.forget()
+        last: dict[str, bytes] = {}  # the last payload on each topic, hashed at the end of the batch
+        self._digests.forget()  # drops what a failed batch left
+        self._status_words.forget()
         for message in messages:
             if message.retained and (again := self._taken_before(message, last, now)):
                 results += again
@@ -71,15 +74,15 @@ class Intake:
             if any(map(_would_count_again, read)):
                 last[message.topic] = message.payload
         for topic, payload in last.items():
-            self._traces.entry(topic).last = _digest(payload)
-        self._traces.save()
-        self._words.save()
+            self._digests.entry(topic).last = _digest(payload)
+        self._digests.save()
+        self._status_words.save()
         return results
 
     def reject_poison_message(
         self, message: Message, error: Exception, now: datetime
     ) -> list[Reading | Reject]:
-        """Reject a message that hangard itself fails on, but for any critical fault in it."""
+        """Reject a message on which hangard itself fails, but keep any critical fault in it."""
         topic, reason = message.topic, f"hangard could not store this message: {error!r}"
         if topic.startswith(_INBOX):
             return self._decoder.reject_unparseable(
@@ -94,27 +97,29 @@ class Intake:
             return [Reject(topic, reason)]
 
     def _sent_by_assets(
-        self, messages: Iterable[Message], mail: list[Reading | Reject], now: datetime
+        self, messages: Iterable[Message], from_peers: list[Reading | Reject], now: datetime
     ) -> Iterator[Message]:
-        """What other agents sent goes into `mail`, and what they have heard for themselves is left out."""
+        """Yield the messages of assets, except those that another agent receives too. Agents' go into `from_peers`."""
         for message in messages:
             if message.topic.startswith(PEER_TOPIC):
-                mail += self._mail.open(message.topic, message.payload, now)
+                from_peers += self._peers.open(message.topic, message.payload, now)
             elif not self._assignment.is_overheard(message.topic):
                 yield message
 
     def _taken_before(self, message: Message, last: dict[str, bytes], now: datetime) -> Sequence[Result]:
-        """Nothing if a retained message is new."""
-        trace, digest = self._traces.entry(message.topic), _digest(message.payload)
-        latest = _digest(last[message.topic]) if message.topic in last else trace.last
-        earlier, trace.retained = trace.retained, digest
+        """The results of a retained message that was taken before. Empty if the message is new."""
+        known, digest = self._digests.entry(message.topic), _digest(message.payload)
+        latest = _digest(last[message.topic]) if message.topic in last else known.last
+        earlier, known.retained = known.retained, digest
         if digest == latest:  # the fleet file may have named another of its bits since
-            return self._mapper.faults_anew(message.topic, message.payload, now) or [_TAKEN]
-        # Others came since, unretained. At QoS 0 it may instead have been sent again while we were away.
-        return [_TAKEN] if latest and digest == earlier and message.packet else []
+            return self._mapper.faults_anew(message.topic, message.payload, now) or [_ALREADY_TAKEN]
+        # The same retained message as before, although unretained ones have come since. At QoS 0 (no packet id) it
+        # may instead have been published again while the daemon was offline, so there it counts as new.
+        return [_ALREADY_TAKEN] if latest and digest == earlier and message.packet else []
 
 
 def _would_count_again(result: Result) -> bool:
+    """Whether the journal would fail to recognise this result as a repeat if its message came again."""
     if isinstance(result, Reading):
         return result.time == result.received and result.id is None
     return isinstance(result, Reject) or result.noted

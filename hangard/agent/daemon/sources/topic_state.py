@@ -1,4 +1,4 @@
-"""What the journal keeps about each topic. Senders choose the topics, so the room for it is fixed."""
+"""What the journal keeps about each MQTT topic. Publishers choose the topics, so the space for it is bounded."""
 
 from collections.abc import Callable
 from hashlib import blake2b
@@ -8,32 +8,36 @@ from hangard.connectors.store.journal import Journal
 
 T = TypeVar("T")
 
-DEPTH = 8  # entries in each of 65,536 holes; the one unused for longest makes way
+BUCKET_SIZE = 8  # entries in each of the 65,536 buckets; the least recently used one is dropped first
 
 
 class TopicStateStore(Generic[T]):
-    """Open, change and `save` entries within one transaction of the journal."""
+    """A hash table of bounded size in the journal's notes, with one note for each bucket.
 
-    def __init__(self, journal: Journal, title: str, kind: Any, blank: Callable[[], T]) -> None:
-        self._journal, self._title, self._blank = journal, title, blank
-        self._kind = dict[str, kind]
-        self._opened: dict[str, dict[str, T]] = {}
+    Get entries, change them in place and `save` them, all within one transaction.
+    """
+
+    def __init__(self, journal: Journal, note_prefix: str, entry_type: Any, blank: Callable[[], T]) -> None:
+        self._journal, self._note_prefix, self._blank = journal, note_prefix, blank
+        self._bucket_type = dict[str, entry_type]
+        self._loaded: dict[str, dict[str, T]] = {}
 
     def entry(self, name: str) -> T:
+        """The entry of that name, which is a blank one if there is none yet."""
         key = blake2b(name.encode(errors="replace"), digest_size=12).hexdigest()
-        label = f"{self._title} {key[:4]}"
-        if (hole := self._opened.get(label)) is None:
-            hole = self._opened[label] = self._journal.get_meta(label, self._kind) or {}
-        entry = hole[key] = hole.pop(key) if key in hole else self._blank()
-        if len(hole) > DEPTH:
-            del hole[next(iter(hole))]
+        note = f"{self._note_prefix} {key[:4]}"
+        if (bucket := self._loaded.get(note)) is None:
+            bucket = self._loaded[note] = self._journal.get_meta(note, self._bucket_type) or {}
+        entry = bucket[key] = bucket.pop(key) if key in bucket else self._blank()
+        if len(bucket) > BUCKET_SIZE:
+            del bucket[next(iter(bucket))]
         return entry
 
     def save(self) -> None:
-        for label, hole in self._opened.items():
-            self._journal.set_meta(label, hole)
+        for note, bucket in self._loaded.items():
+            self._journal.set_meta(note, bucket)
         self.forget()
 
     def forget(self) -> None:
-        """Drop what is not saved."""
-        self._opened.clear()
+        """Drop the changes that are not saved."""
+        self._loaded.clear()

@@ -1,30 +1,26 @@
-"""What a route has yet to hear, given what it has been told."""
+"""The digest: which decisions the next notification on a route lists, given what the route has been sent."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Self
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from hangard.agent.decisions.grouping import Notice
 from hangard.model.decisions import Decision, Step
 from hangard.model.settings.notify import Route
 
-SINK_PREFIX = (
-    "notify:"  # with its name after this, a route has a queue in the outbox and a note of what it was told
-)
-
 
 class DecisionUpdate(Struct, frozen=True):
-    """A decision, as far as a notification tells of it."""
+    """The part of a decision that a notification shows. It is the body of a route's outbox messages."""
 
     id: str
     asset: str
     notice: Notice
     summary: str
     advice: str
-    step: Step  # the latest
+    step: Step  # the latest in its history
 
     @classmethod
     def of(cls, decision: Decision) -> Self:
@@ -37,58 +33,66 @@ class DecisionUpdate(Struct, frozen=True):
 
     @property
     def urgent(self) -> bool:
-        """Critical, and nobody has acknowledged it."""
+        """Whether the decision is critical, and nobody has acknowledged it."""
         return self.notice.severity == "critical" and self.notice.state == "open"
 
 
 class LastNotified(Struct, frozen=True):
-    """A standing decision that a route knows of."""
+    """An open decision that a route has been notified of."""
 
-    news: DecisionUpdate
-    time: datetime  # when it was last in a message
+    update: DecisionUpdate = field(name="news")
+    time: datetime  # when it was last in a notification
 
 
 class Digest(Struct, frozen=True):
-    """What one message says, and what the route knows once it has arrived."""
+    """The decisions that one notification lists."""
 
-    fresh: list[DecisionUpdate]
-    repeated: list[DecisionUpdate]
-    told: dict[str, LastNotified]
+    changes: list[DecisionUpdate]
+    reminders: list[DecisionUpdate]  # urgent decisions that have not changed
+    notified: dict[str, LastNotified]  # by id: what the route knows once this notification has arrived
 
 
-def edition(
+def make_digest(
     route: Route,
-    told: Mapping[str, LastNotified],
+    notified: Mapping[str, LastNotified],
     latest: Mapping[str, DecisionUpdate],
     now: datetime,
     *,
-    recap: bool,
+    after_outage: bool,
 ) -> Digest:
-    """Only the latest on each decision counts. Reminders go all together, when one is due or for a `recap`."""
-    fresh = {key: news for key, news in latest.items() if _is_news(route, news, told.get(key), now)}
-    known = {
-        key: LastNotified(latest.get(key, was.news), was.time)
-        for key, was in told.items()
-        if key not in fresh
+    """The digest of the `latest` update of each decision. Both mappings are by the decision's id.
+
+    All reminders go together: when any of them is due, or with the first changes after an outage of the route.
+    """
+    changes = {
+        key: each for key, each in latest.items() if _is_worth_sending(route, each, notified.get(key), now)
     }
-    reminder = next_reminder(route, known)
-    remind = (reminder is not None and reminder <= now) or (recap and bool(fresh))
-    repeated = [was.news for was in known.values() if remind and was.news.urgent]
-    known |= {news.id: LastNotified(news, now) for news in (*fresh.values(), *repeated) if not news.closed}
-    return Digest(list(fresh.values()), repeated, known)
+    known = {
+        key: LastNotified(latest.get(key, last.update), last.time)
+        for key, last in notified.items()
+        if key not in changes
+    }
+    reminder_time = next_reminder(route, known)
+    remind = (reminder_time is not None and reminder_time <= now) or (after_outage and bool(changes))
+    reminders = [last.update for last in known.values() if remind and last.update.urgent]
+    known |= {each.id: LastNotified(each, now) for each in (*changes.values(), *reminders) if not each.closed}
+    return Digest(list(changes.values()), reminders, known)
 
 
-def next_reminder(route: Route, told: Mapping[str, LastNotified]) -> datetime | None:
-    times = [was.time for was in told.values() if was.news.urgent]
+def next_reminder(route: Route, notified: Mapping[str, LastNotified]) -> datetime | None:
+    """When the urgent decisions are to be sent again, or None if there are none or the route has no reminders."""
+    times = [last.time for last in notified.values() if last.update.urgent]
     return min(times) + timedelta(minutes=route.repeat_minutes) if times and route.repeat_minutes else None
 
 
-def _is_news(route: Route, news: DecisionUpdate, was: LastNotified | None, now: datetime) -> bool:
-    notice = news.notice
-    if was is None:  # of what came and went untold, only a grounding is worth a word
-        return notice.severity == "critical" if news.closed else route.wants(notice.severity)
+def _is_worth_sending(route: Route, update: DecisionUpdate, last: LastNotified | None, now: datetime) -> bool:
+    notice = update.notice
+    if (
+        last is None
+    ):  # a decision that opened and closed between two notifications is sent only if it was critical
+        return notice.severity == "critical" if update.closed else route.wants(notice.severity)
     if notice.state in ("open", "closed"):
         return True
-    # That somebody has acknowledged or deferred it asks nothing of the others.
-    before = replace(was.news.notice, state=notice.state, deferred_until=notice.deferred_until)
+    # An acknowledgement or a deferral alone needs no action from the other recipients.
+    before = replace(last.update.notice, state=notice.state, deferred_until=notice.deferred_until)
     return notice.differs(before, now)

@@ -1,4 +1,4 @@
-"""A notification in words: plain text of bounded length, worst first."""
+"""The text of a notification: plain, of bounded length, and with the worst decision first."""
 
 import re
 from collections import Counter
@@ -16,84 +16,104 @@ _TONES: dict[Severity, Tone] = {"critical": "failure", "warning": "warning", "ad
 # What would begin a mention, a tag, an entity, a link or emphasis. Some chats read these even in plain text.
 _MARKUP = re.compile(r"[@`]|[<*](?=\S)|&(?=#|\w+;)|(?<=\])\(|(?<![^\W_])[_~](?=\S)|\|(?=\|)")
 _TO_FULL_WIDTH = ord("＠") - ord("@")
-_ROOM_FOR_THE_REST = 200
+_REMAINDER_LENGTH = 200  # characters kept for the line that counts the decisions that do not fit
 
 
 def format_notification(
-    edition: Digest, zone: tzinfo, room: int, failing_since: datetime | None
+    digest: Digest, zone: tzinfo, max_length: int, failing_since: datetime | None
 ) -> Notification:
-    repeated = {news.id for news in edition.repeated}
+    """The title and the body, which has at most `max_length` characters. `failing_since` dates an outage."""
+    reminders = {update.id for update in digest.reminders}
 
-    def precedence(news: DecisionUpdate) -> tuple[object, ...]:
-        due = news.notice.due and news.notice.due.time
-        rank = RANK[news.notice.severity]
-        return news.closed, -rank, news.id in repeated, due.timestamp() if due else inf, news.asset, news.id
+    def worst_first(update: DecisionUpdate) -> tuple[object, ...]:
+        due = update.notice.due and update.notice.due.time
+        rank = RANK[update.notice.severity]
+        return (
+            update.closed,
+            -rank,
+            update.id in reminders,
+            due.timestamp() if due else inf,
+            update.asset,
+            update.id,
+        )
 
-    items = sorted([*edition.fresh, *edition.repeated], key=precedence)
-    coda = [_recap(edition, failing_since, zone)] if failing_since else []
-    left = room - _ROOM_FOR_THE_REST - sum(map(len, coda))
-    entries: list[str] = []
-    for news in items:
-        entry = _entry(news, zone, repeated=news.id in repeated)
-        left -= len(entry) + 2
-        if entries and left < 0:
+    updates = sorted([*digest.changes, *digest.reminders], key=worst_first)
+    footer = [_outage_footer(digest, failing_since, zone)] if failing_since else []
+    left = max_length - _REMAINDER_LENGTH - sum(map(len, footer))
+    paragraphs: list[str] = []
+    for update in updates:
+        paragraph = _paragraph(update, zone, is_reminder=update.id in reminders)
+        left -= len(paragraph) + 2
+        if paragraphs and left < 0:
             break
-        entries.append(entry)
-    if rest := items[len(entries) :]:
-        entries.append(f"And {_census(rest)} more, on {_assets(rest, 80)}. See the console for all.")
-    title = _headline(items[0]) if len(items) == 1 else f"{_census(items)} on {_assets(items, 50)}"
+        paragraphs.append(paragraph)
+    if rest := updates[len(paragraphs) :]:
+        paragraphs.append(
+            f"And {_count_by_severity(rest)} more, on {_asset_names(rest, 80)}. See the console for all."
+        )
+    title = (
+        _headline(updates[0])
+        if len(updates) == 1
+        else f"{_count_by_severity(updates)} on {_asset_names(updates, 50)}"
+    )
     return Notification(
-        f"hangard{'' if edition.fresh else ' reminder'}: {title}",
-        _clipped("\n\n".join(entries + coda), room),
-        "success" if items[0].closed else _TONES[items[0].notice.severity],
+        f"hangard{'' if digest.changes else ' reminder'}: {title}",
+        _clipped("\n\n".join(paragraphs + footer), max_length),
+        "success" if updates[0].closed else _TONES[updates[0].notice.severity],
     )
 
 
-def _headline(news: DecisionUpdate) -> str:
-    grade = f"CLOSED {news.notice.severity}" if news.closed else news.notice.severity.upper()
-    return f"{grade} {news.notice.action} {_inert(news.asset, 64)}"
+def _headline(update: DecisionUpdate) -> str:
+    level = f"CLOSED {update.notice.severity}" if update.closed else update.notice.severity.upper()
+    return f"{level} {update.notice.action} {_escaped(update.asset, 64)}"
 
 
-def _entry(news: DecisionUpdate, zone: tzinfo, *, repeated: bool) -> str:
-    state = "still unacknowledged" if repeated else news.notice.state
-    aside = news.id if state in ("open", "closed") else f"{news.id}, {state}"
-    outlook = _ending(news, zone) if news.closed else f"Do: {_inert(news.advice, 300)}{_deadline(news, zone)}"
-    return f"{_headline(news)} ({aside})\nWhy: {_inert(news.summary, 240)}\n{outlook}"
+def _paragraph(update: DecisionUpdate, zone: tzinfo, *, is_reminder: bool) -> str:
+    state = "still unacknowledged" if is_reminder else update.notice.state
+    label = update.id if state in ("open", "closed") else f"{update.id}, {state}"
+    last_line = (
+        _closure(update, zone)
+        if update.closed
+        else f"Do: {_escaped(update.advice, 300)}{_deadline(update, zone)}"
+    )
+    return f"{_headline(update)} ({label})\nWhy: {_escaped(update.summary, 240)}\n{last_line}"
 
 
-def _deadline(news: DecisionUpdate, zone: tzinfo) -> str:
-    due = news.notice.due or Due()
+def _deadline(update: DecisionUpdate, zone: tzinfo) -> str:
+    due = update.notice.due or Due()
     limits = [stamp(due.time, zone)] if due.time else []
     if due.age is not None:
         limits.append(f"age {figure(due.age)}")
     return f"\nBy: {' or '.join(limits)}" if limits else ""
 
 
-def _ending(news: DecisionUpdate, zone: tzinfo) -> str:
-    step = news.step
-    by = f", {_inert(step.by, 64)}" if step.by else ""
-    return f"Ended: {stamp(step.time, zone)} ({step.event}{by}) {_inert(step.note or '', 160)}".rstrip()
+def _closure(update: DecisionUpdate, zone: tzinfo) -> str:
+    step = update.step
+    by = f", {_escaped(step.by, 64)}" if step.by else ""
+    return f"Ended: {stamp(step.time, zone)} ({step.event}{by}) {_escaped(step.note or '', 160)}".rstrip()
 
 
-def _recap(edition: Digest, since: datetime, zone: tzinfo) -> str:
-    standing = _census(was.news for was in edition.told.values()) or "none"
-    return f"No message got through since {stamp(since, zone)}. Standing now: {standing}."
+def _outage_footer(digest: Digest, since: datetime, zone: tzinfo) -> str:
+    still_open = _count_by_severity(last.update for last in digest.notified.values()) or "none"
+    return f"No message got through since {stamp(since, zone)}. Standing now: {still_open}."
 
 
-def _census(items: Iterable[DecisionUpdate]) -> str:
-    counts = Counter("closed" if news.closed else news.notice.severity for news in items)
+def _count_by_severity(updates: Iterable[DecisionUpdate]) -> str:
+    """Such as "2 critical, 1 closed"."""
+    counts = Counter("closed" if update.closed else update.notice.severity for update in updates)
     return ", ".join(f"{counts[kind]} {kind}" for kind in (*_TONES, "closed") if counts[kind])
 
 
-def _assets(items: Sequence[DecisionUpdate], longest: int) -> str:
-    names = dict.fromkeys(news.asset for news in items)
+def _asset_names(updates: Sequence[DecisionUpdate], longest: int) -> str:
+    """The assets' names, or their number if the names take more than `longest` characters."""
+    names = dict.fromkeys(update.asset for update in updates)
     listed = ", ".join(names)
-    return _inert(listed, longest) if len(listed) <= longest or len(names) == 1 else f"{len(names)} assets"
+    return _escaped(listed, longest) if len(listed) <= longest or len(names) == 1 else f"{len(names)} assets"
 
 
-def _inert(text: str, longest: int) -> str:
-    """Users' text on one line, with a full-width twin for each sign that a service might act on."""
-    visible = "".join(letter if letter.isprintable() else " " for letter in text)
+def _escaped(text: str, longest: int) -> str:
+    """Users' text on one line. Each sign that a chat service might act on is replaced by its full-width form."""
+    visible = "".join(character if character.isprintable() else " " for character in text)
     line = _clipped(" ".join(visible.split()), longest)
     return _MARKUP.sub(lambda sign: chr(ord(sign[0]) + _TO_FULL_WIDTH), line)
 
