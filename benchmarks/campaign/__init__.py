@@ -1,1 +1,4 @@
-"""The real daemon, Mosquitto and InfluxDB under load, while all that can fail does. See docs/guides/durability.md."""
+"""The kill campaign: the real daemon, Mosquitto and InfluxDB under load, while each of them is made to fail.
+
+See docs/guides/durability.md.
+"""

@@ -34,7 +34,7 @@ def main():
     print("; ".join(f"{event}: {number}" for event, number in sorted(ordeal.events.items())))
     print(f"{len(ordeal.sent):,} readings gave {len(verdict.decisions):,} decisions of {len(rules)} rules.")
     print(
-        f"They changed {len(verdict.changes):,} times, and the subscriber got {len(verdict.heard):,} messages."
+        f"They changed {len(verdict.changes):,} times, and the subscriber got {len(verdict.received):,} messages."
     )
     for claim, found in flaws.items():
         print(f"{f'FAILS {len(found)} times' if found else 'holds'}: {claim}", *found[:8], sep="\n    ")

@@ -1,4 +1,4 @@
-"""`hangard run` in a process of its own, on a clock that the campaign sets."""
+"""Starts `hangard run` in a process of its own, on a clock that the campaign sets."""
 
 import multiprocessing
 import os
@@ -31,7 +31,7 @@ class Clock:
 
 
 def run(arguments, clock, log):
-    """The life of the daemon's process."""
+    """The main function of the daemon's process."""
     from hangard import cli
     from hangard.agent.daemon import loop
 
@@ -45,8 +45,9 @@ def run(arguments, clock, log):
     cli.main()
 
 
-def launch(life, arguments, clock, log):
+def launch(main, arguments, clock, log):
+    """Start a process that calls `main`, which is `run` or a wrapper around it."""
     _PROCESSES.set_forkserver_preload(_PRELOADED)
-    process = _PROCESSES.Process(target=life, args=(arguments, clock, log))
+    process = _PROCESSES.Process(target=main, args=(arguments, clock, log))
     process.start()
     return process

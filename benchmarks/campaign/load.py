@@ -1,4 +1,4 @@
-"""What the campaign's fleet sends in forty simulated days."""
+"""The campaign's load: the readings that a simulated fleet sends in forty days."""
 
 import json
 import random
@@ -31,88 +31,87 @@ indicators.oil = { warning = { high = 110 }, critical = { high = 130 } }
 life = { cycles = 300 }
 """
 _CODES = ("21-61-03", "24-41-01", "32-42-07", "36-11-02")
-_LATE = 0.1  # of the faults, which come up to two days after their time
-_REVIEWED = (
-    "critical-fault",
-    "repetitive-fault",
-)  # only people end these, so their ids do not depend on the clock
+_LATE_SHARE = 0.1  # the share of the faults that arrive up to two days after their time
+# The rules whose decisions get reviews. Only people close these, so their ids do not depend on the clock.
+_REVIEWED = ("critical-fault", "repetitive-fault")
 
 
 class Aircraft:
-    """Its `records` are pairs of the day of sending and the record. Each has an id of its own."""
+    """A simulated aircraft. Its `records` are pairs of the day of sending and the record. Each record has an id."""
 
     def __init__(self, name, chance, samples_a_day):
         self.name, self.chance, self.records = name, chance, []
-        self._fly()
-        self._fail()
-        self._maintain()
-        self._wear("brake-1")
-        self._wear("brake-2")
-        self._run_engine(samples_a_day)
+        self._add_usage()
+        self._add_faults()
+        self._add_maintenance()
+        self._add_wear("brake-1")
+        self._add_wear("brake-2")
+        self._add_oil_samples(samples_a_day)
 
-    def note(self, day, kind, delay=0.0, **fields):
+    def add(self, day, kind, delay=0.0, **fields):
         record = {"asset": self.name, "kind": kind, "id": f"{self.name}/{len(self.records)}"}
         if day + delay < DAYS:
             self.records.append((day + delay, record | {"time": at(day).isoformat(), **fields}))
 
     def _days(self, rate):
+        """Random days, at `rate` a day on average."""
         day = 0.1
         while (day := day + self.chance.expovariate(rate)) < DAYS:
             yield day
 
-    def _fly(self):
+    def _add_usage(self):
         hours = cycles = 1000
         for day in range(DAYS):
-            self.note(day + self.chance.uniform(0, 0.01), "usage", hours=hours, cycles=cycles)
+            self.add(day + self.chance.uniform(0, 0.01), "usage", hours=hours, cycles=cycles)
             hours, cycles = hours + self.chance.randint(5, 12), cycles + self.chance.randint(3, 8)
 
-    def _fail(self):
+    def _add_faults(self):
         chance = self.chance
         for day in self._days(1.2):
-            code, delay = chance.choice(_CODES), chance.uniform(0, 2) * (chance.random() < _LATE)
-            self.note(day, "fault", delay, code=code, item=f"unit-{code[:2]}", source="bite")
+            code, delay = chance.choice(_CODES), chance.uniform(0, 2) * (chance.random() < _LATE_SHARE)
+            self.add(day, "fault", delay, code=code, item=f"unit-{code[:2]}", source="bite")
             if chance.random() < 0.1:
-                self.note(
+                self.add(
                     day + 0.3, "maintenance", action="repaired", code=code, item=f"unit-{code[:2]}", by="Ana"
                 )
         for number, day in enumerate(self._days(0.1)):
             what = {"code": f"72-5{number % 2}", "item": "engine-2"}
-            self.note(day, "fault", **what)
+            self.add(day, "fault", **what)
             if chance.random() < 0.7:
-                self.note(day + chance.uniform(0.1, 2), "maintenance", action="repaired", by="Ana", **what)
+                self.add(day + chance.uniform(0.1, 2), "maintenance", action="repaired", by="Ana", **what)
 
-    def _maintain(self):
+    def _add_maintenance(self):
         chance = self.chance
         used = chance.randint(50, 200)
-        self.note(0.05, "maintenance", action="installed", item="disk", serial=f"D-{self.name}", cycles=used)
+        self.add(0.05, "maintenance", action="installed", item="disk", serial=f"D-{self.name}", cycles=used)
         for day in (0.06, *self._days(0.05)):
-            self.note(day, "maintenance", action="done", task="a-check", by="Ana")
+            self.add(day, "maintenance", action="done", task="a-check", by="Ana")
         for number, day in enumerate(self._days(0.1)):
             code, category = f"25-{10 + number}", chance.choice("BC")
-            self.note(day, "maintenance", action="deferred", code=code, reference=code, category=category)
+            self.add(day, "maintenance", action="deferred", code=code, reference=code, category=category)
             if chance.random() < 0.7:
-                self.note(day + chance.uniform(1, 8), "maintenance", action="repaired", code=code, by="Ana")
+                self.add(day + chance.uniform(1, 8), "maintenance", action="repaired", code=code, by="Ana")
 
-    def _wear(self, item):
+    def _add_wear(self, item):
         age, rate = self.chance.uniform(0, 200), self.chance.uniform(0.09, 0.11)
         for day in self._days(1):
             age += self.chance.uniform(4, 8)
             value = round(30 - rate * age + self.chance.gauss(0, 0.2), 2)
-            self.note(day, "measurement", item=item, parameter="pin", value=value, age=round(age, 1))
+            self.add(day, "measurement", item=item, parameter="pin", value=value, age=round(age, 1))
             if value < 2.5 and self.chance.random() < 0.5:
-                self.note(day + 1e-6, "maintenance", action="replaced", item=item, by="Ana")
+                self.add(day + 1e-6, "maintenance", action="replaced", item=item, by="Ana")
                 age = 0
 
-    def _run_engine(self, samples_a_day):
+    def _add_oil_samples(self, samples_a_day):
         hot_from = self.chance.uniform(5, 2 * DAYS)
         for day in self._days(samples_a_day):
             oil = self.chance.gauss(118 if hot_from < day < hot_from + 10 else 90, 1.5)
-            self.note(day, "measurement", item="engine-1", parameter="oil", value=round(oil, 1))
+            self.add(day, "measurement", item="engine-1", parameter="oil", value=round(oil, 1))
 
-    def shake(self):
+    def add_waveforms(self):
         noise = np.random.default_rng(self.chance.randrange(2**32))
         for day in range(1, DAYS):
-            self.note(day + 0.5, "vibration", **waveform(noise, damage=max(0, day - 25) / 5))
+            self.add(day + 0.5, "vibration", **waveform(noise, damage=max(0, day - 25) / 5))
 
 
 def at(day):
@@ -120,29 +119,27 @@ def at(day):
 
 
 def records(seed, fleet, aircraft, samples_a_day):
-    """In the order of sending, each with the time at which it is sent."""
+    """The fleet's records in the order of sending, each with the time at which it is sent."""
     chance = random.Random(seed)
     flying = [Aircraft(f"AC-{number}", chance, samples_a_day) for number in range(aircraft)]
-    flying[0].shake()
+    flying[0].add_waveforms()
     sent = sorted((pair for one in flying for pair in one.records), key=lambda pair: pair[0])
     return [(at(day), record) for day, record in _with_reviews(sent, fleet, chance)]
 
 
 def _with_reviews(sent, fleet, chance):
-    """A review names its decision, so a rehearsal finds what is open each midnight."""
+    """The records with reviews added. A review names its decision, so a replay finds those open at midnight."""
     decoder, numbers = Decoder(fleet), count()
-    with Replay(fleet) as rehearsal:
+    with Replay(fleet) as replay:
 
-        def rehearsed(pairs):
-            rehearsal.feed(
-                [decoder.record(dict(r), "", {})[0] for _, r in pairs if r["kind"] != "measurement"]
-            )
+        def replayed(pairs):
+            replay.feed([decoder.record(dict(r), "", {})[0] for _, r in pairs if r["kind"] != "measurement"])
             return pairs
 
         for day in range(DAYS):
-            yield from rehearsed([pair for pair in sent if int(pair[0]) == day])
-            chosen = [d for d in rehearsal.standing if d.rule in _REVIEWED and chance.random() < 0.15]
-            yield from rehearsed([(day + 1, _review(d, day + 1, next(numbers), chance)) for d in chosen])
+            yield from replayed([pair for pair in sent if int(pair[0]) == day])
+            chosen = [d for d in replay.standing if d.rule in _REVIEWED and chance.random() < 0.15]
+            yield from replayed([(day + 1, _review(d, day + 1, next(numbers), chance)) for d in chosen])
 
 
 def _review(decision, day, number, chance):
@@ -158,7 +155,7 @@ def _review(decision, day, number, chance):
 
 
 def messages(timed):
-    """Each as its time, topic and payload. Successive readings of one asset and kind share a message."""
+    """The MQTT messages, as time, topic and payload. Successive readings of one asset and kind share one."""
     batch = []
     for (time, record), (_, following) in zip(timed, [*timed[1:], (None, {})], strict=True):
         batch.append(record)

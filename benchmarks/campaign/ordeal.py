@@ -1,4 +1,4 @@
-"""The campaign itself: one life of the daemon after another, each with a trouble and a SIGKILL."""
+"""Runs the campaign: one run of the daemon after another, each with an injected failure and a SIGKILL."""
 
 import json
 import random
@@ -16,11 +16,12 @@ from hangard.connectors.files.fleet_file import load_fleet
 from tests.servers import HOST, InfluxDB, Mosquitto, free_port, wait_for
 
 DATABASE = "fleet"
-_BURSTS, _PAUSE = 8, 0.02  # in each part of a life, and the mean of the seconds between them
-_CATCHES_UP = 0.7  # the chance that a daemon may work off the broker's queue before its trouble begins
-_TIMEOUT = 120
-# Keeps a copy of each change that is committed, to hold against what the subscriber gets.
-_TAP = """
+_BURSTS = 8  # of messages, in each of the three phases of a run
+_PAUSE = 0.02  # the mean of the seconds between bursts
+_CATCHES_UP = 0.7  # the chance that a daemon may work off the broker's queue before its failure begins
+_TIMEOUT = 120  # seconds
+# Keeps a copy of each change that is committed, to compare with what the subscriber gets.
+_COPY_COMMITTED = """
 CREATE TABLE committed (body);
 CREATE TRIGGER tap AFTER INSERT ON outbox WHEN new.address LIKE 'hangard/decisions/%'
 BEGIN INSERT INTO committed VALUES (new.body); END;
@@ -28,16 +29,19 @@ BEGIN INSERT INTO committed VALUES (new.body); END;
 
 
 class Ordeal:
-    """The seed fixes the load and the order of events. Where in its work a kill finds the daemon is left to chance."""
+    """One campaign: its servers, its load and its failures. `life` is the main function of the daemon's process.
+
+    The seed fixes the load and the order of events. The instruction at which a kill lands is left to chance.
+    """
 
     def __init__(self, folder, seed, kills, life=launcher.run, *, mount=True):
         self.folder, self.fleet_file = folder, folder / "fleet.toml"
         self.events = Counter()
-        self._seed, self._kills, self._life, self._mount = seed, kills, life, mount
+        self._seed, self._kills, self._main, self._mount = seed, kills, life, mount
         self._chance = random.Random(seed)
         self._clock, self._step = launcher.Clock(load.START), timedelta(0)
         self._daemon = None
-        self._lives = 0
+        self._runs = 0
 
     def __enter__(self):
         self.fleet_file.write_text(load.FLEET)
@@ -50,7 +54,7 @@ class Ordeal:
             self.disk = stack.enter_context(Disk(self.folder / "data", 64 + self._kills, mount=self._mount))
             self.broker = stack.enter_context(Mosquitto(self.folder / "mosquitto"))
             self.influx = stack.enter_context(InfluxDB(self.folder / "influxdb"))
-            self._lines = [stack.enter_context(Proxy(server.port)) for server in (self.broker, self.influx)]
+            self._proxies = [stack.enter_context(Proxy(server.port)) for server in (self.broker, self.influx)]
             self._sender = stack.enter_context(Peer("sender", self.broker.port))
             outputs = ["hangard/decisions/#", "hangard/status/#"]
             self.subscriber = stack.enter_context(Peer("subscriber", self.broker.port, outputs))
@@ -62,48 +66,50 @@ class Ordeal:
         self._stack.close()
 
     def run(self):
-        for number, (trouble, fatal) in zip(range(self._kills), self._schedule(), strict=False):
-            self._start(wait=number == 0 or trouble is not nullcontext)
-            with trouble():
+        for number, (failure, kill_during) in zip(range(self._kills), self._schedule(), strict=False):
+            self._start(wait=number == 0 or failure is not nullcontext)
+            with failure():
                 self._send()
-                if fatal:
+                if kill_during:
                     self._kill()
             self._send()
-            if not fatal:
+            if not kill_during:
                 self._kill()
             self._send()
         self._finish()
-        self.events["connections cut"] = sum(line.cuts for line in self._lines)
+        self.events["connections cut"] = sum(proxy.cuts for proxy in self._proxies)
 
     def _schedule(self):
-        """Each trouble comes in turn, now to be survived and now with the kill in the midst of it."""
-        troubles = [
-            self._disk_full, self._broker_away, self._influx_away, self._influx_stalled, self._lines_cut,
+        """Each failure, with whether the kill comes during it. That alternates from one round to the next."""
+        failures = [
+            self._disk_full, self._broker_stopped, self._influx_stopped, self._influx_stalled, self._connections_cut,
             self._clock_ahead, self._clock_behind, nullcontext,
         ]  # fmt: skip
-        for fatal in cycle([True, False]):
-            yield from ((trouble, fatal) for trouble in troubles)
-            self._chance.shuffle(troubles)
+        for kill_during in cycle([True, False]):
+            yield from ((failure, kill_during) for failure in failures)
+            self._chance.shuffle(failures)
 
     # The daemon
 
     def _start(self, *, wait):
-        """Without the wait, the kill may find it still starting."""
-        to_broker, to_influx = (f"{HOST}:{line.port}" for line in self._lines)
+        """Start a daemon. Without `wait`, the kill may come while it is still starting."""
+        to_broker, to_influx = (f"{HOST}:{proxy.port}" for proxy in self._proxies)
         arguments = ["--data", self.disk.folder, "-c", self.fleet_file, "--listen", f"{HOST}:{free_port()}"]
-        self._lives += 1
+        self._runs += 1
         arguments += ["--broker", f"mqtt://{to_broker}", "--influx", f"http://{to_influx}/{DATABASE}"]
-        self._log = self.folder / f"daemon-{self._lives}.log"
+        self._log = self.folder / f"daemon-{self._runs}.log"
         self._log.touch()
-        self._daemon = launcher.launch(self._life, arguments, self._clock, self._log)
-        said = len(self.subscriber.heard)
+        self._daemon = launcher.launch(self._main, arguments, self._clock, self._log)
+        already_received = len(self.subscriber.received)
         if wait:
             self._until(lambda: "The console is at" in self._log.read_text())
-        if self._lives == 1 or (wait and self._chance.random() < _CATCHES_UP):
-            self._until(lambda: {"broker": "ok", "backlog": 0}.items() <= self._status(said).items())
-        if self._lives == 1:
+        if self._runs == 1 or (wait and self._chance.random() < _CATCHES_UP):
+            self._until(
+                lambda: {"broker": "ok", "backlog": 0}.items() <= self._status(already_received).items()
+            )
+        if self._runs == 1:
             with closing(sqlite3.connect(self.disk.folder / "journal.sqlite", timeout=30)) as journal:
-                journal.executescript(_TAP)
+                journal.executescript(_COPY_COMMITTED)
 
     def _kill(self):
         time.sleep(self._chance.uniform(0, _PAUSE))
@@ -124,8 +130,8 @@ class Ordeal:
         wait_for(lambda: self._check_alive() or condition(), _TIMEOUT)
 
     def _status(self, since=0):
-        heard = reversed(self.subscriber.heard[since:])
-        return next((json.loads(body) for topic, body in heard if topic.startswith("hangard/status/")), {})
+        received = reversed(self.subscriber.received[since:])
+        return next((json.loads(body) for topic, body in received if topic.startswith("hangard/status/")), {})
 
     def _send(self, bursts=_BURSTS):
         for _ in range(bursts):
@@ -140,21 +146,21 @@ class Ordeal:
         self._start(wait=True)
         while self._unsent:
             self._send()
-        self._until(lambda: self._sender.kept == self._sender.sent)
+        self._until(lambda: self._sender.acknowledged == self._sender.sent)
         self._sender.send("hangard/in/end/usage", "the end")
-        self._await_rest()
+        self._await_idle()
         self._clock.set(load.END)
-        time.sleep(1.5)  # for the lull in which deadlines are looked at
-        self._await_rest()
+        time.sleep(1.5)  # the daemon lets deadlines pass once no message has come for a while
+        self._await_idle()
         self._daemon.terminate()
         self._daemon.join()
         wait_for(lambda: self._status()["state"] == "offline")
 
-    def _await_rest(self):
-        rest = {"state": "online", "backlog": 0, "outbox": 0}.items()
-        self._until(lambda: rest <= (status := self._status()).items() and status["rejected"])
+    def _await_idle(self):
+        idle = {"state": "online", "backlog": 0, "outbox": 0}.items()
+        self._until(lambda: idle <= (status := self._status()).items() and status["rejected"])
 
-    # The troubles
+    # The failures
 
     @contextmanager
     def _disk_full(self):
@@ -164,13 +170,13 @@ class Ordeal:
                 if "The journal is unavailable" in self._log.read_text():
                     self.events["full disks met"] += 1
                     break
-                self._sender.send("hangard/in/AC-0/usage", json.dumps(self._repeat))
+                self._sender.send("hangard/in/AC-0/usage", json.dumps(self._repeated_record))
                 time.sleep(0.1)
             yield
-        self._await_back("The journal")
+        self._await_recovery("The journal")
 
     @contextmanager
-    def _broker_away(self):
+    def _broker_stopped(self):
         self._send(1)
         self.broker.stop()
         self.events["broker restarts"] += 1
@@ -178,10 +184,10 @@ class Ordeal:
             yield
         finally:
             self.broker.start()
-        self._await_back("The broker")
+        self._await_recovery("The broker")
 
     @contextmanager
-    def _influx_away(self):
+    def _influx_stopped(self):
         self.influx.stop()
         self.events["InfluxDB stops"] += 1
         try:
@@ -199,13 +205,13 @@ class Ordeal:
             self.influx.process.send_signal(signal.SIGCONT)
 
     @contextmanager
-    def _lines_cut(self):
+    def _connections_cut(self):
         for to_server in (False, True):
             self._send(2)
-            for line in self._lines:
-                line.cut(self._chance.random(), to_server=to_server)
+            for proxy in self._proxies:
+                proxy.cut(self._chance.random(), to_server=to_server)
             self._send(2)
-            self._await_back("The broker")
+            self._await_recovery("The broker")
         yield
 
     def _clock_ahead(self):
@@ -221,16 +227,17 @@ class Ordeal:
         yield
         self._step = timedelta(0)
 
-    def _await_back(self, what):
-        """A daemon that has outlived a trouble must get over it by itself."""
+    def _await_recovery(self, what):
+        """Wait until the log says that a server is back. A daemon that was not killed must recover by itself."""
 
         def is_back():
-            said = [line for line in self._log.read_text().splitlines() if what in line]
-            return not said or " is back." in said[-1]
+            lines = [line for line in self._log.read_text().splitlines() if what in line]
+            return not lines or " is back." in lines[-1]
 
         if self._daemon.is_alive():
             self._until(is_back)
 
     @property
-    def _repeat(self):
+    def _repeated_record(self):
+        """A record that was sent before. Sending it again makes the daemon write, and changes no result."""
         return next(record for record in self.sent if (record["asset"], record["kind"]) == ("AC-0", "usage"))

@@ -1,4 +1,4 @@
-"""What the campaign puts around the daemon: a line that can be cut, a disk that can fill, and two clients."""
+"""The campaign's test rig: a connection that can be cut, a disk that can be filled, and an MQTT client."""
 
 import resource
 import select
@@ -21,7 +21,7 @@ class Proxy:
     def __init__(self, target):
         self.cuts = 0
         self._target = target
-        self._armed = None
+        self._next_cut = None
         self._listener = socket.create_server((HOST, 0))
         self.port = self._listener.getsockname()[1]
 
@@ -34,8 +34,8 @@ class Proxy:
             self._listener.shutdown(socket.SHUT_RDWR)
 
     def cut(self, share, *, to_server):
-        """Of the next bytes in that direction, only this share gets through."""
-        self._armed = share, to_server
+        """Let only this share of the next bytes in that direction through, and then close the connection."""
+        self._next_cut = share, to_server
 
     def _accept(self):
         with suppress(OSError):
@@ -46,25 +46,27 @@ class Proxy:
         with suppress(OSError), client, socket.create_connection((HOST, self._target)) as server:
             for end in (client, server):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while all(self._pass(end, client, server) for end in select.select([client, server], [], [])[0]):
+            while all(
+                self._forward(end, client, server) for end in select.select([client, server], [], [])[0]
+            ):
                 pass
 
-    def _pass(self, source, client, server):
-        data, sink, armed = source.recv(1 << 16), server if source is client else client, self._armed
-        if armed and armed[1] == (sink is server) and len(data) > 1:
-            self._armed, self.cuts = None, self.cuts + 1
-            sink.sendall(data[: max(1, int(armed[0] * len(data)))])
+    def _forward(self, source, client, server):
+        data, destination, cut = source.recv(1 << 16), server if source is client else client, self._next_cut
+        if cut and cut[1] == (destination is server) and len(data) > 1:
+            self._next_cut, self.cuts = None, self.cuts + 1
+            destination.sendall(data[: max(1, int(cut[0] * len(data)))])
             return False
-        sink.sendall(data)
+        destination.sendall(data)
         return bool(data)
 
 
 class Disk:
-    """The daemon's folder: a tmpfs if this user may mount one. If not, a limit on the size of files stands in."""
+    """The daemon's folder: a tmpfs if this user may mount one. Otherwise a limit on file sizes is used."""
 
     def __init__(self, folder, megabytes, *, mount=True):
         self.folder, self._megabytes, self._mounted = folder, megabytes, mount
-        self._ballast = folder / "ballast"
+        self._filler = folder / "filler"
 
     def __enter__(self):
         self.folder.mkdir()
@@ -83,12 +85,12 @@ class Disk:
 
     @contextmanager
     def full(self, pid):
-        """The log is emptied first, or SQLite would go on for a while in the room that it has there."""
+        """Keep the disk full. The write-ahead log is emptied first, or SQLite would go on in the space it has there."""
         with closing(sqlite3.connect(self.folder / "journal.sqlite", timeout=30)) as journal:
             wait_for(lambda: not journal.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
         if self._mounted:
-            with self._ballast.open("wb", buffering=0) as ballast, suppress(OSError):
-                while ballast.write(bytes(1 << 20)):
+            with self._filler.open("wb", buffering=0) as filler, suppress(OSError):
+                while filler.write(bytes(1 << 20)):
                     pass
         else:
             _limit_files(pid, 8192)  # room for the daemon's own log
@@ -96,7 +98,7 @@ class Disk:
             yield
         finally:
             if self._mounted:
-                self._ballast.unlink()
+                self._filler.unlink()
             else:
                 _limit_files(pid, resource.RLIM_INFINITY)
 
@@ -107,10 +109,10 @@ def _limit_files(pid, size):
 
 
 class Peer:
-    """A plain paho client with a lasting session. It sends again until the broker has acknowledged."""
+    """A plain paho client with a persistent session. It sends again until the broker has acknowledged."""
 
     def __init__(self, name, port, topics=()):
-        self.heard, self.sent, self.kept = [], 0, 0
+        self.received, self.sent, self.acknowledged = [], 0, 0
         self._ready = threading.Event()
         self._port = port
         self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
@@ -120,8 +122,8 @@ class Peer:
             client.subscribe([(t, 1) for t in topics]) if topics else self._ready.set()
         )
         client.on_subscribe = lambda *_: self._ready.set()
-        client.on_message = lambda _, __, message: self.heard.append((message.topic, message.payload))
-        client.on_publish = self._on_kept
+        client.on_message = lambda _, __, message: self.received.append((message.topic, message.payload))
+        client.on_publish = self._on_acknowledged
 
     def __enter__(self):
         self._client.connect(HOST, self._port)
@@ -137,5 +139,5 @@ class Peer:
         self.sent += 1
         self._client.publish(topic, payload, qos=1)
 
-    def _on_kept(self, *_):
-        self.kept += 1
+    def _on_acknowledged(self, *_):
+        self.acknowledged += 1

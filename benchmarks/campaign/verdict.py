@@ -1,4 +1,4 @@
-"""What must hold after the campaign. Each check gives what it found amiss."""
+"""The checks that must hold after the campaign. Each returns the differences that it found."""
 
 import json
 import sqlite3
@@ -20,7 +20,7 @@ from hangard.model.readings import OWN_KINDS
 from hangard.model.text.times import microseconds
 from tests.daemons import records
 
-_CHARTS = {
+_MEASUREMENTS = {
     "measurement": "readings",
     "fault": "faults",
     "usage": "usage",
@@ -30,6 +30,8 @@ _CHARTS = {
 
 
 class Verdict:
+    """Compares the journal, InfluxDB and the subscriber of a finished campaign with what was sent."""
+
     def __init__(self, ordeal):
         self._ordeal, data = ordeal, ordeal.disk.folder
         with Journal.open(data) as journal:
@@ -37,65 +39,71 @@ class Verdict:
         with closing(sqlite3.connect(data / "journal.sqlite")) as journal:
             self.changes = [body for (body,) in journal.execute("SELECT body FROM committed ORDER BY rowid")]
         self.decisions = records("decisions", "--all", "--data", data)
-        self.heard = [body for topic, body in ordeal.subscriber.heard if "/decisions/" in topic]
+        self.received = [body for topic, body in ordeal.subscriber.received if "/decisions/" in topic]
         self._undisturbed, self._announced = self._replay("sent.jsonl", ordeal.sent)
         self._exported, _ = self._replay("export.jsonl", self._export())
 
     def flaws(self):
-        """By the claim that they refute."""
+        """For each claim, the differences that refute it."""
         return {
-            "Every reading is in the journal once": self._journalled(),
-            "Every reading is in InfluxDB once": self._charted(),
-            "The open decisions are those of a replay of what was sent": self._alike(
-                self._undisturbed, _case
+            "Every reading is in the journal once": self._check_journal(),
+            "Every reading is in InfluxDB once": self._check_influx(),
+            "The open decisions are those of a replay of what was sent": self._check_open_decisions(
+                self._undisturbed, _without_id
             ),
-            "The open decisions are those of a replay of the export": self._alike(self._exported, _version),
-            "Every change reached the subscriber, in order": self._told(),
-            "The subscriber ends up knowing what that of the first replay knows": self._known(),
+            "The open decisions are those of a replay of the export": self._check_open_decisions(
+                self._exported, _with_id
+            ),
+            "Every change reached the subscriber, in order": self._check_changes(),
+            "The subscriber ends up knowing what that of the first replay knows": self._check_last_changes(),
         }
 
-    def _journalled(self):
+    def _check_journal(self):
         stored = (reading.id for reading in self._stored if not isinstance(reading, OWN_KINDS))
         return _differences((record["id"] for record in self._ordeal.sent), stored)
 
-    def _charted(self):
-        """A review has no point of its own. Points of one time are nanoseconds apart."""
+    def _check_influx(self):
+        """Compare the readings with the points. A review has no point. Points of one time are 1 ns apart."""
         expected = [
             (
-                _CHARTS[r["kind"]],
+                _MEASUREMENTS[r["kind"]],
                 r["asset"],
                 r.get("item"),
                 microseconds(datetime.fromisoformat(r["time"])),
                 r.get("value"),
             )
             for r in self._ordeal.sent
-            if r["kind"] in _CHARTS
+            if r["kind"] in _MEASUREMENTS
         ]
         found = [
-            (chart, row["asset"], row.get("item"), row["time"] // 1000, row.get("value"))
-            for chart in _CHARTS.values()
-            for row in self._ordeal.influx.query(DATABASE, f'SELECT * FROM "{chart}"')
+            (measurement, row["asset"], row.get("item"), row["time"] // 1000, row.get("value"))
+            for measurement in _MEASUREMENTS.values()
+            for row in self._ordeal.influx.query(DATABASE, f'SELECT * FROM "{measurement}"')
         ]
         return _differences(expected, found)
 
-    def _alike(self, standing, gist):
-        return _differences(map(gist, standing), (gist(d) for d in self.decisions if d["state"] != "closed"))
-
-    def _told(self):
-        """After a failure some are told again, but each decision's last word must be its latest."""
-        first_heard = list(dict.fromkeys(self.heard))
-        return (
-            _differences(self.changes, first_heard)
-            + ["they came in another order"] * (first_heard != self.changes)
-            + _differences(*(map(str, _latest(map(json.loads, side))) for side in (self.changes, self.heard)))
+    def _check_open_decisions(self, replayed, summarise):
+        return _differences(
+            map(summarise, replayed), (summarise(d) for d in self.decisions if d["state"] != "closed")
         )
 
-    def _known(self):
-        ends = _latest(self._announced), _latest(map(json.loads, self.heard))
-        return _differences(*([_case(d) for d in end if d["state"] != "closed"] for end in ends))
+    def _check_changes(self):
+        """A change may be sent again after a failure, but the last message on a decision must be its latest change."""
+        first_received = list(dict.fromkeys(self.received))
+        return (
+            _differences(self.changes, first_received)
+            + ["they came in another order"] * (first_received != self.changes)
+            + _differences(
+                *(map(str, _latest(map(json.loads, side))) for side in (self.changes, self.received))
+            )
+        )
+
+    def _check_last_changes(self):
+        ends = _latest(self._announced), _latest(map(json.loads, self.received))
+        return _differences(*([_without_id(d) for d in end if d["state"] != "closed"] for end in ends))
 
     def _export(self):
-        """On so small a disk retention sheds waveforms, which `export` then leaves out. They are put back."""
+        """The export, with the waveforms put back that retention has stripped on so small a disk."""
         exported = iter(records("export", "--data", self._ordeal.disk.folder))
         sent = {record["id"]: record for record in self._ordeal.sent}
         for reading in self._stored:
@@ -105,7 +113,7 @@ class Verdict:
                 yield next(exported)
 
     def _replay(self, name, rows):
-        """What stands at the end, and the changes. `hangard replay` prints only those, so no quiet decision."""
+        """The open decisions at the end, and the changes. `hangard replay` is not used, as it prints only changes."""
         file, fleet = self._ordeal.folder / name, load_fleet(self._ordeal.fleet_file)
         file.write_text("".join(json.dumps(row) + "\n" for row in rows))
         readings, _ = read_files([file], fleet, None, Hints())
@@ -118,12 +126,12 @@ def _latest(changes):
     return {change["id"]: change for change in changes}.values()
 
 
-def _case(decision):
+def _without_id(decision):
     return tuple(decision[key] for key in ("asset", "item", "code", "rule", "action", "severity", "state"))
 
 
-def _version(decision):
-    return decision["id"], *_case(decision), decision["deferred_until"]
+def _with_id(decision):
+    return decision["id"], *_without_id(decision), decision["deferred_until"]
 
 
 def _differences(expected, found):
