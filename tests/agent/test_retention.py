@@ -296,7 +296,7 @@ def test_a_late_reading_at_the_time_of_dropped_ones_gets_a_point_of_its_own():
             retention_job.catch_up(FLEET, at(day))
         assert journal.find(twin(5).key) is None
         Pipeline.resume(journal).ingest([twin(5), twin(10), twin(11)], at(15))
-        lines = b"\n".join(letter.body for letter in journal.pending("influx")).splitlines()
+        lines = b"\n".join(message.body for message in journal.pending("influx")).splitlines()
     stamps = [line.split()[-1] for line in lines if line.startswith(b"readings")]
     assert len(stamps) == len(set(stamps)) == 13
 

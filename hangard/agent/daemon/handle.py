@@ -83,7 +83,7 @@ class DaemonHandle(Submitter[Reading | Reject]):
             return max((_wait_for(stored, STALL_TIMEOUT) for _, stored in submissions), default=0)
         finally:
             for _, stored in submissions:
-                stored.cancel()  # once the sender has been told of a failure, the rest must not be stored
+                stored.cancel()  # once the client has got an error, the rest must not be stored
 
     def _check_effect(self, seq: int) -> bool | None:
         try:

@@ -124,7 +124,6 @@ class Pipeline:
     def _analyse(self, just_stored: Sequence[Entry], budget: float) -> None:
         """Apply entries in order for `budget` seconds. They are read from the journal only if there is a backlog."""
         start, counters = monotonic(), self.counters
-        collectors = [sink.collect for sink in self._sinks if sink.collects_entries]
         no_backlog = just_stored and just_stored[0].seq == self._last_applied + 1
         for entry in just_stored if no_backlog else self._journal.entries(self._last_applied):
             seq, reading = entry
@@ -138,7 +137,7 @@ class Pipeline:
             if seq > counters.analysed:
                 counters.analysed = seq
                 counters.accepted += not isinstance(reading, OWN_KINDS)
-                for collect in collectors:
+                for collect in self._entry_collectors:
                     collect(entry)
             if monotonic() - start > budget:
                 break
@@ -204,6 +203,7 @@ class Pipeline:
         self._loader = loader
         influx = self._influx or bool(loader and loader.job.influx)
         self._sinks = enabled_sinks(SinkSettings(self._journal, self._fleet, influx))
+        self._entry_collectors = [collect for sink in self._sinks if (collect := sink.entry_collector())]
 
     def _continue_import(self, now: datetime, budget: float) -> None:
         if monotonic() < self._import_paused_until:

@@ -94,7 +94,7 @@ class RetentionJob:
 
 
 class _Protected:
-    """What one asset's monitors and decisions depend on, and retention must therefore policy."""
+    """What one asset's monitors and decisions depend on, and retention must therefore keep."""
 
     def __init__(self, asset: str, journal: Journal, horizon: int, now: datetime) -> None:
         pages, decisions = journal.load_state(asset), journal.queries.decisions_of(asset)

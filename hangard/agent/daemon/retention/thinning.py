@@ -75,9 +75,7 @@ class Downsampler:
     fitted: bool  # the unit is still in the item's place
     pinned: Collection[str]  # the keys of readings that stay as they are
     voided: Collection[str]
-    breaks: Sequence[
-        datetime
-    ]  # in order: maintenance and decisions' steps, at which monitors may start again
+    breaks: Sequence[datetime]  # in order: maintenance and closures, where monitors may start again
     resolution: Resolution
 
     def thin(self, entries: Sequence[Entry]) -> ThinningResult:

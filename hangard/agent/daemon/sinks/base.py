@@ -1,7 +1,7 @@
 """The interface of a sink: render outbox messages inside the transaction, and send them after the commit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple, Self
 
@@ -32,7 +32,6 @@ class Sink(ABC):
     """
 
     name: str  # of its queue in the outbox. It is stored, so it must never change.
-    collects_entries = False  # whether `collect` is to be called
 
     def __init__(self, settings: SinkSettings) -> None:
         self.settings = settings
@@ -50,8 +49,12 @@ class Sink(ABC):
         """The messages for a live reading that was rejected."""
         return ()
 
-    def collect(self, entry: Entry) -> None:  # noqa: B027
-        """Note an entry for `render_effects`. Called once for each entry, when it is first analysed."""
+    def entry_collector(self) -> Callable[[Entry], None] | None:
+        """A function to call once with each entry, when it is first analysed, to keep it for `render_effects`.
+
+        None means that the sink needs no readings, and so costs nothing for each of them.
+        """
+        return None
 
     def render_effects(self, effects: Effects) -> Rendered:
         """The messages for a whole batch. Called after the batch's decisions and rejects have been rendered."""

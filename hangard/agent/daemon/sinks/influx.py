@@ -1,7 +1,7 @@
 """The InfluxDB sink: readings, monitors' metrics and decisions, as points for dashboards."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Self
 
@@ -26,22 +26,20 @@ class InfluxSink(Sink):
     """Renders each batch as lines of InfluxDB's line protocol."""
 
     name = "influx"
-    collects_entries = True
 
     def __init__(self, settings: SinkSettings) -> None:
         super().__init__(settings)
         self._encoder = LineEncoder(settings.journal)
-        self._reading_lines: list[str] = []
 
     @classmethod
     def enabled(cls, settings: SinkSettings) -> list[Self]:
         return [cls(settings)] if settings.influx else []
 
-    def collect(self, entry: Entry) -> None:
-        self._reading_lines += self._encoder.lines(entry)
+    def entry_collector(self) -> Callable[[Entry], None]:
+        return self._encoder.add
 
     def render_effects(self, effects: Effects) -> Rendered:
-        lines, self._reading_lines = self._reading_lines, []
+        lines = self._encoder.take_lines()
         lines += filter(None, [*map(line, effects.points), *map(decision_line, effects.changes)])
         for start in range(0, len(lines), _LINES_PER_MESSAGE):
             yield "", "\n".join(lines[start : start + _LINES_PER_MESSAGE]).encode()

@@ -14,7 +14,7 @@ _SERIES_CACHED = 100_000
 
 
 def _points(reading: Reading) -> list[tuple[str, str]]:
-    """Each of a reading's points, as its series and its fields. A waveform has none: its monitor gives its features."""
+    """A reading's points, each as its series and its fields. The points of a waveform come from its monitor."""
     asset, item = reading.asset, reading.item
     if isinstance(reading, Measurement):  # the bulk: their fields are finite numbers, and need no escaping
         age = "" if reading.age is None else f",age={reading.age}"
@@ -75,18 +75,23 @@ class LineEncoder:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
+        self._lines: list[str] = []
         # By series: no point is later than this time, and how many have exactly this time, if that is known.
         self._latest: dict[str, tuple[datetime, int | None]] = {}
 
-    def lines(self, entry: Entry) -> list[str]:
-        lines, time = [], entry.reading.time
+    def add(self, entry: Entry) -> None:
+        time = entry.reading.time
         for name, fields in _points(entry.reading):
             latest, count = self._latest.get(name) or self._look_up(entry)
             if latest is None or time > latest:
                 self._latest[name], ns_offset = (time, 1), 0
             else:
                 ns_offset = self._ns_offset(name, entry, latest, count)
-            lines.append(f"{name} {fields} {stamp(time, ns_offset)}")
+            self._lines.append(f"{name} {fields} {stamp(time, ns_offset)}")
+
+    def take_lines(self) -> list[str]:
+        """The lines of the entries that were added since the last call."""
+        lines, self._lines = self._lines, []
         return lines
 
     def _ns_offset(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:

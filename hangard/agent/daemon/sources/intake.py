@@ -99,7 +99,10 @@ class Intake:
     def _sent_by_assets(
         self, messages: Iterable[Message], from_peers: list[Reading | Reject], now: datetime
     ) -> Iterator[Message]:
-        """Yield the messages of assets, except those that another agent receives too. Agents' go into `from_peers`."""
+        """Yield the messages from assets, except those that another agent receives for itself.
+
+        The messages from other agents are decoded into `from_peers`.
+        """
         for message in messages:
             if message.topic.startswith(PEER_TOPIC):
                 from_peers += self._peers.open(message.topic, message.payload, now)
