@@ -23,6 +23,7 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 INDENTED = re.compile(r"(?<=\n\n)(?: {4}.*\n)+")
 FILES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES = {str(page.relative_to(ROOT)): page for page in FILES}
+EXTENDING = "docs/extending.md"  # its TOML needs the code on the page, so tests/test_extending.py runs it
 
 
 def blocks(name, *languages):
@@ -90,7 +91,7 @@ def test_the_python_runs_and_gives_the_figures_in_its_comments(name, checkout):
             assert round(eval(expression, names), len(figure.partition(".")[2])) == float(figure)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "toml")])
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "toml") and name != EXTENDING])
 def test_the_toml_is_accepted(name, checkout):
     file = checkout / "examples" / "shown.toml"
     for block in blocks(name, "toml"):
@@ -120,6 +121,13 @@ def test_every_link_leads_somewhere(name):
     for target, anchor in links(PAGES[name]):
         assert target.exists(), target
         assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
+
+
+def test_every_page_that_the_code_or_the_deployment_names_exists():
+    files = [*ROOT.glob("hangard/**/*.py"), *ROOT.glob("benchmarks/**/*.py"), *ROOT.glob("deploy/**/*.yaml")]
+    named = {page for file in files for page in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named
+    assert named <= PAGES.keys()
 
 
 def anchors(page):

@@ -45,7 +45,13 @@ def vibration(
         str | None, Option(metavar="N[,MATE]", help="Teeth of the gear on the shaft, and of its mate.")
     ] = None,
     unit: Annotated[
-        str | None, Option("--unit", metavar="UNIT", help="Of the samples, such as g, m/s2 or mm/s.")
+        str | None,
+        Option(
+            "--unit",
+            metavar="UNIT",
+            help="The unit of the samples: g, mg, ips, or m, cm, mm, um, in or mil, alone or with /s or /s2. "
+            "The full scale of integer samples is 1.",
+        ),
     ] = None,
     machine: Annotated[
         str | None,
@@ -54,7 +60,9 @@ def vibration(
             help="For ISO 20816-3: medium-rigid, medium-flexible, large-rigid or large-flexible.",
         ),
     ] = None,
-    channel: Annotated[int | None, Option(metavar="N", help="Of a file with several, from 1.")] = None,
+    channel: Annotated[
+        int | None, Option(metavar="N", help="Which channel of the file to read, counting from 1.")
+    ] = None,
     plot: Plot = None,
     rate: Annotated[
         float | None, Option(metavar="HZ", help="Samples a second, if the file does not tell.")

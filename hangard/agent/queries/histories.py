@@ -6,13 +6,10 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import pairwise
 
-import numpy as np
-
 from hangard.agent.context import MIN_TIME, AssetContext, SharedContext
 from hangard.agent.monitors.ageing import ages_from
 from hangard.agent.monitors.samples import Sample, oriented, samples_since
-from hangard.condition.wear.course import jumps
-from hangard.condition.wear.forecast import direction, when_new
+from hangard.agent.monitors.wear.fit import find_jumps
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet, Part
 from hangard.model.readings import Maintenance, Measurement, Vibration
@@ -66,8 +63,7 @@ def _split_at_jumps(
     if not ages:
         return
     wear = oriented(context.part(item).wear[parameter], kept[0])
-    sign = direction(wear, values[0])
-    jump_indices = jumps(sign * np.array(values), sign * when_new(wear, values[0]), sign * wear.limit)
+    jump_indices = find_jumps(wear, values, values[0])
     for start, end in pairwise([0, *jump_indices, len(kept)]):
         origin = ages[start] if start and ages[start] >= ages[start - 1] else 0
         yield Life(tuple(max(age - origin, 0) for age in ages[start:end]), tuple(values[start:end]))

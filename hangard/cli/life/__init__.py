@@ -63,7 +63,9 @@ def life(
     repairable: Annotated[
         bool, Option("--repairable", help="The ages are those of a system that is repaired: Crow-AMSAA.")
     ] = False,
-    confidence: Annotated[float, Option(metavar="P", help="Of the bounds.")] = 0.9,
+    confidence: Annotated[
+        float, Option(metavar="P", help="The confidence of the bounds, from 0.5 to 0.9999.")
+    ] = 0.9,
     shape: Annotated[
         float | None, Option(metavar="X", help="The Weibull shape to assume if the lives give none.")
     ] = None,
@@ -71,8 +73,16 @@ def life(
         float | None,
         Option(metavar="USE", help="Forecast replacements, at this much use of a unit a period."),
     ] = None,
-    periods: Annotated[int | None, Option(metavar="N", help="How many periods to forecast.")] = None,
-    cost: Annotated[float | None, Option(metavar="X", help="Of one replacement, for the budget.")] = None,
+    periods: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Forecast this many periods, at most 1,000. By default 12, or a life table's own.",
+        ),
+    ] = None,
+    cost: Annotated[
+        float | None, Option(metavar="X", help="The cost of one replacement, for the budget.")
+    ] = None,
     plot: Plot = None,
     json: Json = False,
     *,

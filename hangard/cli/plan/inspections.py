@@ -28,7 +28,11 @@ def inspections(
         ),
     ] = None,
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="Stop the search then, and give the best found and its bound.")
+        float,
+        Option(
+            metavar="SECONDS",
+            help="Stop the search then, and give the best found and its bound. Evaluating that takes further time.",
+        ),
     ] = 60,
     plot: Plot = None,
     tasks: Tasks = None,

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 RESTORE = (
     "Stop the daemon, move journal.sqlite* out of the data folder, and copy the latest backup in as"
-    " journal.sqlite. docs/durability.md says how to save what came since."
+    " journal.sqlite. docs/guides/durability.md says how to save what came since."
 )
 _PAGE_BYTES = 4096
 # Garbled text, headers and schemas have no error code of their own, so SQLite's message must show them.

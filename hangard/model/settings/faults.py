@@ -104,8 +104,8 @@ class Holding(Settings, frozen=True, kw_only=True):
     hold_days: Annotated[
         Days,
         Meta(
-            description="A fix held if the fault stays away for this many days; three returns within them "
-            "mean that it failed."
+            description="A fix held if the fault stays away for this many days. A return after `soon_days` "
+            "shows that it failed only with three reports, counting this many days before and after the fix."
         ),
     ] = 30
 
