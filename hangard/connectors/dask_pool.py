@@ -1,4 +1,4 @@
-"""Dask, as a pool of processes: local ones, or those of a cluster that is already running."""
+"""A pool of Dask workers: local processes, or those of a cluster that is already running."""
 
 import logging
 import re
@@ -12,20 +12,23 @@ from hangard.model.errors import InputError, quoted
 
 T = TypeVar("T")
 
-MOST_PROCESSES = 256
+MAX_PROCESSES = 256
 _LOOPBACK = "127.0.0.1"
 _SCHEDULER_TIMEOUT = 10  # seconds, for a scheduler to answer and to have a worker
+_LONGER_THAN_ANY_RUN = "365 days"
 
-_one_at_a_time = threading.Lock()  # experta is not made for threads, which would gain nothing anyway
+_job_lock = threading.Lock()  # experta is not made for threads, which would gain nothing anyway
 
 
 class Cluster:
+    """Runs jobs on the workers of a Dask client. `size` is the number of workers."""
+
     def __init__(self, client: Any) -> None:
         self._client = client
         self.size = len(client.nthreads())
 
     def run(self, work: Callable[..., T], jobs: Sequence[Sequence[Any]]) -> Iterator[tuple[int, T]]:
-        """The number and the result of each job, as it ends."""
+        """Call `work(*job)` for each job. Yield the index and the result of each job as it ends."""
         from distributed import as_completed
 
         sent = [self._client.scatter(_Job(work, job), hash=False) for job in jobs]
@@ -42,24 +45,24 @@ class Cluster:
 
 
 class _Job:
-    """Dask would go through every element of a list in search of futures."""
+    """A function and its arguments, wrapped so that Dask does not search every element of them for futures."""
 
     def __init__(self, work: Callable[..., Any], arguments: Sequence[Any]) -> None:
         self._work = work
         self._arguments = arguments
 
     def do(self) -> Any:
-        with _one_at_a_time:
+        with _job_lock:
             return self._work(*self._arguments)
 
 
 @contextmanager
 def cluster(where: str) -> Iterator[Cluster]:
-    """`where` is a number of local processes, or a scheduler's address."""
-    local = bool(re.fullmatch(r"[0-9]{1,3}", where)) and 0 < int(where) <= MOST_PROCESSES
+    """Start or connect to a cluster. `where` is a number of local processes, or a scheduler's address."""
+    local = bool(re.fullmatch(r"[0-9]{1,3}", where)) and 0 < int(where) <= MAX_PROCESSES
     if not (local or re.fullmatch(r"(tcp|tls)://[^/\s]+:[0-9]{1,5}", where)):
         raise InputError(
-            f"--dask: expected a number of processes from 1 to {MOST_PROCESSES}, or a scheduler's "
+            f"--dask: expected a number of processes from 1 to {MAX_PROCESSES}, or a scheduler's "
             f"tcp://HOST:PORT or tls://HOST:PORT; got {quoted(where)}"
         )
     try:
@@ -79,13 +82,14 @@ def cluster(where: str) -> Iterator[Cluster]:
 
 @contextmanager
 def local_cluster(processes: int) -> Iterator[Any]:
-    """Whoever can reach a scheduler can run code, so all of it listens on loopback only."""
+    """A Dask cluster on this machine. It listens on loopback only, since whoever reaches it can run code."""
     from distributed import LocalCluster
 
-    quiet = {
+    scheduler_options = {
         "dashboard": False,
-        "dashboard_address": f"{_LOOPBACK}:0",
-    }  # its health checks take a port anyway
+        "dashboard_address": f"{_LOOPBACK}:0",  # even without a dashboard, its health checks open a port
+        "worker_ttl": _LONGER_THAN_ANY_RUN,  # the workers send no heartbeats, and must not be restarted for that
+    }
     with (
         TemporaryDirectory(prefix="hangard-dask-") as folder,
         LocalCluster(
@@ -94,7 +98,10 @@ def local_cluster(processes: int) -> Iterator[Any]:
             host=_LOOPBACK,
             dashboard_address=None,
             worker_dashboard_address=None,
-            scheduler_kwargs=quiet,
+            scheduler_kwargs=scheduler_options,
+            # A closing worker drops its connections without waiting for a heartbeat that is under way, and then
+            # logs that heartbeat's failure with a traceback. Local workers need none: Dask sees a process end.
+            heartbeat_interval=_LONGER_THAN_ANY_RUN,
             local_directory=folder,
             memory_limit=0,
             silence_logs=logging.ERROR,
