@@ -1,4 +1,4 @@
-"""`replay --dask` against one process, from start to end: python -m benchmarks.splitting [PROCESSES [ROWS]]"""
+"""Times `replay --dask` against one process: python -m benchmarks.splitting [PROCESSES [ROWS]]"""
 
 import os
 import random
@@ -21,24 +21,24 @@ parts.engine.indicators.oil-temperature.warning.high = 110
 
 def write_history(path, rows):
     """A row every six hours on each asset: 1% faults, 4% meter readings, and the rest wear and temperatures."""
-    dice, start = random.Random(1), datetime(2022, 1, 1, tzinfo=UTC)
+    rng, start = random.Random(1), datetime(2022, 1, 1, tzinfo=UTC)
     steps = rows // ASSETS
     with path.open("w") as table:
         table.write("asset,time,item,parameter,value,hours,code\n")
         for step, asset in (divmod(row, ASSETS) for row in range(rows)):
-            if (lot := dice.random()) < 0.01:
-                cells = f",,,,{dice.randint(21, 36)}-1{dice.randint(1, 3)}"
-            elif lot < 0.05:
+            if (draw := rng.random()) < 0.01:
+                cells = f",,,,{rng.randint(21, 36)}-1{rng.randint(1, 3)}"
+            elif draw < 0.05:
                 cells = f",,,{step * 2},"
-            elif lot < 0.5:
-                cells = f"brake,pin,{dice.gauss(30 - (20 + asset / 5) * step / steps, 0.2):.2f},,"
+            elif draw < 0.5:
+                cells = f"brake,pin,{rng.gauss(30 - (20 + asset / 5) * step / steps, 0.2):.2f},,"
             else:
-                cells = f"engine,oil-temperature,{dice.gauss(90, 3):.1f},,"
+                cells = f"engine,oil-temperature,{rng.gauss(90, 3):.1f},,"
             table.write(f"EC-{asset:03},{(start + timedelta(hours=6 * step)).isoformat()},{cells}\n")
 
 
 def timed(*arguments):
-    """What it prints, its seconds, and the processor's seconds with those of its workers."""
+    """Run `replay`. Return its output, the elapsed seconds, and the CPU seconds including those of its workers."""
     began, before = monotonic(), os.times()
     command = [*HANGARD, "replay", *map(str, arguments), "--json"]
     output = subprocess.run(command, env=environment(), capture_output=True, check=True).stdout
@@ -50,13 +50,13 @@ def main(processes=2, rows=40_000):
         history, fleet = Path(folder, "history.csv"), Path(folder, "fleet.toml")
         write_history(history, rows)
         fleet.write_text(FLEET)
-        told, alone, busy = timed(history, "-c", fleet)
+        output, alone, busy = timed(history, "-c", fleet)
         print(
-            f"{rows:,} rows, {len(told.splitlines()):,} changes: {alone:.1f} s ({busy:.1f} s of the processor)"
+            f"{rows:,} rows, {len(output.splitlines()):,} changes: {alone:.1f} s ({busy:.1f} s of the processor)"
         )
-        same, split, busy = timed(history, "-c", fleet, "--dask", processes)
+        split_output, split, busy = timed(history, "-c", fleet, "--dask", processes)
         print(f"--dask {processes}: {split:.1f} s ({busy:.1f} s), {alone / split:.2f} times as fast")
-    if same != told:
+    if split_output != output:
         sys.exit("the outputs differ")
 
 

@@ -1,4 +1,4 @@
-"""`backtest`: what another fleet file would have decided."""
+"""The `backtest` command: show what another fleet file would have decided."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from hangard.cli.options import FleetFile, Json, load_with_rules, time_option
-from hangard.cli.replay import Dask, pool_of
+from hangard.cli.replay import Dask, open_pool
 from hangard.cli.sources import FORMATS, AssetName, read_files, takes_files
 from hangard.cli.terminal import complain, emit_all, progress, say, start_logging
 from hangard.connectors.files.tabular.read_report import Hints
@@ -50,36 +50,40 @@ def backtest(
         raise InputError("give either files of readings or --data")
     start_logging()
     old, new = load_with_rules(fleet_file), load_with_rules(against)
-    concerns: dict[str, DecisionKey] = {}
+    decision_keys: dict[str, DecisionKey] = {}
     if data:
         with Journal.open(data) as journal, journal.frozen():
             old = old if fleet_file else journal.get_meta("fleet", Fleet) or old
-            then = now = [entry.reading for entry in journal.entries()]
-            concerns = {
+            old_readings = new_readings = [entry.reading for entry in journal.entries()]
+            decision_keys = {
                 decision.id: decision_key(decision) for decision in journal.decisions(closed_too=True)
             }
     else:
-        then = now = read_files(files or (), old, asset, hints)[0]
-        if (old.zone, old.faults.critical) != (new.zone, new.faults.critical):  # these bear on how files read
-            now = read_files(files or (), new, asset, hints)[0]
+        old_readings = new_readings = read_files(files or (), old, asset, hints)[0]
+        # These two settings change how a file is read.
+        if (old.zone, old.faults.critical) != (new.zone, new.faults.critical):
+            new_readings = read_files(files or (), new, asset, hints)[0]
     end = time_option("--until", until, old)
-    with pool_of(dask) as pool, progress("Replaying twice", len(then) + len(now)) as advance:
-        before = episodes(old, then, concerns, end, advance, pool)
-        differences = compare(before, episodes(new, now, concerns, end, advance, pool))
+    with (
+        open_pool(dask) as pool,
+        progress("Replaying twice", len(old_readings) + len(new_readings)) as advance,
+    ):
+        before = episodes(old, old_readings, decision_keys, end, advance, pool)
+        differences = compare(before, episodes(new, new_readings, decision_keys, end, advance, pool))
     if json:
         emit_all(differences)
     else:
         for difference in differences:
-            _tell(difference, new.tzinfo)
-    counters = Counter(difference.change for difference in differences)
-    same = sum(map(len, before.values())) - counters["lost"] - counters["moved"]
+            _print_difference(difference, new.tzinfo)
+    counts = Counter(difference.change for difference in differences)
+    same = sum(map(len, before.values())) - counts["lost"] - counts["moved"]
     (complain if json else say)(
-        f"{counted(len(then), 'reading')}. Decisions: {counters['gained']:,} gained, {counters['lost']:,} lost, "
-        f"{counters['moved']:,} moved, {same:,} the same."
+        f"{counted(len(old_readings), 'reading')}. Decisions: {counts['gained']:,} gained, {counts['lost']:,} lost, "
+        f"{counts['moved']:,} moved, {same:,} the same."
     )
 
 
-def _tell(difference: "Difference", zone: tzinfo) -> None:
+def _print_difference(difference: "Difference", zone: tzinfo) -> None:
     episode = difference.new or difference.old
     assert episode
     say(
@@ -91,16 +95,17 @@ def _tell(difference: "Difference", zone: tzinfo) -> None:
     )
     say(episode.summary, indent=8)
     if difference.old and difference.new:
-        say("; ".join(_moves(difference.moved, difference.old, difference.new, zone)), indent=8)
+        say("; ".join(_describe_changes(difference.moved, difference.old, difference.new, zone)), indent=8)
 
 
-def _moves(aspects: tuple[str, ...], old: "Episode", new: "Episode", zone: tzinfo) -> Iterator[str]:
-    for aspect in aspects:
-        was, becomes = getattr(old, aspect), getattr(new, aspect)
+def _describe_changes(fields: tuple[str, ...], old: "Episode", new: "Episode", zone: tzinfo) -> Iterator[str]:
+    """A phrase for each field that differs between the two episodes, such as "opened 2 days earlier"."""
+    for field in fields:
+        was, becomes = getattr(old, field), getattr(new, field)
         if isinstance(was, datetime) and isinstance(becomes, datetime):
-            yield f"{aspect} {lasting(abs(becomes - was))} {'earlier' if becomes < was else 'later'}"
+            yield f"{field} {lasting(abs(becomes - was))} {'earlier' if becomes < was else 'later'}"
         else:
             was, becomes = (
                 stamp(x, zone) if isinstance(x, datetime) else x or "never" for x in (was, becomes)
             )
-            yield f"{aspect}: {was} → {becomes}"
+            yield f"{field}: {was} → {becomes}"

@@ -1,4 +1,4 @@
-"""`replay`: the agent on files."""
+"""The `replay` command: run the agent on files of readings."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated
@@ -22,7 +22,8 @@ Dask = Annotated[
 ]
 
 
-def pool_of(dask: str | None) -> AbstractContextManager[Cluster | None]:
+def open_pool(dask: str | None) -> AbstractContextManager[Cluster | None]:
+    """The cluster that `--dask` asks for, or None without that option."""
     return nullcontext() if dask is None else cluster(dask)
 
 
@@ -52,7 +53,7 @@ def replay(
     start_logging()
     fleet = load_with_rules(fleet_file)
     clock = time_option("--until", until, fleet)
-    with pool_of(dask) as pool:
+    with open_pool(dask) as pool:
         readings, skipped = read_files(files, fleet, asset, hints)
         replayer = SplitReplay(fleet, pool) if pool else Replay(fleet, name=name)
         with replayer as run, progress("Replaying", len(readings)) as advance:

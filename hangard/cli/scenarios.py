@@ -1,4 +1,4 @@
-"""`test`: do the rules decide what their scenarios expect?"""
+"""The `test` command: check that the rules decide what each scenario expects."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,7 +41,7 @@ def test(
             emit({"file": str(path), "scenario": scenario.name, "passed": not failure, **details})
         elif failure:
             say(("FAILED", "bold red"), f"  {path}: {scenario.name}: step {failure.step}")
-            _tell(failure)
+            _print_failure(failure)
         else:
             say(("passed", "green"), f"  {path}: {scenario.name}")
     if not json:
@@ -50,7 +50,7 @@ def test(
         raise Exit(1)
 
 
-def _tell(failure: "Failure") -> None:
+def _print_failure(failure: "Failure") -> None:
     nothing = ["no decision"]
     parts = {
         "expected": failure.expected or nothing,

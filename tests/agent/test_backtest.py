@@ -1,4 +1,4 @@
-"""One history under two fleet files."""
+"""Backtests: the differences that two fleet files make to the decisions of one history."""
 
 from hangard.agent.offline.backtest import compare, episodes
 from tests.timeline import Timeline, at, fleet_of, reading
@@ -19,11 +19,11 @@ def faults(*days):
 
 
 def differences(history, old, new):
-    concerns = {}
-    return compare(*(episodes(fleet_of(toml), history, concerns, at(100)) for toml in (old, new)))
+    decision_keys = {}
+    return compare(*(episodes(fleet_of(toml), history, decision_keys, at(100)) for toml in (old, new)))
 
 
-def told(found):
+def outline(found):
     return [(each.change, (each.new or each.old).opened, each.moved) for each in found]
 
 
@@ -32,8 +32,8 @@ def test_the_same_fleet_file_changes_nothing():
 
 
 def test_a_decision_is_gained_one_way_and_lost_the_other():
-    assert told(differences(faults(0, 1), "", TWICE)) == [("gained", at(1), ())]
-    assert told(differences(faults(0, 1), TWICE, "")) == [("lost", at(1), ())]
+    assert outline(differences(faults(0, 1), "", TWICE)) == [("gained", at(1), ())]
+    assert outline(differences(faults(0, 1), TWICE, "")) == [("lost", at(1), ())]
 
 
 def test_a_decision_moves_in_time():
@@ -42,25 +42,25 @@ def test_a_decision_moves_in_time():
 
 
 def test_a_decision_moves_in_severity_and_action():
-    graver = WATCH.replace("advisory", "warning").replace("monitor", "examine")
-    assert told(differences(faults(0), WATCH, graver)) == [("moved", at(0), ("severity", "action"))]
+    more_severe = WATCH.replace("advisory", "warning").replace("monitor", "examine")
+    assert outline(differences(faults(0), WATCH, more_severe)) == [("moved", at(0), ("severity", "action"))]
 
 
 def test_one_long_episode_takes_the_place_of_two_short_ones():
     found = differences(faults(0, 2), WATCH, WATCH.replace("days = 1", "days = 3"))
-    assert told(found) == [("moved", at(0), ("closed",)), ("lost", at(2), ())]
+    assert outline(found) == [("moved", at(0), ("closed",)), ("lost", at(2), ())]
 
 
 def test_an_extra_early_episode_leaves_later_ones_alone_though_reviews_name_their_ids():
-    line, history = (
+    timeline, history = (
         Timeline(),
         [*faults(0, 6, 12), reading(13, "maintenance", action="repaired", code="36-11")],
     )
-    line.replay.feed(history)
+    timeline.replay.feed(history)
     for day in (20, 40, 60):
         burst = [reading(day, "fault", code="36-11", id=str(n)) for n in range(3)]
-        (decision,) = line.replay.feed(burst)
-        line.review(day + 1, decision, "close")
-        history += [*burst, line.last]
+        (decision,) = timeline.replay.feed(burst)
+        timeline.review(day + 1, decision, "close")
+        history += [*burst, timeline.last]
     wider = "faults.repetitive = { count = 3, days = 15 }"
-    assert told(differences(history, "", wider)) == [("gained", at(12), ())]
+    assert outline(differences(history, "", wider)) == [("gained", at(12), ())]

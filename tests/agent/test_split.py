@@ -1,4 +1,4 @@
-"""A replay that is split by asset must tell all that one process does, in the same order."""
+"""A replay that is split by asset must give the same output as one process, in the same order."""
 
 import pickle
 import random
@@ -21,8 +21,8 @@ from tests.timeline import at
 SEEDS = range(3)
 
 
-class InTurn:
-    """A pool without processes, which shares no object with its jobs all the same."""
+class InProcessPool:
+    """Runs the jobs here, last first. Jobs and results are pickled, as they would be for another process."""
 
     size = 2
 
@@ -33,12 +33,12 @@ class InTurn:
 
 @cache
 def export(seed):
-    """Of a daemon that had late and early readings, reviews, voids and a spell without its broker."""
-    chance, sent = random.Random(seed), []
+    """The export of a daemon that had late and early readings, reviews, voids and nine days without its broker."""
+    rng, sent = random.Random(seed), []
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, FLEET, influx=False)
         for day in (step / 2 for step in range(200)):
-            sent.append(happening(chance, day, sent, worst_first(journal.decisions())))
+            sent.append(happening(rng, day, sent, worst_first(journal.decisions())))
             if day in (40, 49):
                 pipeline.ingest(
                     [own(ConnectionChange(asset="fleet", time=at(day), deaf=day == 40), at(day))], at(day)
@@ -49,28 +49,31 @@ def export(seed):
 
 
 def files(seed):
+    """The same history as plain files: no times of arrival, no ticks, and five repeats."""
     readings = [replace(r, received=None) for r in export(seed) if not isinstance(r, OWN_KINDS)]
     return readings + readings[:5]
 
 
 @pytest.mark.parametrize("history", [export, files])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_split_replay_is_that_of_one_process(seed, history):
-    with Replay(FLEET) as one, SplitReplay(FLEET, InTurn()) as split:
-        told = list(one.run(history(seed), at(130)))
-        assert {decision.asset for decision in told} >= {*"ABC", "fleet"}
-        assert list(split.run(history(seed), at(130))) == told
+def test_a_split_replay_gives_the_output_of_one_process(seed, history):
+    with Replay(FLEET) as one, SplitReplay(FLEET, InProcessPool()) as split:
+        announced = list(one.run(history(seed), at(130)))
+        assert {decision.asset for decision in announced} >= {*"ABC", "fleet"}
+        assert list(split.run(history(seed), at(130))) == announced
         assert (split.standing, split.repeats, split.refusals) == (one.standing, one.repeats, one.refusals)
 
 
 @pytest.mark.parametrize("history", [export, files])
-def test_a_split_backtest_readdresses_reviews_as_one_process_does(history):
+def test_a_split_backtest_matches_reviews_to_decisions_as_one_process_does(history):
     stricter = replace(FLEET, faults=replace(FLEET.faults, repetitive=FLEET.faults.repetitive[1:]))
     known, known_split = {}, {}
     for fleet in (FLEET, stricter):
-        assert episodes(fleet, history(0), known_split, pool=InTurn()) == episodes(fleet, history(0), known)
+        assert episodes(fleet, history(0), known_split, pool=InProcessPool()) == episodes(
+            fleet, history(0), known
+        )
     assert known_split == known
 
 
-def test_a_history_without_assets_is_no_work():
-    assert list(SplitReplay(FLEET, InTurn()).run([])) == []
+def test_an_empty_history_gives_no_output():
+    assert list(SplitReplay(FLEET, InProcessPool()).run([])) == []

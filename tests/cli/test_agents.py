@@ -1,4 +1,4 @@
-"""Two daemons that share a fleet on a real Mosquitto, beside one that has it all."""
+"""Two daemons that share a fleet on a real Mosquitto, compared with one daemon that has the whole fleet."""
 
 import json
 import signal
@@ -26,19 +26,19 @@ def ago(days, **fields):
     return {"time": (NOW - timedelta(days=days)).isoformat(), **fields}
 
 
-def flying(asset):
-    """Ten hours a day, with a fault of system 36 every ten days, and a pump that lasts two."""
+def history(asset):
+    """An asset's history: ten hours a day, a fault of system 36 every ten days, and a pump that lasts two days."""
     fitted = {"EC-MAA": 30, "EC-MAB": 20}[asset]
     yield f"{asset}/usage", [ago(day, hours=2000 - 10 * day) for day in range(200, -1, -10)]
     yield f"{asset}/fault", [ago(day, code=f"36-{day}") for day in range(150, 0, -10)]
     pump = {"item": "pump", "serial": "P1"}
-    stay = [ago(fitted, action="installed", **pump), ago(fitted - 2, action="removed", **pump)]
-    yield f"{asset}/maintenance", stay
+    installation = [ago(fitted, action="installed", **pump), ago(fitted - 2, action="removed", **pump)]
+    yield f"{asset}/maintenance", installation
 
 
 DISK = {"item": "disk", "serial": "D1"}
 IN_THE_NORTH = [
-    *flying("EC-MAA"),
+    *history("EC-MAA"),
     (
         "EC-MAA/maintenance",
         [ago(100, action="installed", hours=0, **DISK), ago(50, action="removed", **DISK)],
@@ -47,15 +47,16 @@ IN_THE_NORTH = [
     ("EC-MAA/maintenance", [ago(189, action="replaced", code="21-1", item="fan")]),
 ]
 IN_THE_SOUTH = [
-    *flying("EC-MAB"),
+    *history("EC-MAB"),
     ("EC-MAB/maintenance", [ago(40, action="installed", **DISK)]),  # 400 hours here, after 500 there
     ("EC-MAB/fault", [ago(day, code="21-1") for day in (0.3, 0.2, 0.1)]),
     ("EC-MAC/measurement", [ago(0, parameter="oil", value=1)]),
 ]
-ASTRAY = [("ec-mac/fault", [ago(0, code="72-1")]), ("X-1/fault", [ago(0, code="72-2")])]
+# Only the coordinator gets these: one asset is misspelt, and no agent lists the other.
+MISADDRESSED = [("ec-mac/fault", [ago(0, code="72-1")]), ("X-1/fault", [ago(0, code="72-2")])]
 
 
-def standing(daemon):
+def open_decisions(daemon):
     decisions = (decision for asset in ASSETS for decision in daemon.state(asset).get("decisions", ()))
     return {d["id"]: (d["asset"], d["rule"], d["severity"], d["summary"], d.get("advice")) for d in decisions}
 
@@ -69,18 +70,18 @@ def await_status(daemon, name, **expected):
     daemon.until(lambda: expected.items() <= status(daemon, name).items(), 60)
 
 
-def send(chapter, *daemons):
+def send(batch, *daemons):
     for daemon in daemons:
-        for address, payloads in chapter:
+        for address, payloads in batch:
             daemon.publish(address, payloads)
 
 
-def count(*chapters):
-    return sum(len(payloads) for chapter in chapters for _, payloads in chapter)
+def count(*batches):
+    return sum(len(payloads) for batch in batches for _, payloads in batch)
 
 
 def replayed(daemon, name):
-    """The ids that stand after a replay of its export."""
+    """The ids of the decisions that are open after a replay of the daemon's export."""
     (export := daemon.folder / "export.jsonl").write_text(hangard("export", "--data", daemon.data).stdout)
     result = hangard("replay", export, "-c", daemon.fleet_file, "--name", name, "--json")
     assert "; 0 skipped" in result.stderr
@@ -105,7 +106,7 @@ def test_two_agents_give_the_decisions_of_one_though_each_is_killed(tmp_path):
         await_status(north, "north", accepted=count(IN_THE_NORTH))
         north.process.kill()
         north.process.wait()
-        send(IN_THE_SOUTH + ASTRAY, one, south)
+        send(IN_THE_SOUTH + MISADDRESSED, one, south)
         await_status(south, "south", accepted=count(IN_THE_SOUTH))
         south.stop(signal.SIGKILL)
         north.launch()
@@ -118,15 +119,15 @@ def test_two_agents_give_the_decisions_of_one_though_each_is_killed(tmp_path):
             ("fleet", "too-few-serviceable"),
         }  # fmt: skip
         try:
-            one.until(lambda: {each[:2] for each in standing(one).values()} >= expected, 40)
-            south.until(lambda: standing(north) == standing(one), 40)
+            one.until(lambda: {each[:2] for each in open_decisions(one).values()} >= expected, 40)
+            south.until(lambda: open_decisions(north) == open_decisions(one), 40)
         finally:
-            assert standing(north) == standing(one)
-            assert {each[:2] for each in standing(one).values()} >= expected
-        assert any("replaced fan, held 1 of 1" in (each[4] or "") for each in standing(north).values())
+            assert open_decisions(north) == open_decisions(one)
+            assert {each[:2] for each in open_decisions(one).values()} >= expected
+        assert any("replaced fan, held 1 of 1" in (each[4] or "") for each in open_decisions(north).values())
         await_status(south, "south", accepted=count(IN_THE_SOUTH) + 1)
         await_status(north, "north", accepted=count(IN_THE_NORTH) + 1)
         assert "No agent lists" in north.log
         assert not north.heard("hangard/rejected")
 
-        assert replayed(south, "south") | replayed(north, "north") == standing(north).keys()
+        assert replayed(south, "south") | replayed(north, "north") == open_decisions(north).keys()

@@ -1,4 +1,4 @@
-"""Plays a scenario to the agent, and holds what stands against what was expected."""
+"""Runs a scenario on the agent, and compares the open decisions with those that each step expects."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,61 +13,69 @@ from hangard.model.text.codes import plain
 
 
 class Failure(NamedTuple):
+    """A step that did not go as expected. The fields are the keys of `hangard test --json`."""
+
     step: int  # counted from 1
     expected: list[str]
-    stood: list[str]
+    stood: list[str]  # what was found instead: the open decisions, or the asset's status
     refused: list[str]  # why readings up to this step had no effect
 
 
+_Mismatch = tuple[list[str], list[str]]  # what was expected, and what was found
+
+
 def run_scenario(scenario: Scenario) -> Failure | None:
-    """The first step that goes otherwise than expected. Steps are taken in the order given, so one may be late."""
+    """Return the first step that fails, if any. Steps run in the order given, so a step can be a late reading."""
     keys = {step.reading.id: step.reading.key for step in scenario.steps if step.reading and step.reading.id}
     with Replay(scenario.fleet) as run:
         run.tick(scenario.start)
         for number, step in enumerate(scenario.steps, 1):
-            if difference := _play(step, run, keys) or _compare(step, run):
-                return Failure(number, *difference, [refusal.reason for refusal in run.refusals])
+            if mismatch := _run_step(step, run, keys) or _compare(step, run):
+                return Failure(number, *mismatch, [refusal.reason for refusal in run.refusals])
     return None
 
 
-def _play(step: ScenarioStep, run: Replay, keys: Mapping[str, str]) -> tuple[list[str], list[str]] | None:
-    """A rule's name stands for the id of its decision, and a reading's `id` for its key."""
+def _run_step(step: ScenarioStep, run: Replay, keys: Mapping[str, str]) -> _Mismatch | None:
+    """Move the clock to a step's time, and apply its reading.
+
+    A scenario may name a decision by its rule and a reading by its `id`. Here these become the real id and key.
+    """
     run.tick(step.time)
     reading = step.reading
     if isinstance(reading, Void):
         reading = replace(reading, reading=keys.get(reading.reading, reading.reading))
     if isinstance(reading, Review | Maintenance) and reading.decision:
-        meant = _meant(reading.decision, reading, run.standing)
-        if len(meant) != 1:
+        candidates = _candidates(reading.decision, reading, run.standing)
+        if len(candidates) != 1:
             return [f"one decision {reading.decision} to answer"], [*map(_describe, run.standing)]
-        reading = replace(reading, decision=meant[0].id, asset=meant[0].asset)
+        reading = replace(reading, decision=candidates[0].id, asset=candidates[0].asset)
     if reading:
         run.feed([reading])
         run.tick(step.time)
     return None
 
 
-def _meant(name: str, answer: Reading, standing: Sequence[Decision]) -> list[Decision]:
-    """Of several decisions by one rule, the answer's item or code tells which, and then which is uppermost."""
-    named = [d for d in standing if name in (d.rule, d.id) and d.asset in (answer.asset, FLEET)]
-    code = plain(getattr(answer, "code", None) or "")
-    fitting = [
-        d for d in named if answer.item in (None, d.item) and code in ("", plain(d.code or ""))
+def _candidates(name: str, reading: Reading, decisions: Sequence[Decision]) -> list[Decision]:
+    """The decisions that a review or repair may mean. Prefer those with its item and code, then top-level ones."""
+    named = [d for d in decisions if name in (d.rule, d.id) and d.asset in (reading.asset, FLEET)]
+    code = plain(getattr(reading, "code", None) or "")
+    matching = [
+        d for d in named if reading.item in (None, d.item) and code in ("", plain(d.code or ""))
     ] or named
-    return [decision for decision in fitting if not decision.under] or fitting
+    return [decision for decision in matching if not decision.under] or matching
 
 
-def _compare(step: ScenarioStep, run: Replay) -> tuple[list[str], list[str]] | None:
-    standing = [decision for decision in run.standing if not decision.under]
-    if step.expect is not None and not fulfilled(step.expect, standing):
-        return [*map(_spell, step.expect)], [*map(_describe, standing)]
+def _compare(step: ScenarioStep, run: Replay) -> _Mismatch | None:
+    top_level = [decision for decision in run.standing if not decision.under]
+    if step.expect is not None and not fulfilled(step.expect, top_level):
+        return [*map(_describe_expectation, step.expect)], [*map(_describe, top_level)]
     asset = run.agent.assets.get(run.agent.aliases.find(step.asset))
     if step.status and step.status != (status := asset.status if asset else "not yet heard of"):
-        return [f"{step.asset} is {step.status}"], [f"{step.asset} is {status}", *map(_describe, standing)]
+        return [f"{step.asset} is {step.status}"], [f"{step.asset} is {status}", *map(_describe, top_level)]
     return None
 
 
-def _spell(expectation: Expectation) -> str:
+def _describe_expectation(expectation: Expectation) -> str:
     details = ", ".join(f"{name} {value!r}" for name, value in expectation.given.items() if name != "rule")
     return f"{expectation.rule} with {details}" if details else expectation.rule
 

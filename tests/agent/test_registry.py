@@ -1,3 +1,5 @@
+"""The asset registry: one name for each asset whatever its spelling or alias, and limits on the number of names."""
+
 import json
 from itertools import permutations
 
@@ -23,7 +25,7 @@ def journal():
 
 
 def send(journal, toml, asset, kind="fault", day=0, **fields):
-    """As a daemon that is started for this one message."""
+    """Process one MQTT message, as would a daemon that is started for it and then stopped."""
     fleet = fleet_of(CRITICAL + toml)
     pipeline = Pipeline(journal, fleet, influx=False)
     payload = json.dumps({"time": at(day).isoformat(), **fields}).encode()
@@ -34,11 +36,11 @@ def send(journal, toml, asset, kind="fault", day=0, **fields):
     return pipeline
 
 
-def stored(journal):
+def stored_assets(journal):
     return [entry.reading.asset for entry in journal.entries()]
 
 
-def standing(journal):
+def open_decisions(journal):
     return sorted((decision.asset, decision.rule) for decision in journal.decisions())
 
 
@@ -49,7 +51,7 @@ def test_the_first_spelling_names_the_asset_and_changes_no_decision_id():
             for day, asset in enumerate(spellings):
                 send(journal, "", asset, day=day, code="36-11")
             (decision,) = journal.decisions()
-            assert stored(journal) == [spellings[0].strip("\ufeff ")] * 3
+            assert stored_assets(journal) == [spellings[0].strip("\ufeff ")] * 3
             ids.add(decision.id)
     assert len(ids) == 1
 
@@ -65,7 +67,7 @@ def test_the_first_spelling_names_the_asset_and_changes_no_decision_id():
 def test_a_repeat_under_another_spelling_or_an_alias_is_a_repeat(journal, kind, fields):
     for asset in ("msn  12", "ec-maa", "EC-MAA"):
         send(journal, ALIAS, asset, kind, **fields)
-    assert stored(journal) == ["EC-MAA"]
+    assert stored_assets(journal) == ["EC-MAA"]
 
 
 def test_a_payload_may_spell_the_topics_asset_otherwise():
@@ -93,16 +95,16 @@ def test_an_asset_that_the_fleet_file_names_later_keeps_its_history_and_gains_th
     assert sorted(decision.critical for decision in journal.decisions()) == [False, True]
 
 
-@pytest.mark.parametrize("way", ["old name", "new name", "desk"])
+@pytest.mark.parametrize("way", ["old name", "new name", "command"])
 def test_a_decision_on_a_name_that_becomes_an_alias_can_still_be_reviewed(journal, way):
     send(journal, "", "MSN 12", code="72-30")
     send(journal, "", "EC-MAA", code="36-11")
     pipeline = send(journal, ALIAS, "MSN 12", day=1, code="36-12")
     (grounding,) = journal.decisions()
-    assert (stored(journal)[-1], grounding.asset) == ("EC-MAA", "MSN 12")
+    assert (stored_assets(journal)[-1], grounding.asset) == ("EC-MAA", "MSN 12")
     assert pipeline.agent.aliases.filter("ec-maa")(grounding.asset)
     verdict = {"verdict": "close", "by": "Ana", "note": "inspected"}
-    if way == "desk":
+    if way == "command":
         journal.append([review_of(grounding, verdict, fleet_of(ALIAS), at(2))])
         pipeline.ingest([], at(2))
     else:
@@ -115,7 +117,7 @@ def test_a_decision_on_a_name_that_becomes_an_alias_can_still_be_reviewed(journa
             decision=grounding.id,
             **verdict,
         )
-    assert standing(journal) == []
+    assert open_decisions(journal) == []
 
 
 @pytest.mark.parametrize(
@@ -132,11 +134,11 @@ def test_a_name_belongs_to_one_asset(toml, cause):
         fleet_of(toml)
 
 
-def test_counts_hold_across_restarts_but_not_against_a_critical_fault(journal, monkeypatch):
+def test_limits_hold_across_restarts_but_never_refuse_a_critical_fault(journal, monkeypatch):
     monkeypatch.setattr(registry, "LIMITS", {"asset": 2, "item": 1, "code": 1})
     for asset, item, code in ["a11", "b22", "c11", "A21", "a12", "a11"]:
-        send(journal, "", asset, day=len(stored(journal)), item=item, code=code)
-    assert stored(journal) == ["a", "b", "a"]
+        send(journal, "", asset, day=len(stored_assets(journal)), item=item, code=code)
+    assert stored_assets(journal) == ["a", "b", "a"]
     assert [reject["reason"] for reject in journal.rejects()] == [
         "the asset 'c' is one too many: the journal is at its limit of 2",
         "the item '2' is one too many: 'a' is at its limit of 1",
@@ -147,7 +149,7 @@ def test_counts_hold_across_restarts_but_not_against_a_critical_fault(journal, m
     assert sorted(d.asset for d in journal.decisions() if d.critical) == ["EC-MAA", "a"]
 
 
-def test_padding_and_a_terminals_colours_make_no_other_asset(journal):
+def test_padding_and_terminal_colour_codes_do_not_make_a_new_asset(journal):
     for day, asset in enumerate(["EC-MAA", "EC-MAA\0\0", "\x1b[1;31mEC-MAA\x1b[0m"]):
         send(journal, "", asset, day=day, code="36-11")
-    assert stored(journal) == ["EC-MAA"] * 3
+    assert stored_assets(journal) == ["EC-MAA"] * 3
