@@ -41,7 +41,7 @@ SEEDS = (
 
 
 def readings(path, report):
-    for outcome in read_readings(path, Decoder(FLEET), zone=ZoneInfo("Europe/Madrid"), account=report):
+    for outcome in read_readings(path, Decoder(FLEET), zone=ZoneInfo("Europe/Madrid"), report=report):
         if isinstance(outcome, Reading):
             assert msgspec.json.decode(msgspec.json.encode(outcome), type=AnyReading) == outcome
 

@@ -14,7 +14,7 @@ def test_a_short_campaign_loses_nothing(tmp_path):
 
 
 def test_the_campaign_fails_if_the_daemon_acknowledges_before_it_commits(tmp_path):
-    with Ordeal(tmp_path, seed=0, kills=1, life=hasty.run) as ordeal:
+    with Ordeal(tmp_path, seed=0, kills=1, main=hasty.run) as ordeal:
         ordeal.run()
         flaws = Verdict(ordeal).flaws()
     assert flaws["Every reading is in the journal once"][0].startswith("missing")

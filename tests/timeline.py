@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from hangard.agent.offline.replay import Replay
+from hangard.agent.queries.assets import AssetState
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reading
@@ -85,7 +86,7 @@ class Timeline:
 
     @property
     def state(self):
-        return self.replay.agent.assets[ASSET].state()
+        return msgspec.structs.asdict(AssetState.of(self.replay.agent.assets[ASSET]))
 
     @property
     def refusals(self):

@@ -29,15 +29,15 @@ BEGIN INSERT INTO committed VALUES (new.body); END;
 
 
 class Ordeal:
-    """One campaign: its servers, its load and its failures. `life` is the main function of the daemon's process.
+    """One campaign: its servers, its load and its failures. `main` is the main function of the daemon's process.
 
     The seed fixes the load and the order of events. The instruction at which a kill lands is left to chance.
     """
 
-    def __init__(self, folder, seed, kills, life=launcher.run, *, mount=True):
+    def __init__(self, folder, seed, kills, main=launcher.run, *, mount=True):
         self.folder, self.fleet_file = folder, folder / "fleet.toml"
         self.events = Counter()
-        self._seed, self._kills, self._main, self._mount = seed, kills, life, mount
+        self._seed, self._kills, self._main, self._mount = seed, kills, main, mount
         self._chance = random.Random(seed)
         self._clock, self._step = launcher.Clock(load.START), timedelta(0)
         self._daemon = None

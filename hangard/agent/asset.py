@@ -17,7 +17,6 @@ from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
 from hangard.agent.monitors.registry import AnyMonitor
-from hangard.agent.queries.assets import AssetState
 from hangard.connectors.store.rows import tagged_decoder
 from hangard.model.decisions import Decision, status
 from hangard.model.findings import Finding, Subject
@@ -224,9 +223,6 @@ class Asset:
         """Evaluate the asset if any monitor is stale, once its clock has started."""
         if self._monitor_set.stale and self._context.clock > MIN_TIME:
             self._evaluate(time)
-
-    def state(self) -> dict[str, object]:
-        return msgspec.structs.asdict(AssetState.of(self))
 
     def unsaved(self) -> dict[str, bytes]:
         """The pages of its state that have changed since the last call, encoded."""

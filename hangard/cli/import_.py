@@ -46,7 +46,7 @@ def load(
     fleet_file: FleetFile = None,
     asset: AssetName = None,
     open_decisions: Annotated[
-        bool, Option("--open-decisions", help="Open the decisions that the history leaves standing.")
+        bool, Option("--open-decisions", help="Open the decisions that the history calls for at its end.")
     ] = False,
     history_only: Annotated[bool, Option("--history-only", help="Record them as dismissed instead.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would happen, and store nothing.")] = False,

@@ -67,6 +67,7 @@ def _check_deferral(record: Maintenance, data: Path) -> None:
     """Raise InputError for an unknown asset, and for a deferral that the agent could refuse only by a decision."""
     from hangard.agent.logbook.deferrals import opened_by
     from hangard.agent.queries.snapshot import snapshot
+    from hangard.rules.knowledge_base.schedule import may_defer
 
     with snapshot(data) as agent:
         if record.asset not in (known := agent.assets.keys() - {FLEET}):
@@ -74,8 +75,10 @@ def _check_deferral(record: Maintenance, data: Path) -> None:
             raise InputError(f"the asset {quoted(record.asset)} is not known: {hint}")
         asset, code, zone = agent.assets[record.asset], record.code or "", agent.fleet.tzinfo
         deferral = opened_by(record, asset.logbook, zone)
-    if agent.fleet.faults.is_critical(code):
-        raise InputError(f"{quoted(code)} is a critical code, and a critical fault cannot be deferred")
+    if not may_defer(critical := agent.fleet.faults.is_critical(code), record.category):
+        if critical:
+            raise InputError(f"{quoted(code)} is a critical code, and a critical fault cannot be deferred")
+        raise InputError(f"{quoted(code)} cannot be deferred in category {record.category}")
     for decision in asset.decisions:
         kind, item, name = decision.findings[0].subject
         same = name == plain(code) and record.item in (None, item, decision.item)

@@ -35,13 +35,20 @@ def run(
         str, setting("name", "NAME", "The agent's name, for its status and in [agents].")
     ] = "main",
     listen: Annotated[
-        str | None, setting("listen", "HOST:PORT", "The console's address. Without it, 127.0.0.1:8420.")
+        str | None,
+        setting(
+            "listen",
+            "HOST:PORT",
+            "Serve the console at this IP address or localhost. By default 127.0.0.1:8420, "
+            "or a free port if that is taken.",
+        ),
     ] = None,
     users: Annotated[
         Path | None, setting("users", "FILE", "Who may sign in to the console. See `hangard user`.")
     ] = None,
     host_name: Annotated[
-        list[str] | None, setting("host-name", "NAME", "A name by which browsers reach the console.")
+        list[str] | None,
+        setting("host-name", "NAME", "Accept this name for the console. Repeat the option, or use commas."),
     ] = None,
 ) -> None:
     """Run the daemon: readings over MQTT, decisions to MQTT and InfluxDB.

@@ -89,24 +89,26 @@ def stream(
     decoder: "Decoder",
     fleet: Fleet,
     asset: str | None,
-    account: ReadReport,
+    read_report: ReadReport,
     advance: Callable[[int], None] | None = None,
 ) -> Iterator[Reading]:
-    """Yield a file's readings, and record rejected rows, assumptions and warnings in `account`.
+    """Yield a file's readings, and record rejected rows, assumptions and warnings in `read_report`.
 
     A workbook's warnings are recorded before its first reading is yielded, and any other file's by its last.
     `advance` is called with each number of bytes read.
     """
     from hangard.connectors.files.readings import read_readings
 
-    outcomes = read_readings(path, decoder, asset=asset, zone=fleet.tzinfo, account=account, progress=advance)
+    outcomes = read_readings(
+        path, decoder, asset=asset, zone=fleet.tzinfo, report=read_report, progress=advance
+    )
     assets: set[str] = set()
     for outcome in outcomes:
         if isinstance(outcome, Reading):
             assets.add(outcome.asset)
             yield outcome
     for one, other in lookalikes(assets, fleet.assets):
-        account.warn(
+        read_report.warn(
             f"{path}: {quoted(one)} and {quoted(other)} are two assets. If they are one, give an alias in the "
             "fleet file."
         )
@@ -122,9 +124,9 @@ def read_files(
     readings: list[Reading] = []
     with progress("Reading", size_of(files)) as advance:
         for path in files:
-            with accounted(path, hints) as account:
-                readings += stream(path, decoder, fleet, asset, account, advance)
-            skipped += account.skipped
+            with accounted(path, hints) as read_report:
+                readings += stream(path, decoder, fleet, asset, read_report, advance)
+            skipped += read_report.skipped
     if skipped and not readings:
         raise InputError(f"{', '.join(map(str, files))}: not one reading could be read")
     return respelt(readings, {}), skipped
@@ -132,10 +134,10 @@ def read_files(
 
 def read_to_fit(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints, risk: str) -> T:
     """Read a table with `read`, and warn if rows were skipped. `risk` says how a skipped row can mislead."""
-    with accounted(path, hints) as account:
-        content = read(path, account)
-    if account.skipped:
-        rows = counted(account.skipped, "row")
+    with accounted(path, hints) as read_report:
+        content = read(path, read_report)
+    if read_report.skipped:
+        rows = counted(read_report.skipped, "row")
         complain(f"WARNING: the result leaves out {rows}, and may mislead: {risk}. --strict stops instead.")
     return content
 
@@ -151,22 +153,22 @@ def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
 
     If the file is refused, only its rejected rows are printed, since they may show why.
     """
-    account = ReadReport(hints)
+    read_report = ReadReport(hints)
     try:
-        yield account
+        yield read_report
     except InputError:
-        report(account.rejects, account.rejected)
+        report(read_report.rejects, read_report.rejected)
         raise
-    tell(path, account)
+    tell(path, read_report)
 
 
-def tell(path: Path, account: ReadReport) -> None:
+def tell(path: Path, read_report: ReadReport) -> None:
     """Print on standard error how a file was read: rejected rows, counts, assumptions and warnings."""
-    report(account.rejects, account.rejected)
-    complain(f"{path}: {counted(account.read, 'row')} read, {account.skipped:,} skipped.")
-    for assumption in account.assumed.values():
+    report(read_report.rejects, read_report.rejected)
+    complain(f"{path}: {counted(read_report.read, 'row')} read, {read_report.skipped:,} skipped.")
+    for assumption in read_report.assumed.values():
         complain(f"  {assumption}")
-    for warning in account.doubts + account.warnings:
+    for warning in read_report.doubts + read_report.warnings:
         complain(f"WARNING: {warning}")
 
 

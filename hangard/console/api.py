@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from hangard.agent.daemon.handle import Health
+from hangard.agent.daemon.health import Health
 from hangard.agent.queries.assets import AssetState, AssetSummary, summaries
 from hangard.agent.queries.due import DueItem, falling_due
 from hangard.connectors.store.journal import Journal

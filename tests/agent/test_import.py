@@ -10,6 +10,7 @@ from hangard.agent.daemon.sinks.senders import Senders
 from hangard.agent.imports.importer import StagedImport
 from hangard.agent.imports.loader import Job, left_to_import
 from hangard.agent.offline.replay import Replay
+from hangard.agent.queries.assets import AssetState
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision
 from hangard.model.decoding.decode import Decoder
@@ -155,7 +156,7 @@ def test_history_counts_for_wear(site):
 
     site.load([reading(day, "measurement", **depth(day)) for day in range(-700, -300, 20)], history_only=True)
     site.live(1, "measurement", **depth(1))
-    (forecast,) = site.pipeline.agent.assets["EC-MAA"].state()["forecasts"]
+    (forecast,) = AssetState.of(site.pipeline.agent.assets["EC-MAA"]).forecasts
     assert forecast["limit_age"] == pytest.approx(1100, rel=0.01)
 
 

@@ -31,7 +31,7 @@ def read(tmp_path):
     def read(content, **hints):
         (path := tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
         read.report = ReadReport(Hints(**hints))
-        return [o for o in read_readings(path, Decoder(FLEET), account=read.report) if isinstance(o, Reading)]
+        return [o for o in read_readings(path, Decoder(FLEET), report=read.report) if isinstance(o, Reading)]
 
     return read
 

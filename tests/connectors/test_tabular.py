@@ -41,9 +41,7 @@ def read(tmp_path):
     def read(content, name="log", asset=None, zone=UTC, **hints):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
         read.report = report = ReadReport(Hints(**hints))
-        outcomes = list(
-            read_readings(tmp_path / name, Decoder(FLEET), asset=asset, zone=zone, account=report)
-        )
+        outcomes = list(read_readings(tmp_path / name, Decoder(FLEET), asset=asset, zone=zone, report=report))
         read.said = " ".join([*report.assumed.values(), *(reject.reason for reject in report.rejects)])
         return [outcome for outcome in outcomes if isinstance(outcome, Reading)]
 

@@ -3,14 +3,17 @@
 import json
 from base64 import b64encode
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from http.client import HTTPConnection
 from typing import NamedTuple
 
 from hangard.agent.daemon.handle import DaemonHandle
 from hangard.agent.daemon.loop import wall_clock
 from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.daemon.sources.http import HttpSource
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
+from tests.resources import offline_resources
 from tests.servers import HOST
 
 FLEET = '[faults]\ncritical = ["72-*"]\n'
@@ -62,9 +65,12 @@ def unattended(folder):
     """A daemon's handle with no loop behind it, and a function that serves the requests waiting at the handle."""
     with Journal.open(folder, create=True) as journal:
         handle, pipeline = DaemonHandle(folder, Fleet(), wall_clock), Pipeline(journal, Fleet(), influx=False)
+        source = HttpSource(replace(offline_resources(journal), submissions=handle.submissions))
 
-        def ingest(arrival):
-            pipeline.ingest([arrival], wall_clock())
-            return journal.last_seq
+        def serve():
+            for batch in source.poll(0, 0):
+                pipeline.ingest(source.decode(batch, wall_clock()), wall_clock())
+                source.acknowledge(batch)
+            handle.answer_queries(pipeline)
 
-        yield handle, lambda: handle.serve(pipeline, ingest)
+        yield handle, serve

@@ -14,6 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.queries.assets import AssetState
 from hangard.connectors.files.model_file import write_model
 from hangard.connectors.store import database
 from hangard.connectors.store.journal import Journal
@@ -59,7 +60,7 @@ def fill(journal):
     )
     pipeline.ingest(pipeline.ticks(at(LAST_DAY)), at(LAST_DAY))
     pipeline.close()
-    return {name: asset.state() for name, asset in pipeline.agent.assets.items()}
+    return {name: AssetState.of(asset) for name, asset in pipeline.agent.assets.items()}
 
 
 def make(folder, scratch):

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.sinks.notify.notifiers import Notifiers
+from hangard.agent.daemon.sinks.senders import Senders
 from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.queries.assets import AssetState
 from hangard.connectors.mqtt.client import Message
-from hangard.connectors.notify import targets
 from hangard.connectors.store import database
 from hangard.connectors.store.journal import Journal
+from tests.resources import offline_resources
 from tests.servers import wait_for
 from tests.timeline import at, reading
 
@@ -64,9 +65,9 @@ class RunningAgent:
 
     def notify(self, day):
         """Start the route as the daemon does, and run it until its queue is empty. Its URL is in SHIFT_URL."""
-        fleet, notifiers = self.journal.fleet(), Notifiers(self.journal)
-        notifiers.follow(fleet, targets(fleet, None))
-        wait_for(lambda: notifiers.run(at(day)) or not self.journal.pending("notify:shift"))
+        senders = Senders(offline_resources(self.journal))
+        senders.switch_to(senders.prepare(self.journal.fleet()))
+        wait_for(lambda: senders.deliver(at(day)) or not self.journal.pending("notify:shift"))
 
     def load_one_batch(self, day):
         self.pipeline.ingest([], at(day), ONE_BATCH)
@@ -91,7 +92,7 @@ class RunningAgent:
         return next(entry.reading.key for entry in self.journal.entries() if entry.reading.id == id_)
 
     def forecast(self, asset):
-        (forecast,) = self.pipeline.agent.assets[asset].state()["forecasts"]
+        (forecast,) = AssetState.of(self.pipeline.agent.assets[asset]).forecasts
         return forecast
 
 

@@ -7,6 +7,7 @@ import msgspec
 import pytest
 
 from hangard.agent.daemon.pipeline import Pipeline
+from hangard.agent.queries.assets import AssetState
 from hangard.connectors.store.journal import Journal
 from tests.daemons import records
 from tests.promises.stored import LAST_DAY, todays_folder, unpack
@@ -42,7 +43,7 @@ def test_the_agent_goes_on_where_it_stopped(stored, tmp_path):
     with Journal.open(tmp_path) as journal:
         pipeline = Pipeline.resume(journal)
         pipeline.ingest(pipeline.ticks(now), now)
-        states = {name: asset.state() for name, asset in pipeline.agent.assets.items()}
+        states = {name: AssetState.of(asset) for name, asset in pipeline.agent.assets.items()}
         assert holds(json.loads(msgspec.json.encode(states)), stored["states"])
         assert journal.outbox_depth() == stored["outbox"]
 

@@ -16,8 +16,6 @@ from hangard.agent.daemon.submit import Submission, Submitter
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reading, Reject
 
-__all__ = ["DaemonHandle", "Health", "StalledError"]
-
 T = TypeVar("T")
 
 STALL_TIMEOUT = 10.0  # seconds without an iteration of its loop after which the daemon counts as stalled
@@ -66,14 +64,6 @@ class DaemonHandle(Submitter[Reading | Reject]):
                     result.set_result(function(pipeline))
                 except Exception as error:  # noqa: BLE001
                     result.set_exception(error)
-
-    def serve(self, pipeline: Pipeline, store: Callable[[Any], int]) -> None:
-        """Store the submissions with `store`, and answer the queries, for a console without a daemon."""
-        while self.submissions:
-            arrival, stored = self.submissions.popleft()
-            if stored.set_running_or_notify_cancel():
-                stored.set_result(store(arrival))
-        self.answer_queries(pipeline)
 
     def _store(self, arrivals: Sequence[Reading | Reject]) -> int:
         self._refuse_if_stalled()

@@ -10,6 +10,7 @@ import msgspec
 from hangard.agent.daemon.health import Health
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.daemon.sinks.mqtt import MAX_IN_FLIGHT, MqttSender
+from hangard.agent.queries.assets import AssetState
 from hangard.connectors.mqtt.client import Publication
 from hangard.model.text.names import topic_level
 
@@ -53,7 +54,8 @@ class StatePublisher:
         while pipeline.states_due_now and self._can_publish:
             asset = pipeline.agent.assets[pipeline.states_due_now.pop()]
             if asset is not pipeline.agent.stage or pipeline.agent.stage.has_record:
-                topic, state = f"hangard/state/{topic_level(asset.name)}", msgspec.json.encode(asset.state())
+                topic = f"hangard/state/{topic_level(asset.name)}"
+                state = msgspec.json.encode(AssetState.of(asset))
                 self._publish_if_changed(Publication(topic, state, retain=True))
 
     def disconnect(self, health: Health) -> None:

@@ -171,9 +171,8 @@ class OfflineRunner:
         with suppress(FolderInUseError):
             if self._folder:
                 self._lock.enter_context(exclusive(self._folder))
-            from hangard.agent.daemon.pipeline import (
-                Pipeline,
-            )  # slow to import, and not needed beside a daemon
+            # This import is slow, and is not needed while a daemon runs.
+            from hangard.agent.daemon.pipeline import Pipeline
 
             self.pipeline = Pipeline.resume(self._journal, self._fleet)
         return self.pipeline

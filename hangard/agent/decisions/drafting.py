@@ -60,10 +60,6 @@ class Basis(NamedTuple):
     joined: Sequence[Finding]  # other findings, which the matched ones explain
 
 
-def by_case(proposals: Iterable[Proposal]) -> dict[Case, Proposal]:
-    return {cases[0]: proposal for proposal, cases in by_identity(proposals).values()}
-
-
 def bases(
     proposals: Mapping[Case, Proposal], findings: Mapping[Subject, Finding], top_level: Container[Subject]
 ) -> Iterator[tuple[Case, Basis]]:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.decisions.ledger import Closure, Ledger
+from hangard.agent.decisions.closures import Closure
+from hangard.agent.decisions.ledger import Ledger
 from hangard.agent.decisions.lifecycle import agreement, work_step
 from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.faults.fix_attempts import code_subject
@@ -52,7 +53,7 @@ class LateEvidence(NamedTuple):
 
         The reports after the repair then count towards the next decision.
         """
-        for subject in sorted(s for s in self.ledger.closed if kind_named(s.kind).pools_reports):
+        for subject in sorted(s for s in self.ledger.closures.subjects if kind_named(s.kind).pools_reports):
             for start, closure, _ in self._closure_over(subject, work.time):
                 finding = self._finding_between(subject, subject, start, work.time)
                 if finding and _raises_decision(finding) and _is_for(work, finding):
@@ -67,7 +68,7 @@ class LateEvidence(NamedTuple):
 
         Yields the start of that period, the closure and the repair, or nothing.
         """
-        closures = self.ledger.cuts(subject, self.context.logbook)
+        closures = self.ledger.closures.resolving(subject, self.context.logbook)
         closure = min((c for c in closures if time <= c.cut), key=lambda c: c.cut, default=None)
         if closure and (work := self.context.logbook.repair(closure.step)):
             yield max((c.cut for c in closures if c.cut < time), default=MIN_TIME), closure, work
@@ -83,7 +84,11 @@ class LateEvidence(NamedTuple):
 
     def _closed_its_cause(self, work: Maintenance, finding: Finding) -> bool:
         """Whether the repair closed a decision on something that explains the finding."""
-        closures = (c for subject in finding.part_of for c in self.ledger.cuts(subject, self.context.logbook))
+        closures = (
+            c
+            for subject in finding.part_of
+            for c in self.ledger.closures.resolving(subject, self.context.logbook)
+        )
         return any(closure.step.key == work.key and not closure.inherited for closure in closures)
 
 

@@ -1,14 +1,13 @@
 """The ledger: opens an asset's decisions from the rules' proposals, and closes them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from hangard.agent.decisions import lifecycle
-from hangard.agent.decisions.closures import Closure as Closure  # noqa: PLC0414
-from hangard.agent.decisions.closures import Closures
+from hangard.agent.decisions.closures import Closure, Closures
 from hangard.agent.decisions.drafting import Basis, Case, Identity, Proposed, bases, draft, redraft
 from hangard.agent.decisions.grouping import find_parents
 from hangard.agent.decisions.open_decision import OpenDecision
@@ -60,13 +59,6 @@ class Ledger:
     def announced(self) -> list[Decision]:
         """Those of `decisions` that subscribers have been told of."""
         return [entry.decision for entry in self._open.values() if entry.last_announced]
-
-    @property
-    def closed(self) -> Iterable[Subject]:
-        return self.closures.subjects
-
-    def cuts(self, subject: Subject, logbook: Logbook) -> list[Closure]:
-        return self.closures.resolving(subject, logbook)
 
     @property
     def deadlines(self) -> list[datetime]:

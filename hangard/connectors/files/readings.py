@@ -43,7 +43,7 @@ def read_readings(
     *,
     asset: str | None = None,
     zone: tzinfo = UTC,
-    account: ReadReport | None = None,
+    report: ReadReport | None = None,
     progress: Progress = None,
 ) -> Iterator[Outcome]:
     """Each reading in a file, or a Reject that says why it was refused. An unusable file raises InputError.
@@ -51,7 +51,7 @@ def read_readings(
     `asset` is for records that name none, `zone` is for a table's times that have none, and `progress` is called
     with the number of bytes read since its last call.
     """
-    report = account or ReadReport()
+    report = report or ReadReport()
     source = Source(path, decoder, asset, report)
     with opened(path) as content:
         text = json_text(content, report)

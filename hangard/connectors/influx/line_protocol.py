@@ -21,14 +21,14 @@ MEASUREMENT_ESCAPES = str.maketrans({",": r"\,", " ": r"\ "})
 NAME_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 
 
-def line(point: Point, twin: int = 0) -> str | None:
+def line(point: Point, offset_ns: int = 0) -> str | None:
     """The point's line, or None if it has no field with a value.
 
     Points of one series and time overwrite each other. To keep both, give one an offset of 1 to 999 ns.
     """
     fields = field_set(point.fields)
     return (
-        f"{series(point.measurement, *point.tags.items())} {fields} {stamp(point.time, twin)}"
+        f"{series(point.measurement, *point.tags.items())} {fields} {stamp(point.time, offset_ns)}"
         if fields
         else None
     )
@@ -39,9 +39,9 @@ def field_set(fields: Mapping[str, float | str | None]) -> str:
     return ",".join([f"{_key(key)}={text}" for key, value in fields.items() if (text := _value(value))])
 
 
-def stamp(time: datetime, twin: int) -> int:
+def stamp(time: datetime, offset_ns: int) -> int:
     """A line's timestamp, in nanoseconds since 1970, with the offset added."""
-    return microseconds(time) * 1000 + twin
+    return microseconds(time) * 1000 + offset_ns
 
 
 @lru_cache(maxsize=1 << 15)

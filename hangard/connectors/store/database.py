@@ -184,7 +184,7 @@ def _one_process_at_a_time(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def exclusive(folder: Path, patience: float = 0, name: str = "lock") -> Iterator[None]:
+def exclusive(folder: Path, timeout: float = 0, name: str = "lock") -> Iterator[None]:
     """Hold a lock file of the data folder, after waiting for it up to the seconds given.
 
     The default lock is the right to run the agent. The system frees a lock however the process ends.
@@ -195,7 +195,7 @@ def exclusive(folder: Path, patience: float = 0, name: str = "lock") -> Iterator
     except OSError as error:
         raise InputError(f"{folder}: cannot use this as the data folder: {error.strerror}") from None
     with lock:
-        give_up = monotonic() + patience
+        give_up = monotonic() + timeout
         while True:
             try:
                 fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # unlike flock, no child process inherits it

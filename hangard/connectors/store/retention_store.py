@@ -8,9 +8,7 @@ from datetime import datetime
 from math import inf
 from pathlib import Path
 
-from hangard.connectors.store.queries import AssetQueries
 from hangard.connectors.store.rows import Entry, decode_reading, encode
-from hangard.model.decisions import Decision
 from hangard.model.downsampled import MeanMeasurement
 from hangard.model.readings import Reading
 from hangard.model.text.times import microseconds
@@ -61,9 +59,6 @@ class RetentionStore:
 
     def seq_of(self, key: str) -> int:
         return int(self._execute("SELECT seq FROM readings WHERE key = ?", (key,)).fetchone()[0])
-
-    def decisions_of(self, asset: str, *, closed_too: bool = True) -> list[Decision]:
-        return AssetQueries(self._connection).decisions_of(asset, closed=None if closed_too else False)
 
     def line_up(self, after: int, through: int) -> int:
         """Queue the waveforms among the next entries for `strip_samples`. Return the last `seq` searched."""

@@ -60,7 +60,7 @@ def decision_line(decision: Decision) -> str | None:
     # InfluxQL has no conditional sum, and a count of nothing gives no row where a dashboard needs a zero.
     for severity in RANK:
         fields[severity] = int(is_open and not decision.under and severity == decision.severity)
-    return line(Point("decisions", time, tags, fields), twin=len(decision.history) - 1)
+    return line(Point("decisions", time, tags, fields), offset_ns=len(decision.history) - 1)
 
 
 def _fields(source: object, names: str) -> dict[str, float | int | bool | str | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hangard.agent.decisions.drafting import by_case
+from hangard.agent.decisions.drafting import by_identity
 from hangard.agent.monitors.vibration.findings import findings_of_one_waveform
 from hangard.condition.vibration.analysis import Analysis
 from hangard.condition.vibration.severity import zone
@@ -38,7 +38,8 @@ class Diagnosis(NamedTuple):
 
 def diagnose(analysis: Analysis, settings: VibrationSettings) -> Diagnosis:
     findings = {finding.subject: finding for finding in findings_of_one_waveform(analysis, settings)}
-    proposals = by_case(_ENGINE.judge(frozenset(map(FactKey.of, findings.values()))).proposals).values()
+    fired = _ENGINE.judge(frozenset(map(FactKey.of, findings.values()))).proposals
+    proposals = [proposed.proposal for proposed in by_identity(fired).values()]
     ranked = sorted(proposals, key=lambda proposal: (-RANK[proposal.severity], -len(proposal.subjects)))
     decisions = [_decision(proposal, findings) for proposal in ranked]
     faults = fault_rules(decisions)
