@@ -21,7 +21,7 @@ from hangard.agent.daemon.retention.job import RetentionJob
 from hangard.connectors.store.database import FILE
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
-from hangard.model.keys import own
+from hangard.model.keys import as_own_reading
 from hangard.model.readings import Fault, Measurement, Reading, Usage, Vibration
 
 ASSET, START = "EC-MAA", datetime(2026, 1, 1, tzinfo=UTC)
@@ -62,7 +62,7 @@ def start_up(folder: Path, now: datetime) -> tuple[float, float]:
     with Journal.open(folder) as journal, suppress(RollBackError), journal.transaction():
         pipeline = Pipeline.resume(journal)
         ready = process_time()
-        pipeline.ingest([own(Fault(asset=ASSET, time=now, code="72-00"), now)], now)
+        pipeline.ingest([as_own_reading(Fault(asset=ASSET, time=now, code="72-00"), now)], now)
         decided = process_time()
         assert any(decision.critical for decision in journal.decisions())
         raise RollBackError
@@ -97,9 +97,13 @@ def main(days: int) -> None:
                 for hour in range(day * 24 - 24, day * 24):
                     now = START + timedelta(hours=hour + 1)
                     pipeline.ingest(
-                        [*(own(r, r.time) for r in readings_of_hour(hour, rng)), *pipeline.ticks(now)], now
+                        [
+                            *(as_own_reading(r, r.time) for r in readings_of_hour(hour, rng)),
+                            *pipeline.ticks(now),
+                        ],
+                        now,
                     )
-                journal.delivered("mqtt", 2**62)
+                journal.mark_delivered("mqtt", 2**62)
                 pipeline.close()
                 start = process_time()
                 retention_job.catch_up(fleet, now)

@@ -45,7 +45,7 @@ def load_fleet_history(daemon):
         daemon.publish(f"EC-{asset:03}/maintenance", done)
         daemon.publish(f"EC-{asset:03}/fault", faults + [{"code": "72-01"}] * (asset % 10 == 0))
     daemon.until(lambda: daemon.state(f"EC-{ASSETS - 1}").get("decisions"), timeout=600)
-    daemon.settle(timeout=600)
+    daemon.wait_until_idle(timeout=600)
 
 
 def fetch(daemon, path):
@@ -66,7 +66,7 @@ def main():
         Daemon(folder, broker, fleet=FLEET) as daemon,
     ):
         load_fleet_history(daemon.start())
-        decisions = daemon.ask("decisions")
+        decisions = daemon.run_command("decisions")
         print(f"{ASSETS} assets, {len(decisions):,} open decisions")
         decision = f"/decisions/{decisions[-1]['id']}"
         pages = {

@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from benchmarks.targets import Figure
-from hangard.condition.drift.detector import Detector, follow
+from hangard.condition.drift.detector import Detector, detect_drift
 from hangard.connectors.files.tables import read_sensors
 from hangard.model.settings.drift import LEARN
-from tests.simulated_drift import HEALTHY, sensed, white
+from tests.simulated_drift import HEALTHY, as_history, white
 
 ITEMS, READINGS = 40, 5000
 
@@ -18,7 +18,7 @@ def figures(data):
         yield from _engines(name, read_sensors(data / "engines" / f"{name}-train.csv.gz"))
     for kind, simulate in HEALTHY.items():
         items = (simulate(np.random.default_rng([1, seed]), READINGS) for seed in range(ITEMS))
-        alarms = sum(len(follow(sensed(values), LEARN).departures) for values in items)
+        alarms = sum(len(detect_drift(as_history(values), LEARN).departures) for values in items)
         yield Figure(f"False alarms, {ITEMS} items of {READINGS:,} readings: {kind}", alarms)
     for moved, sigmas in ((1, 3), (4, 1.5)):
         delays = [_delay(seed, moved, sigmas) for seed in range(ITEMS)]
@@ -38,7 +38,7 @@ def _engines(name, engines):
 
 def _warning(engine):
     """The cycles from the first departure to the failure."""
-    departures = follow(engine, LEARN).departures
+    departures = detect_drift(engine, LEARN).departures
     return engine.ages[-1] - departures[0].start if departures else 0
 
 
@@ -46,13 +46,13 @@ def _delay(seed, moved, sigmas):
     """The readings that it takes to flag a step of `sigmas` in `moved` parameters."""
     values = white(np.random.default_rng([2, seed]), 600)
     values[400:, :moved] += sigmas
-    departures = follow(sensed(values), LEARN).departures
+    departures = detect_drift(as_history(values), LEARN).departures
     return departures[0].start - 399 if departures else np.inf
 
 
 def _cost():
     """The CPU time of one reading, in microseconds."""
-    item = sensed(white(np.random.default_rng(3), 10_000, 24))
+    item = as_history(white(np.random.default_rng(3), 10_000, 24))
     readings = [dict(zip(item.names, row, strict=True)) for row in item.values.tolist()]
     detector = Detector(LEARN)
     for reading in readings[:5000]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hangard.model.settings.programme import Programme
-from hangard.reliability.rates import HISTORY, monthly_rates, standing_alerts
+from hangard.reliability.rates import HISTORY_MONTHS, monthly_rates, open_alerts
 
 RUNS, MONTHS, RISE = 2000, 36, 3
 
@@ -19,9 +19,9 @@ def main() -> None:
     for mean in (0.1, 0.5, 2, 10, 50):
         false = found = 0
         for _ in range(RUNS):
-            steady = rates_of([mean] * (HISTORY + MONTHS), rng)
-            false += sum(standing_alerts(steady[: i + 1]) == [i] for i, r in enumerate(steady) if r.alert)
-            found += any(r.alert for r in rates_of([mean] * HISTORY + [RISE * mean] * 3, rng))
+            steady = rates_of([mean] * (HISTORY_MONTHS + MONTHS), rng)
+            false += sum(open_alerts(steady[: i + 1]) == [i] for i, r in enumerate(steady) if r.alert)
+            found += any(r.alert for r in rates_of([mean] * HISTORY_MONTHS + [RISE * mean] * 3, rng))
         print(f"{mean} | {1000 * false / (RUNS * MONTHS):.1f} | {found / RUNS:.0%}")
 
 

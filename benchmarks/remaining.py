@@ -27,7 +27,7 @@ def _figures(folder, name):
         left = dict(parsed(table, lambda record: (record.name("item"), record.number("remaining"))))
     truth = np.array(list(left.values()))
     prognoses = [prognosis(training.model, tests[item]) for item in left]
-    _, remaining, low, high = np.hstack([each.course for each in prognoses])
+    _, remaining, low, high = np.hstack([each.curve for each in prognoses])
     capped = np.minimum(truth, CAP)
     yield Figure(f"{name}: RMSE against capped truth, cycles", _rms(remaining - capped), most=11)
     yield Figure(f"{name}: RMSE against uncapped truth, cycles", _rms(remaining - truth))
@@ -38,7 +38,7 @@ def _figures(folder, name):
     yield Figure(f"{name}: cross-validated RMSE, cycles", training.rmse)
     yield Figure(f"{name}: cross-validated coverage, %", 100 * training.coverage)
     yield Figure(f"{name}: regimes found", len(training.model.regimes.centres))
-    yield Figure(f"{name}: test engines flagged as unfamiliar", sum(any(each.doubts) for each in prognoses))
+    yield Figure(f"{name}: test engines flagged as unfamiliar", sum(any(each.flags) for each in prognoses))
 
 
 def _rms(errors):

@@ -72,7 +72,7 @@ class Rig:
         self._accepted += readings
         with timed(readings, self._pids) as timing:
             yield timing
-            self.daemon.settle(TIMEOUT, accepted=self._accepted)
+            self.daemon.wait_until_idle(TIMEOUT, accepted=self._accepted)
 
     def time_sending(self, publisher, readings):
         with self.timing_of(readings) as timing:

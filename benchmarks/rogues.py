@@ -46,7 +46,9 @@ for mean_stay in (730, 365, 120):
     began = process_time()
     with Replay(Fleet()) as replay:
         list(replay.run(readings))
-        serials = [int(d.findings[0].subject.name[1:]) for d in replay.standing if d.rule == "rogue-unit"]
+        serials = [
+            int(d.findings[0].subject.name[1:]) for d in replay.open_decisions if d.rule == "rogue-unit"
+        ]
     found = sum(serial < PLANTED for serial in serials)
     print(
         f"mean stay {mean_stay} days: {found} of {PLANTED} planted found, {len(serials) - found} others; "

@@ -17,7 +17,7 @@ import msgspec
 import psutil
 
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store.journal import Journal
 from hangard.model.assignment import PEER_TOPIC
@@ -78,14 +78,19 @@ def run(folder, size):
             Pipeline(asset_journal, fleet, influx=False),
             Pipeline(stage_journal, fleet, influx=False),
         )
-        intake, readings, busy, sent_bytes = Intake(stage_journal, fleet), list(history(names)), 0.0, 0
+        intake, readings, busy, sent_bytes = (
+            MessageDecoder(stage_journal, fleet),
+            list(history(names)),
+            0.0,
+            0,
+        )
         for start in range(0, len(readings), BATCH):
             for reading in (batch := readings[start : start + BATCH]):
                 stamp_key(reading, timed=True)
                 reading.received = reading.time
             assets.ingest(batch, now := batch[-1].time)
             messages = asset_journal.pending("mqtt")
-            asset_journal.delivered("mqtt", 2**62)
+            asset_journal.mark_delivered("mqtt", 2**62)
             envelopes = [
                 Message(each.address, each.body) for each in messages if each.address == PEER_TOPIC + "stage"
             ]
@@ -94,7 +99,7 @@ def run(folder, size):
             with stage_journal.transaction():
                 stage.ingest(intake.read(envelopes, now), now)
                 stage.ingest(stage.ticks(now), now)
-                stage_journal.delivered("mqtt", 2**62)
+                stage_journal.mark_delivered("mqtt", 2**62)
             busy += process_time() - began
         assets.close()
         stage.close()

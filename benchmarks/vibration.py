@@ -16,7 +16,7 @@ from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.model.settings.vibration import Bearing, VibrationSettings
 from hangard.rules.knowledge_base.vibration import BEARING_FAULTS
-from tests.machines import BEARING, Rig, any_machine
+from tests.machines import BEARING, SimulatedMachine, random_machine
 
 
 def figures(data):
@@ -82,12 +82,14 @@ def replay_figures(index, rows):
 
 
 def simulated_figures(first_seed=10_000):
-    sound = [diagnose_samples(*any_machine(first_seed + n)) for n in range(1000)]
+    sound = [diagnose_samples(*random_machine(first_seed + n)) for n in range(1000)]
     yield Figure("simulated sound machines with an alarm, of 1000", sum(r.state != "normal" for r in sound))
     outcomes = Counter(
         name and name == fault
         for fault in BEARING_FAULTS
-        for name in (diagnose_samples(*any_machine(first_seed + n, fault)).bearing_fault for n in range(200))
+        for name in (
+            diagnose_samples(*random_machine(first_seed + n, fault)).bearing_fault for n in range(200)
+        )
     )
     yield Figure("simulated faults named rightly, of 800", outcomes[True])
     yield Figure("simulated faults named wrongly, of 800", outcomes[False])
@@ -95,7 +97,7 @@ def simulated_figures(first_seed=10_000):
 
 def cost(rate, seconds=2):
     """The median CPU time, in ms, to diagnose one second of signal."""
-    rig = Rig(rate=rate, seconds=seconds)
+    rig = SimulatedMachine(rate=rate, seconds=seconds)
     samples = (rig.noise() + rig.damage("outer-race", 1) + rig.gear(23, 1)).astype("<f4")
     settings = VibrationSettings(bearing=Bearing(**BEARING), teeth=(23,), machine="medium-rigid")
     times = []

@@ -71,7 +71,7 @@ def try_one(data):
         assert len(runs) <= RUNS_KEPT
         assert (times := [time for run in runs for time in run[:2]]) == sorted(times)
     if all(len(runs) < 2 for runs in histories):
-        assert not mapper.faults_anew(topic, payload, NOW)
+        assert not mapper.reread_status_words(topic, payload, NOW)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def hangard(*arguments, code=0, **variables):
     return result
 
 
-def records(*arguments):
+def json_output(*arguments):
     """What a command prints with --json. Anything else on standard output is a failure."""
     return [json.loads(line) for line in hangard(*arguments, "--json").stdout.splitlines()]
 
@@ -118,7 +118,7 @@ class Daemon:
 
         return wait_for(holds, timeout)
 
-    def settle(self, timeout=30.0, **expected):
+    def wait_until_idle(self, timeout=30.0, **expected):
         """Wait for a status with these fields, and by default with all analysed and all delivered."""
         expected = {"state": "online", "backlog": 0, "outbox": 0} | expected
         try:
@@ -139,9 +139,9 @@ class Daemon:
                 assert not client.loop(), "the broker hung up"
         client.disconnect()
 
-    def ask(self, *arguments):
+    def run_command(self, *arguments):
         """The records that a command prints about this daemon's data folder."""
-        return records(*arguments, "--data", self.data)
+        return json_output(*arguments, "--data", self.data)
 
     # What comes out
 
@@ -159,9 +159,9 @@ class Daemon:
 
     @property
     def decisions(self):
-        return self.heard("hangard/decisions/")
+        return self.received("hangard/decisions/")
 
-    def heard(self, prefix):
+    def received(self, prefix):
         """The messages received so far on topics that begin with `prefix`, decoded from JSON."""
         return [json.loads(body) for topic, body in self._subscriber.messages if topic.startswith(prefix)]
 

@@ -37,7 +37,7 @@ def pumps(count, seed=0, **options):
     return [pump(random, **options) for _ in range(count)]
 
 
-def part(history, start=0.0, end=1.0):
+def slice_of(history, start=0.0, end=1.0):
     """The rows of a history from the fraction `start` to the fraction `end`, and at least one."""
     first = int(start * len(history.ages))
     rows = slice(first, max(first + 1, int(end * len(history.ages))))

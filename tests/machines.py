@@ -20,7 +20,7 @@ def fault_order(fault, count, element, pitch, angle=0):
     }[fault]
 
 
-class Rig:
+class SimulatedMachine:
     """A simulated machine. Each method gives one component of its signal, and a test adds them up."""
 
     def __init__(self, seed=0, rate=12_000, seconds=1.0, shaft=29.5):
@@ -34,7 +34,7 @@ class Rig:
     def tone(self, frequency, amplitude):
         return amplitude * np.sin(2 * np.pi * frequency * self.time + self.random.uniform(0, 7))
 
-    def comb(self, spacing, amplitudes):
+    def harmonics(self, spacing, amplitudes):
         """Tones at multiples of `spacing`, below the Nyquist frequency."""
         tones = [(n * spacing, amplitude) for n, amplitude in enumerate(amplitudes, 1)]
         return sum(self.tone(*tone) for tone in tones if tone[0] < self.rate / 2)
@@ -42,7 +42,9 @@ class Rig:
     def orders(self, *velocities):
         """Acceleration in g, of shaft orders with these RMS velocities in mm/s."""
         omega = 2 * np.pi * self.shaft
-        return self.comb(self.shaft, [v * 2**0.5 * n * omega / 9806.65 for n, v in enumerate(velocities, 1)])
+        return self.harmonics(
+            self.shaft, [v * 2**0.5 * n * omega / 9806.65 for n, v in enumerate(velocities, 1)]
+        )
 
     def gear(self, teeth, amplitude, sidebands=(), spacing=None):
         """A gear's mesh tone, with sidebands whose sizes are fractions of it."""
@@ -50,7 +52,7 @@ class Rig:
         lines = [(mesh + side * n * spacing, size) for n, size in enumerate(sidebands, 1) for side in (-1, 1)]
         return amplitude * sum(self.tone(*line) for line in [(mesh, 1), *lines] if line[0] < self.rate / 2)
 
-    def knocks(self, frequency, rms, load=0.0, jitter=0.005, resonance=0.27):
+    def impacts(self, frequency, rms, load=0.0, jitter=0.005, resonance=0.27):
         """Repeated impacts that ring at `resonance` times the sample rate.
 
         With `load`, they pass through a load zone at that frequency, which modulates their size.
@@ -70,7 +72,7 @@ class Rig:
     def damage(self, fault, rms, bearing=BEARING, slip=0.0, **how):
         """The impacts of a bearing fault."""
         load = {"inner-race": 1, "rolling-element": fault_order("cage", **bearing)}.get(fault, 0)
-        return self.knocks(
+        return self.impacts(
             fault_order(fault, **bearing) * self.shaft * (1 - slip), rms, load * self.shaft, **how
         )
 
@@ -84,18 +86,18 @@ GEOMETRIES = [
 ]
 
 
-def any_machine(seed, fault=None):
+def random_machine(seed, fault=None):
     """Samples, rate, stated rpm and bearing of a random machine with gears, hum and shaft harmonics."""
     pick = np.random.default_rng([seed, 1])
     rate, shaft = pick.choice([12_000, 20_480, 48_000, 100_000]), pick.uniform(10, 60)
-    rig = Rig(seed, rate, np.clip(pick.choice([15, 40, 120]) / shaft, 0, 200_000 / rate), shaft)
+    rig = SimulatedMachine(seed, rate, np.clip(pick.choice([15, 40, 120]) / shaft, 0, 200_000 / rate), shaft)
     bearing, teeth = GEOMETRIES[pick.integers(len(GEOMETRIES))], pick.integers(15, 60)
     # Rubbing and blades make the noise itself pulse with the shaft.
     signal = rig.noise() * (
-        1 + rig.comb(shaft * pick.integers(1, 8), pick.uniform(0, 0.25, 3) * pick.integers(2))
+        1 + rig.harmonics(shaft * pick.integers(1, 8), pick.uniform(0, 0.25, 3) * pick.integers(2))
     )
-    signal += rig.comb(shaft, pick.uniform(0, 3, 20) / np.arange(1, 21) ** 0.5)
-    signal += rig.comb(pick.choice([50, 60]), pick.uniform(0, 1, 9))
+    signal += rig.harmonics(shaft, pick.uniform(0, 3, 20) / np.arange(1, 21) ** 0.5)
+    signal += rig.harmonics(pick.choice([50, 60]), pick.uniform(0, 1, 9))
     for harmonic in (1, 2):
         signal += rig.gear(harmonic * teeth, pick.uniform(0, 4), pick.uniform(0, 0.15, 3))
         signal += rig.gear(

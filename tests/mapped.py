@@ -5,7 +5,7 @@ import tomllib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.connectors.files.fleet_file import fleet_of
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store.journal import Journal
@@ -19,7 +19,7 @@ def fleet(text):
     return fleet_of(tomllib.loads(text), EXAMPLES)
 
 
-class Ears:
+class DirectIntake:
     """An intake that is given messages directly, without a broker."""
 
     def __init__(self, text):
@@ -28,9 +28,9 @@ class Ears:
 
     def restart(self, text=None):
         self.fleet = fleet(text) if text else self.fleet
-        self.intake = Intake(self.journal, self.fleet)
+        self.intake = MessageDecoder(self.journal, self.fleet)
 
-    def hear(self, topic, *payloads, retained=False, packet=1):
+    def receive(self, topic, *payloads, retained=False, packet=1):
         """Take these payloads as one batch, and return the readings and rejects. Repeats are left out."""
         self.now += timedelta(seconds=1)
         bodies = (each if isinstance(each, bytes) else json.dumps(each).encode() for each in payloads)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hangard.connectors.files.model_file import write_model
 from hangard.model.sensor_history import SensorHistory
-from tests.machines import Rig, write_wav
+from tests.machines import SimulatedMachine, write_wav
 
 FOLDER = Path(__file__).with_name("scenarios")
 SCENARIO_FILES = sorted(FOLDER.glob("*.toml"))
@@ -33,8 +33,8 @@ WAVEFORMS = {
     "six-orders-4.9mms.wav": lambda rig: healthy(rig) + rig.orders(*[2] * 6),
     "sidebands-0.8.wav": lambda rig: healthy(rig) + rig.gear(23, 1, [0.3, 0.1]),
     "sidebands-1.6.wav": lambda rig: healthy(rig) + rig.gear(23, 1, [0.5, 0.3]),
-    "ticks-67hz.wav": lambda rig: healthy(rig) + rig.knocks(67, 0.02),
-    "knocks-67hz.wav": lambda rig: healthy(rig) + rig.knocks(67, 0.1),
+    "ticks-67hz.wav": lambda rig: healthy(rig) + rig.impacts(67, 0.02),
+    "knocks-67hz.wav": lambda rig: healthy(rig) + rig.impacts(67, 0.1),
     "outer-race-early.wav": lambda rig: healthy(rig) + rig.damage("outer-race", 0.018),
     "outer-race.wav": lambda rig: healthy(rig) + rig.damage("outer-race", 0.1),
     "inner-race.wav": lambda rig: healthy(rig) + rig.damage("inner-race", 0.1),
@@ -57,12 +57,12 @@ def pump_model():
     return train(lives, cap=60).model
 
 
-def staged(path, folder):
+def copy_with_inputs(path, folder):
     """A copy of a scenario file in `folder`, beside the files that it names."""
     text = path.read_text()
     for name, signal in WAVEFORMS.items():
         if f'"{name}"' in text:
-            rig = Rig(seed=0)
+            rig = SimulatedMachine(seed=0)
             write_wav(folder / name, signal(rig), rig.rate)
     if '"pump.json"' in text:
         write_model(pump_model(), folder / "pump.json")

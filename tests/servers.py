@@ -211,7 +211,7 @@ class Subscriber:
 
 
 @contextmanager
-def open_folder():
+def world_readable_folder():
     """A temporary folder that a server can enter after giving up root, which is not true of pytest's own."""
     with TemporaryDirectory(prefix="hangard-test-") as folder:
         Path(folder).chmod(0o755)

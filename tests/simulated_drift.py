@@ -5,7 +5,7 @@ import numpy as np
 from hangard.model.sensor_history import SensorHistory
 
 
-def sensed(values):
+def as_history(values):
     """A matrix of readings as a sensor history, with one row for each unit of age."""
     names = tuple(f"p{n}" for n in range(values.shape[1]))
     return SensorHistory(np.arange(len(values), dtype=float), names, values)

@@ -150,5 +150,5 @@ def test_the_readme_s_first_fault_grounds(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     with Daemon(tmp_path, fleet=(tmp_path / "fleet.toml").read_text()) as daemon:
         daemon.start().publish(topic, payload.encode())
-        daemon.settle(accepted=1)
-        assert [decision["action"] for decision in daemon.ask("decisions")] == ["ground"]
+        daemon.wait_until_idle(accepted=1)
+        assert [decision["action"] for decision in daemon.run_command("decisions")] == ["ground"]

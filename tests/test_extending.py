@@ -43,12 +43,12 @@ def test_the_page_s_scenario_passes_and_a_misspelt_setting_is_explained(extended
 def test_the_new_monitor_decides_outlasts_a_restart_and_has_its_chart(extended, mosquitto):
     with Daemon(extended / "site", mosquitto, fleet=FLEET) as daemon:
         daemon.start().publish("EC-MAA/measurement", ago(2, item="gear", parameter="g", value=2.6))
-        daemon.settle(accepted=1)
+        daemon.wait_until_idle(accepted=1)
         daemon.stop()
         # An earlier overload that arrives late must not replace the one that the monitor has saved.
         daemon.start().publish("EC-MAA/measurement", ago(3, item="gear", parameter="g", value=2.4))
-        daemon.settle(accepted=2)
-        (decision,) = daemon.ask("decisions")
+        daemon.wait_until_idle(accepted=2)
+        (decision,) = daemon.run_command("decisions")
         assert (decision["rule"], decision["summary"]) == ("overload", "g 2.6, over 2.2")
         page = get(daemon, f"/decisions/{decision['id']}")
         assert "The loads on the unit that is fitted" in page.text

@@ -10,7 +10,7 @@ from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.model.errors import InputError
 from hangard.model.kinds import KINDS
 from hangard.rules.engine import engine
-from tests.scenario_files import SCENARIO_FILES, staged
+from tests.scenario_files import SCENARIO_FILES, copy_with_inputs
 
 
 def cases():
@@ -26,7 +26,7 @@ def cases():
 
 @pytest.fixture(scope="session")
 def scenarios_of(tmp_path_factory):
-    return cache(lambda path: read_scenarios(staged(path, tmp_path_factory.mktemp(path.stem))))
+    return cache(lambda path: read_scenarios(copy_with_inputs(path, tmp_path_factory.mktemp(path.stem))))
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def noise(seed, rms=1.0):
     return np.random.default_rng(seed).normal(0, rms, 2048).astype("<f4").tobytes()
 
 
-def gist(decisions):
+def rules_and_states(decisions):
     return [(decision.rule, decision.state) for decision in decisions]
 
 
@@ -77,12 +77,12 @@ class Timeline:
         return self.replay.tick(at(day))
 
     @property
-    def standing(self):
-        return self.replay.standing
+    def open_decisions(self):
+        return self.replay.open_decisions
 
     @property
     def rules(self):
-        return sorted(decision.rule for decision in self.standing)
+        return sorted(decision.rule for decision in self.open_decisions)
 
     @property
     def state(self):

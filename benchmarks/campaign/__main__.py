@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
 
-from benchmarks.campaign.ordeal import Ordeal
-from benchmarks.campaign.verdict import Verdict
+from benchmarks.campaign.checks import CampaignChecks
+from benchmarks.campaign.runner import Campaign
 
 
 def main():
@@ -21,18 +21,20 @@ def main():
     parser.add_argument("--keep", type=Path, help="a new folder for the logs, the journal and what was sent")
     options, start = parser.parse_args(), monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that servers end and the disk is unmounted
-    with TemporaryDirectory() as folder, Ordeal(Path(folder), options.seed, options.kills) as ordeal:
+    with TemporaryDirectory() as folder, Campaign(Path(folder), options.seed, options.kills) as campaign:
         try:
-            ordeal.run()
-            verdict = Verdict(ordeal)
-            flaws = verdict.flaws()
+            campaign.run()
+            verdict = CampaignChecks(campaign)
+            flaws = verdict.differences()
         finally:
             if options.keep:
                 shutil.copytree(folder, options.keep, ignore=shutil.ignore_patterns("influxdb"))
     rules = {decision["rule"] for decision in verdict.decisions}
-    print(f"Seed {options.seed}, in {monotonic() - start:.0f} s. The disk was filled by {ordeal.disk.kind}.")
-    print("; ".join(f"{event}: {number}" for event, number in sorted(ordeal.events.items())))
-    print(f"{len(ordeal.sent):,} readings gave {len(verdict.decisions):,} decisions of {len(rules)} rules.")
+    print(
+        f"Seed {options.seed}, in {monotonic() - start:.0f} s. The disk was filled by {campaign.disk.kind}."
+    )
+    print("; ".join(f"{event}: {number}" for event, number in sorted(campaign.events.items())))
+    print(f"{len(campaign.sent):,} readings gave {len(verdict.decisions):,} decisions of {len(rules)} rules.")
     print(
         f"They changed {len(verdict.changes):,} times, and the subscriber got {len(verdict.received):,} messages."
     )

@@ -138,7 +138,7 @@ def _with_reviews(sent, fleet, chance):
 
         for day in range(DAYS):
             yield from replayed([pair for pair in sent if int(pair[0]) == day])
-            chosen = [d for d in replay.standing if d.rule in _REVIEWED and chance.random() < 0.15]
+            chosen = [d for d in replay.open_decisions if d.rule in _REVIEWED and chance.random() < 0.15]
             yield from replayed([(day + 1, _review(d, day + 1, next(numbers), chance)) for d in chosen])
 
 

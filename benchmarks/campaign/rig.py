@@ -108,7 +108,7 @@ def _limit_files(pid, size):
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
 
-class Peer:
+class PlainClient:
     """A plain paho client with a persistent session. It sends again until the broker has acknowledged."""
 
     def __init__(self, name, port, topics=()):

@@ -30,8 +30,8 @@ from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from hangard.model.readings import FLEET, Tick
-from tests.agent.test_fleet_restarts import happening
-from tests.scenario_files import SCENARIO_FILES, staged
+from tests.agent.test_fleet_restarts import random_reading
+from tests.scenario_files import SCENARIO_FILES, copy_with_inputs
 from tests.timeline import at
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -73,7 +73,7 @@ def cases():
     shutil.copytree(EXAMPLES, "examples")
     Path("scenarios").mkdir()
     for path in SCENARIO_FILES:
-        yield from _scenarios(staged(path, Path("scenarios")), path.stem)
+        yield from _scenarios(copy_with_inputs(path, Path("scenarios")), path.stem)
     yield from _scenarios(Path("examples/scenarios.toml"), "examples")
     yield from _examples()
     yield from _busy_fleets()
@@ -145,7 +145,7 @@ def _busy_fleets():
             daemon = Pipeline(journal, load_fleet(Path("busy.toml")), influx=False)
             for step in range(240):
                 day = step / 2
-                sent.append(happening(chance, day, sent, worst_first(journal.decisions())))
+                sent.append(random_reading(chance, day, sent, worst_first(journal.decisions())))
                 daemon.file(sent[-1:], at(day))
                 daemon.file(daemon.ticks(at(day + 0.2)), at(day + 0.2))
             write_jsonl(f"{stem}-export.jsonl", (entry.reading for entry in journal.entries()))

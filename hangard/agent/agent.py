@@ -107,13 +107,13 @@ class Agent:
             self.finish_asset(asset)
 
     def finish_asset(self, asset: Asset) -> None:
-        asset.stop_waiting()
+        asset.end_backfill()
         self.reevaluate(asset, asset.clock)
         self._sync(asset)
 
     def reevaluate(self, asset: Asset, time: datetime) -> None:
         """Evaluate an asset again if any of its findings is stale."""
-        asset.reconsider(time)
+        asset.evaluate_if_stale(time)
         self._mark_changed(asset)
 
     # Entries
@@ -123,10 +123,10 @@ class Agent:
         marker = entry.reading
         if marker.id == BEGINS:
             self._apply_reading(entry)
-            self.assets[marker.asset].expect_upload(marker.time + _LONGEST_IMPORT)
+            self.assets[marker.asset].extend_backfill(marker.time + _LONGEST_IMPORT)
         else:
             if asset := self.assets.get(marker.asset):  # a replay may have only the end of an export
-                asset.expect_upload(marker.time - DAY)
+                asset.extend_backfill(marker.time - DAY)
             self._apply_reading(entry)
 
     def _apply_reading(self, entry: Entry) -> None:
@@ -138,7 +138,7 @@ class Agent:
             if asset is stage or isinstance(reading, link.watched_kinds):
                 self._apply_through_link(asset, entry)
             else:
-                asset.take(seq, reading)
+                asset.apply(seq, reading)
             if effects.status_changes or effects.fleet_inputs:
                 self._sync(asset)
         except sqlite3.Error:
@@ -156,7 +156,7 @@ class Agent:
         if is_between_agents(reading) or asset.name != reading.asset:
             self.link.receive(entry)
             return
-        asset.take(seq, reading)
+        asset.apply(seq, reading)
         if isinstance(reading, ConnectionChange):
             self._apply_connection_change(reading)
         self.link.after_reading(asset, reading)
@@ -183,7 +183,7 @@ class Agent:
             asset = self.assets[name] = Asset(name, self._context_for(name), self.engine, self.link.report)
             self._deadlines.schedule(name, MIN_TIME)
             self.link.add_asset(asset)
-            asset.adopt(self._fleet_digest)
+            asset.adopt_settings(self._fleet_digest)
             self.effects.state_changed.add(name)
         return self.assets.get(name, self.stage)
 

@@ -15,7 +15,7 @@ from hangard.agent.decisions.ledger import Ledger, LedgerState
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.monitor_set import MonitorSet
 from hangard.agent.monitors.base import Monitor
-from hangard.agent.monitors.clock import CLOCK, ClockMonitor, far_ahead
+from hangard.agent.monitors.clock import CLOCK, ClockMonitor, is_dated_far_ahead
 from hangard.agent.monitors.registry import AnyMonitor
 from hangard.connectors.store.rows import tagged_decoder
 from hangard.model.decisions import Decision, status
@@ -35,10 +35,10 @@ from hangard.model.readings import (
     Void,
 )
 from hangard.model.settings.base import digest
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.names import topic_level
 from hangard.model.text.times import EPOCH
-from hangard.rules.engine.engine import Engine, Judgement
+from hangard.rules.engine.engine import Engine, Evaluation
 from hangard.rules.engine.facts import FactKey
 
 MAX_TIME = EPOCH.replace(year=9999)
@@ -57,7 +57,7 @@ class SavedAsset(Struct):
     settings: str = ""  # a digest of the fleet file that it was last evaluated under
     items: dict[str, str] = {}  # those that sensors have reported on, each with a digest of its part
     fleet_inputs: dict[Subject, AnyFleetInput] = field(default={}, name="briefs")
-    book: LedgerState = field(default_factory=LedgerState)
+    ledger: LedgerState = field(default_factory=LedgerState, name="book")
 
 
 class Asset:
@@ -80,15 +80,15 @@ class Asset:
         self._engine = engine
         self._report = report
         self._effects = shared.effects
-        self._ledger = Ledger(name, self._state.book, self._effects)
+        self._ledger = Ledger(name, self._state.ledger, self._effects)
         self._context = context = AssetContext(name, shared, self._ledger.closures.resolved_through)
         context.seq, context.clock = self._state.seq, self._state.clock
         context.fleet_inputs = self._state.fleet_inputs
-        context.repair_targets = self._state.book.repair_targets
+        context.repair_targets = self._state.ledger.repair_targets
         self._monitor_set = MonitorSet(context, saved_monitors(pages))
         self._monitor_set.in_backfill = self._state.backfill is not None
         self._last_fact_keys: frozenset[FactKey] | None = None
-        self._judgement = Judgement()
+        self._judgement = Evaluation()
         self._proposed: Mapping[Identity, Proposed] = {}
         self.next_deadline = MIN_TIME  # no deadline falls before this
 
@@ -117,7 +117,7 @@ class Asset:
         silent = any(kind_named(key.subject.kind).is_silence for key in self._monitor_set.fact_keys)
         return status(self.decisions, in_service=self.logbook.in_service, silent=silent)
 
-    def take(self, seq: int, reading: Reading) -> None:
+    def apply(self, seq: int, reading: Reading) -> None:
         """Apply a journal entry, unless the saved state includes it already."""
         context = self._context
         if seq <= context.seq:
@@ -143,14 +143,14 @@ class Asset:
         """Move the clock on, stopping at each deadline on the way."""
         if self._context.clock == MIN_TIME:
             self._context.clock = now
-            self.reconsider(now)
+            self.evaluate_if_stale(now)
         while self.is_due(now):
             deadline = max(self.next_deadline, self._context.clock)
             self._context.move_to(self._context.seq, deadline)
             if self._state.next_release <= deadline:
                 self._release_held()
             if self._state.backfill and self._state.backfill.end <= deadline:
-                self.stop_waiting()
+                self.end_backfill()
             self._monitor_set.invalidate_outdated()
             self._evaluate(deadline)
         self._context.clock = max(now, self._context.clock)
@@ -164,12 +164,12 @@ class Asset:
             self.next_deadline = min(chain(own, self._monitor_set.deadlines, self._ledger.deadlines))
         return self.next_deadline <= now
 
-    def await_rest(self, reading: Reading) -> None:
+    def note_if_old(self, reading: Reading) -> None:
         """Start or extend a backfill, if the reading is an old logbook entry."""
         if backfill := BackfillWindow.after(self._state.backfill, reading):
             self._start_backfill(backfill)
 
-    def expect_upload(self, arrival: datetime) -> None:
+    def extend_backfill(self, arrival: datetime) -> None:
         """Start or extend a backfill, as if an old logbook entry arrived at that time."""
         self._start_backfill(BackfillWindow.extended(self._state.backfill, arrival))
 
@@ -177,23 +177,23 @@ class Asset:
         self._state.backfill, self._monitor_set.in_backfill = backfill, True
         self.next_deadline = min(self.next_deadline, backfill.end)
 
-    def stop_waiting(self) -> None:
+    def end_backfill(self) -> None:
         if self._state.backfill:
             self._state.backfill = None
             self._monitor_set.end_backfill()
 
-    def adopt(self, settings: str) -> bool:
+    def adopt_settings(self, settings: str) -> bool:
         """Evaluate the asset again if the fleet file's digest has changed, and return whether it has."""
         known, self._state.settings = self._state.settings, settings
         self._monitor_set.add_expected()
         if changed := known not in ("", settings):
-            self._reread()
+            self._rebuild_monitors()
             self._monitor_set.invalidate_all()
-            self.reconsider(self._context.clock)
+            self.evaluate_if_stale(self._context.clock)
             self._effects.must_checkpoint.add(self.name)
         return changed
 
-    def _reread(self) -> None:
+    def _rebuild_monitors(self) -> None:
         """Restart the monitors of the items whose settings have changed, and give all monitors the logbook again."""
         for item in sorted(self._state.items.keys() | self.logbook.installations.keys()):
             if self._state.items.get(item) != (part := digest(self._context.part(item))):
@@ -202,29 +202,29 @@ class Asset:
         for entry in self.logbook.entries:
             self._monitor_set.feed(entry)
 
-    def receive(self, subject: Subject, fleet_input: AnyFleetInput, cause: Reading | None) -> None:
+    def receive_input(self, subject: Subject, fleet_input: AnyFleetInput, cause: Reading | None) -> None:
         """Take an input from the fleet stage. `cause` is the logbook entry that led to it."""
         if self._state.fleet_inputs.get(subject) != fleet_input:
             if cause:
-                self.await_rest(cause)
+                self.note_if_old(cause)
             self._state.fleet_inputs[subject] = fleet_input
             self._monitor_set.stale |= self._monitor_set.monitors.keys() & {subject}
             if isinstance(fleet_input, PastFixes) and fleet_input.fixes:
                 # From another agent they arrive after the code's findings were made, whose advice cites them.
                 self._monitor_set.invalidate(
-                    [f.subject for f in self.findings if plain(f.code or "") == subject.name]
+                    [f.subject for f in self.findings if normalised_code(f.code or "") == subject.name]
                 )
             self._effects.must_checkpoint.add(self.name)
 
     def notify_change(self, change: str) -> None:
         self._monitor_set.invalidate_for_change(change)
 
-    def reconsider(self, time: datetime) -> None:
+    def evaluate_if_stale(self, time: datetime) -> None:
         """Evaluate the asset if any monitor is stale, once its clock has started."""
         if self._monitor_set.stale and self._context.clock > MIN_TIME:
             self._evaluate(time)
 
-    def unsaved(self) -> dict[str, bytes]:
+    def unsaved_pages(self) -> dict[str, bytes]:
         """The pages of its state that have changed since the last call, encoded."""
         self._state.seq, self._state.clock = self._context.seq, self._context.clock
         pages = {
@@ -244,18 +244,18 @@ class Asset:
         """Keep a reading that is dated ahead until its time comes. A critical fault counts at once."""
         self._state.next_release = min(self._state.next_release, reading.time)
         self.next_deadline = min(self.next_deadline, reading.time)
-        if far_ahead(reading):
+        if is_dated_far_ahead(reading):
             self._monitor_set.add(ClockMonitor, CLOCK, reading)
         if self._context.is_critical(reading):
             self._analyse(reading, reading.effective_time)
         else:
-            self.reconsider(reading.effective_time)
+            self.evaluate_if_stale(reading.effective_time)
 
     def _release_held(self) -> None:
         """Analyse the held readings whose time has come."""
         time, self._state.next_release = self._state.next_release, MAX_TIME
         released = []
-        for reading in self._context.held(time):
+        for reading in self._context.held_readings(time):
             if reading.time > time:
                 self._state.next_release = reading.time
                 break
@@ -269,19 +269,19 @@ class Asset:
                 self._state.items[item] = digest(self._context.part(item))
             if reading.key not in self._context.logbook.voided:
                 self._monitor_set.feed(reading)
-            self.reconsider(time)
+            self.evaluate_if_stale(time)
         elif isinstance(reading, Void):
             self._apply_void(reading)
             self._report(reading, time)
             self._evaluate(time)
         elif self._context.logbook.add(reading):
-            self.await_rest(reading)
+            self.note_if_old(reading)
             self._apply_logbook_entry(reading)
             self._report(reading, time)
             self._evaluate(time)
         elif isinstance(reading, Usage):  # the meters have hardly moved, but the asset is not silent
             self._monitor_set.feed(reading)
-            self.reconsider(time)
+            self.evaluate_if_stale(time)
 
     def _apply_logbook_entry(self, reading: Reading) -> None:
         match reading:
@@ -293,7 +293,7 @@ class Asset:
                 self._monitor_set.invalidate_item(item)
         self._monitor_set.feed(reading)
         self._monitor_set.invalidate_for_change(reading.kind)
-        LateEvidence(self._monitor_set, self._ledger, self._context).hear(reading)
+        LateEvidence(self._monitor_set, self._ledger, self._context).recheck(reading)
 
     def _apply_void(self, void: Void) -> None:
         self._context.reread_logbook()
@@ -317,7 +317,7 @@ class Asset:
             valid_until = [finding.until for finding in monitor_set.refresh() if finding.until]
             self._run_rules()
             ledger.reconcile(
-                self._proposed, monitor_set.findings, logbook, time, has_run=self._judgement.covers
+                self._proposed, monitor_set.findings, logbook, time, has_run=self._judgement.has_run
             )
             ended = ledger.apply_records(logbook, self._context.clock)
             self.next_deadline = min([self.next_deadline, *valid_until, *ledger.deadlines])
@@ -332,9 +332,9 @@ class Asset:
     def _run_rules(self) -> None:
         """Run the rules if the facts have changed. A failure becomes a fact too, hence the second run."""
         if self._monitor_set.fact_keys != self._last_fact_keys:
-            self._monitor_set.record_rule_failure(self._engine.judge(self._monitor_set.fact_keys).failure)
+            self._monitor_set.record_rule_failure(self._engine.evaluate(self._monitor_set.fact_keys).failure)
             self._last_fact_keys = self._monitor_set.fact_keys
-            self._judgement = self._engine.judge(self._last_fact_keys)
+            self._judgement = self._engine.evaluate(self._last_fact_keys)
             self._proposed = by_identity(self._judgement.proposals)
 
 

@@ -14,13 +14,13 @@ from hangard.agent.effects import Effects
 from hangard.agent.logbook.logbook import Logbook, RepairTarget
 from hangard.agent.logbook.meter import Meter
 from hangard.connectors.store.journal import Journal
-from hangard.model.decoding.declared import restated
+from hangard.model.decoding.declared import all_in_declared_units
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet, Part
 from hangard.model.fleet_inputs import AnyFleetInput
 from hangard.model.point import Point
 from hangard.model.readings import Fault, Reading, Status, Usage, Void
-from hangard.model.text.formatting import stamp
+from hangard.model.text.formatting import format_time
 from hangard.model.text.times import EPOCH, MICROSECOND
 
 MIN_TIME = EPOCH.replace(year=1800)  # before any reading
@@ -99,7 +99,11 @@ class AssetContext:
         saved = msgspec.msgpack.decode(page, type=SavedMeters) if page else SavedMeters()
         if saved.seq > self.seq or saved.voids != len({r.reading for r in records if isinstance(r, Void)}):
             saved = SavedMeters()
-        held = (r for r in journal.early(asset, saved.clock + MICROSECOND, saved.seq) if isinstance(r, Usage))
+        held = (
+            r
+            for r in journal.dated_ahead(asset, saved.clock + MICROSECOND, saved.seq)
+            if isinstance(r, Usage)
+        )
         usage = filter(self._counts, chain(held, journal.usage(asset, saved.seq, self.seq)))
         meters = {unit: Meter(*packed) for unit, packed in saved.meters.items()}
         return Logbook(chain(records, usage), self.repair_targets, meters)
@@ -136,19 +140,21 @@ class AssetContext:
         return self._resolved_through(subject, self.logbook) or MIN_TIME
 
     def is_held(self, reading: Reading) -> bool:
-        return reading.time > self.clock and reading.early
+        return reading.time > self.clock and reading.is_future_dated
 
-    def held(self, start: datetime) -> Iterator[Reading]:
+    def held_readings(self, start: datetime) -> Iterator[Reading]:
         """The readings dated from `start` on that arrived before their time, in order of time."""
-        return self._journal.early(self.asset, start, self.seq)
+        return self._journal.dated_ahead(self.asset, start, self.seq)
 
     def find(self, key: str) -> Reading | None:
         reading = self._journal.find(key)
         return reading if reading and reading.asset == self.asset else None
 
-    def sensed(self, item: str, start: datetime = MIN_TIME) -> Iterator[Reading]:
+    def sensor_readings(self, item: str, start: datetime = MIN_TIME) -> Iterator[Reading]:
         """An item's measurements and waveforms from `start` on, without those that are held or void."""
-        readings = restated(self._journal.sensed(self.asset, item, start, self.seq), self.part)
+        readings = all_in_declared_units(
+            self._journal.sensor_readings(self.asset, item, start, self.seq), self.part
+        )
         return (r for r in readings if self._counts(r) and r.key not in self.logbook.voided)
 
     def fitted_since(self, item: str) -> datetime:
@@ -166,9 +172,9 @@ class AssetContext:
         """Send an input from the fleet stage to one of an asset's monitors. Sending it again changes nothing."""
         self._effects.fleet_inputs.append((asset, subject, fleet_input))
 
-    def stamp(self, time: datetime) -> str:
+    def format_time(self, time: datetime) -> str:
         """A time as text, in the fleet's time zone."""
-        return stamp(time, self.fleet.tzinfo)
+        return format_time(time, self.fleet.tzinfo)
 
     def is_critical(self, reading: Reading) -> bool:
         return isinstance(reading, Fault) and self.fleet.faults.is_critical(reading.code)

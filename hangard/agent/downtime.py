@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from hangard.connectors.store.journal import Journal
-from hangard.model.keys import own
+from hangard.model.keys import as_own_reading
 from hangard.model.readings import FLEET, ConnectionChange, Reading
 from hangard.model.text.times import EPOCH
 
@@ -27,13 +27,13 @@ class Downtime:
         if change.key in self._seen_keys:
             return
         self._seen_keys.add(change.key)
-        if change.deaf:
+        if change.offline:
             self._offline_since = self._offline_since or change.time
         elif self._offline_since:
             self._periods.append((self._offline_since, change.time))
             self._offline_since = None
 
-    def after(self, start: datetime, span: timedelta) -> datetime | None:
+    def deadline_after(self, start: datetime, span: timedelta) -> datetime | None:
         """The time at which the daemon will have been online for `span` since `start`.
 
         None if the daemon went offline before that time and is still offline.
@@ -53,21 +53,21 @@ class ConnectionWatcher:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._last_heartbeat: datetime = journal.get_meta("heard", datetime) or EPOCH
-        self._offline: bool | None = None  # None until the first call of `listen`
+        self._offline: bool | None = None  # None until the first call of `changes`
 
-    def listen(self, now: datetime, *, online: bool) -> list[Reading]:
+    def changes(self, now: datetime, *, online: bool) -> list[Reading]:
         """The changes since the last call. The time before a start, a stall and a step of the clock are offline too."""
         changes = []
         was_away = self._offline is None or now - self._last_heartbeat > _STALL_GAP
         if not self._offline and (was_away or not online):
             self._offline = True
-            changes.append(ConnectionChange(asset=FLEET, time=min(self._last_heartbeat, now), deaf=True))
+            changes.append(ConnectionChange(asset=FLEET, time=min(self._last_heartbeat, now), offline=True))
         if online and self._offline:
             self._offline = False
-            changes.append(ConnectionChange(asset=FLEET, time=now, deaf=False))
+            changes.append(ConnectionChange(asset=FLEET, time=now, offline=False))
         if online and (changes or abs(now - self._last_heartbeat) >= _HEARTBEAT_INTERVAL):
             self.write_heartbeat(now)
-        return [own(change, now) for change in changes]
+        return [as_own_reading(change, now) for change in changes]
 
     def write_heartbeat(self, now: datetime) -> None:
         """Record that the daemon is online at this time, if it is."""

@@ -9,7 +9,7 @@ from typing import TypeVar
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.registry import MONITORS
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.readings import FLEET, Maintenance, Measurement, Reading
 from hangard.rules.engine.facts import FactKey
 
@@ -46,7 +46,7 @@ class MonitorSet:
 
     def _register(self, monitor: Monitor) -> Monitor:
         self.monitors[monitor.subject] = monitor
-        if monitor.invalidated_by or type(monitor).metered is not Monitor.metered:
+        if monitor.invalidated_by or type(monitor).depends_on_meters is not Monitor.depends_on_meters:
             self._change_listeners.append(monitor.subject)
         return monitor
 
@@ -136,7 +136,7 @@ class MonitorSet:
         if installation := self._context.logbook.installations.get(item):
             self.feed(installation)
         start = self._context.fitted_since(item) if per_unit_only else MIN_TIME
-        for reading in self._context.sensed(item, start):
+        for reading in self._context.sensor_readings(item, start):
             self.feed(reading, per_unit_only=per_unit_only)
 
     def invalidate(self, subjects: Iterable[Subject]) -> None:
@@ -161,7 +161,9 @@ class MonitorSet:
         """Mark as stale the monitors that list a change in `invalidated_by`."""
         for subject in self._change_listeners:
             monitor = self.monitors[subject]
-            if change in monitor.invalidated_by or (change == "usage" and monitor.metered(self._context)):
+            if change in monitor.invalidated_by or (
+                change == "usage" and monitor.depends_on_meters(self._context)
+            ):
                 self.stale.add(subject)
 
     def end_backfill(self) -> None:
@@ -211,7 +213,7 @@ class MonitorSet:
     def _analysis_finding(self, about: Subject, what: str, failure: str | None) -> Finding:
         return Finding(
             subject=Subject("analysis", about.item, f"{about.kind} {about.name}".strip()),
-            level="failed" if failure else SOUND,
+            level="failed" if failure else NORMAL,
             text=f"{what} failed: {failure[:300]}" if failure else f"{what}: working again",
             since=self._context.clock,
         )

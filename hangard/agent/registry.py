@@ -20,7 +20,7 @@ from hangard.model.readings import (
     Vibration,
     Void,
 )
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.names import folded, topic_level
 
 # These limits are far above any real fleet. They stop a sender that puts a counter or a time into its names.
@@ -131,7 +131,7 @@ class AssetRegistry:
 
     def _new_names(self, reading: Reading, asset: str) -> list[tuple[str, str, str]]:
         """The reading's unregistered names, each as its category, its asset ("" for an asset) and the name."""
-        owner, code = folded(asset), plain(reading.code) if isinstance(reading, Fault) else None
+        owner, code = folded(asset), normalised_code(reading.code) if isinstance(reading, Fault) else None
         named = (("asset", "", owner), ("item", owner, reading.item), ("code", owner, code))
         return [
             (category, whose, name)

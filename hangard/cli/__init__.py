@@ -36,7 +36,7 @@ from hangard.cli import (
     vibration,
 )
 from hangard.cli.help import GroupedHelp
-from hangard.cli.terminal import complain, say
+from hangard.cli.terminal import print_error, print_line
 from hangard.model.errors import InputError
 
 __all__: list[str] = []
@@ -77,7 +77,7 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version  # the number is written only in pyproject.toml
 
-        say(f"hangard {version('hangard')}")
+        print_line(f"hangard {version('hangard')}")
         raise typer.Exit
 
 
@@ -97,7 +97,7 @@ def main() -> None:
     try:
         app(prog_name="hangard")
     except InputError as error:
-        complain(f"hangard: {error}")
+        print_error(f"hangard: {error}")
         sys.exit(2)
     except BrokenPipeError:  # the reader has left, as `| head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

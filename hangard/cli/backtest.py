@@ -11,12 +11,12 @@ from typer import Argument, Option
 from hangard.cli.options import FleetFile, Json, load_with_rules, time_option
 from hangard.cli.replay import Dask, open_pool
 from hangard.cli.sources import FORMATS, AssetName, read_files, takes_files
-from hangard.cli.terminal import complain, emit_all, progress, say, start_logging
+from hangard.cli.terminal import print_error, print_json_lines, print_line, progress, start_logging
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
-from hangard.model.text.formatting import counted, lasting, stamp
+from hangard.model.text.formatting import counted, format_duration, format_time
 
 if TYPE_CHECKING:
     from hangard.agent.offline.backtest import Difference, Episode
@@ -52,7 +52,7 @@ def backtest(
     old, new = load_with_rules(fleet_file), load_with_rules(against)
     decision_keys: dict[str, DecisionKey] = {}
     if data:
-        with Journal.open(data) as journal, journal.frozen():
+        with Journal.open(data) as journal, journal.read_transaction():
             old = old if fleet_file else journal.get_meta("fleet", Fleet) or old
             old_readings = new_readings = [entry.reading for entry in journal.entries()]
             decision_keys = {
@@ -71,13 +71,13 @@ def backtest(
         before = episodes(old, old_readings, decision_keys, end, advance, pool)
         differences = compare(before, episodes(new, new_readings, decision_keys, end, advance, pool))
     if json:
-        emit_all(differences)
+        print_json_lines(differences)
     else:
         for difference in differences:
             _print_difference(difference, new.tzinfo)
     counts = Counter(difference.change for difference in differences)
     same = sum(map(len, before.values())) - counts["lost"] - counts["moved"]
-    (complain if json else say)(
+    (print_error if json else print_line)(
         f"{counted(len(old_readings), 'reading')}. Decisions: {counts['gained']:,} gained, {counts['lost']:,} lost, "
         f"{counts['moved']:,} moved, {same:,} the same."
     )
@@ -86,16 +86,18 @@ def backtest(
 def _print_difference(difference: "Difference", zone: tzinfo) -> None:
     episode = difference.new or difference.old
     assert episode
-    say(
+    print_line(
         (f"{difference.change.upper():<8}", _STYLES[difference.change]),
-        (stamp(episode.opened, zone), "dim"),
+        (format_time(episode.opened, zone), "dim"),
         (f"  {episode.asset}", "bold"),
         f"  {episode.severity.upper()} {episode.action}",
         (f"  {episode.rule}", "dim"),
     )
-    say(episode.summary, indent=8)
+    print_line(episode.summary, indent=8)
     if difference.old and difference.new:
-        say("; ".join(_describe_changes(difference.moved, difference.old, difference.new, zone)), indent=8)
+        print_line(
+            "; ".join(_describe_changes(difference.moved, difference.old, difference.new, zone)), indent=8
+        )
 
 
 def _describe_changes(fields: tuple[str, ...], old: "Episode", new: "Episode", zone: tzinfo) -> Iterator[str]:
@@ -103,9 +105,9 @@ def _describe_changes(fields: tuple[str, ...], old: "Episode", new: "Episode", z
     for field in fields:
         was, becomes = getattr(old, field), getattr(new, field)
         if isinstance(was, datetime) and isinstance(becomes, datetime):
-            yield f"{field} {lasting(abs(becomes - was))} {'earlier' if becomes < was else 'later'}"
+            yield f"{field} {format_duration(abs(becomes - was))} {'earlier' if becomes < was else 'later'}"
         else:
             was, becomes = (
-                stamp(x, zone) if isinstance(x, datetime) else x or "never" for x in (was, becomes)
+                format_time(x, zone) if isinstance(x, datetime) else x or "never" for x in (was, becomes)
             )
             yield f"{field}: {was} → {becomes}"

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument
 
 from hangard.cli.options import DATA, Data, Json
-from hangard.cli.terminal import emit, say
+from hangard.cli.terminal import print_json, print_line
 from hangard.connectors.store.backup import back_up
 from hangard.model.text.formatting import counted
 
@@ -26,9 +26,9 @@ def backup(
         target /= f"journal-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"
     contents = back_up(data, target)
     if json:
-        emit({"file": str(target), **contents._asdict()})
+        print_json({"file": str(target), **contents._asdict()})
     else:
         summary = (
             f"{counted(contents.readings, 'reading')}, {counted(contents.open_decisions, 'open decision')}"
         )
-        say(f"Wrote and verified {target}: {summary}.")
+        print_line(f"Wrote and verified {target}: {summary}.")

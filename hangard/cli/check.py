@@ -9,7 +9,7 @@ from typer import Argument
 
 from hangard.cli.mappings import describe_topics, topic_warnings
 from hangard.cli.options import Json, load_with_rules
-from hangard.cli.terminal import emit, say
+from hangard.cli.terminal import print_json, print_line
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.settings.wear import Life, Wear
@@ -35,13 +35,13 @@ def check(
     ]
     warnings = [*_warnings(fleet), *topic_warnings(fleet), *_missing_urls(fleet, path)]
     if json:
-        emit({"file": str(path), "valid": True, "settings": settings, "warnings": warnings})
+        print_json({"file": str(path), "valid": True, "settings": settings, "warnings": warnings})
         return
-    say(f"{path} is valid.")
+    print_line(f"{path} is valid.")
     for setting in settings:
-        say(setting, indent=2)
+        print_line(setting, indent=2)
     for warning in warnings:
-        say((f"Warning: {warning}.", "yellow"))
+        print_line((f"Warning: {warning}.", "yellow"))
 
 
 def _describe(fleet: Fleet) -> Iterator[str]:
@@ -80,10 +80,10 @@ def _describe_systems(fleet: Fleet) -> Iterator[str]:
 
 
 def _describe_rules(fleet: Fleet) -> Iterator[str]:
-    from hangard.rules.engine.catalogue import entries
+    from hangard.rules.engine.catalogue import rule_entries
     from hangard.rules.engine.user_rules import user_rules
 
-    return (f"rule {entry.rule} ({entry.source})" for entry in entries(user_rules(fleet)))
+    return (f"rule {entry.rule} ({entry.source})" for entry in rule_entries(user_rules(fleet)))
 
 
 def _describe_routes(fleet: Fleet) -> Iterator[str]:
@@ -115,7 +115,7 @@ def _warnings(fleet: Fleet) -> Iterator[str]:
         yield NO_CRITICAL_CODES
     yield from _unmatchable_rules(fleet)
     for name, part in fleet.parts.items():
-        for parameter in (parameter for parameter, wear in part.wear.items() if wear.guessed):
+        for parameter in (parameter for parameter, wear in part.wear.items() if wear.direction_unknown):
             yield (
                 f"nothing says which way {parameter} of {name} wears, so an item that is past its limit when "
                 f"first read would pass for sound; set direction in [parts.{name}.wear.{parameter}]"

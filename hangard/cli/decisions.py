@@ -6,9 +6,9 @@ from typing import Annotated, get_args
 
 from typer import Argument, Option
 
-from hangard.cli.format_decisions import tell_change, tell_standing, tell_why
+from hangard.cli.format_decisions import print_change, print_decision, print_explanation
 from hangard.cli.options import DATA, Data, Json, time_option
-from hangard.cli.terminal import complain, emit, say
+from hangard.cli.terminal import print_error, print_json, print_line
 from hangard.connectors.store.journal import Journal
 from hangard.model.aliases import AliasResolver
 from hangard.model.decisions import Decision, worst_first
@@ -33,15 +33,15 @@ def decisions(
         zone = fleet.tzinfo
     if json:
         for decision in found:
-            emit(decision)
+            print_json(decision)
         return
     ids = {decision.id for decision in found}
     for decision in (decision for decision in found if decision.under not in ids):
-        tell_standing(decision, zone)
+        print_decision(decision, zone)
         for child in (child for child in found if child.under == decision.id):
-            tell_standing(child, zone, indent=4)
+            print_decision(child, zone, indent=4)
     if not found:
-        say("No decisions." if closed_too else "No open decisions.")
+        print_line("No decisions." if closed_too else "No open decisions.")
 
 
 def why(decision_id: Id, data: Data = DATA, json: Json = False) -> None:
@@ -49,9 +49,9 @@ def why(decision_id: Id, data: Data = DATA, json: Json = False) -> None:
     with Journal.open(data) as journal:
         decision = _find(journal, decision_id)
         if json:
-            emit(decision)
+            print_json(decision)
         else:
-            tell_why(decision, journal.fleet().tzinfo)
+            print_explanation(decision, journal.fleet().tzinfo)
 
 
 def review(
@@ -64,7 +64,7 @@ def review(
     json: Json = False,
 ) -> None:
     """Acknowledge, confirm, defer, dismiss or close a decision."""
-    from hangard.agent.daemon.submit import FolderSubmitter, review_of
+    from hangard.agent.daemon.submit import FolderSubmitter, decode_review
 
     with Journal.open(data) as journal:
         decision, fleet = _find(journal, decision_id), journal.fleet()
@@ -74,20 +74,20 @@ def review(
             "note": note,
             "until": time_option("--until", until, fleet),
         }
-        reading = review_of(decision, given, fleet, datetime.now(UTC))
+        reading = decode_review(decision, given, fleet, datetime.now(UTC))
 
         def has_effect() -> bool:
             return any(step.key == reading.key for step in _find(journal, decision.id).history)
 
         if not FolderSubmitter(journal, data, has_effect).submit(reading):
-            complain(
+            print_error(
                 "The review is stored, but has had no effect yet. See `hangard rejected` and the daemon's log."
             )
             raise SystemExit(1)
         if json:
-            emit(_find(journal, decision.id))
+            print_json(_find(journal, decision.id))
         else:
-            tell_change(_find(journal, decision.id), fleet.tzinfo)
+            print_change(_find(journal, decision.id), fleet.tzinfo)
 
 
 def _find(journal: Journal, prefix: str) -> Decision:

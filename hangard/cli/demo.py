@@ -8,10 +8,10 @@ from typing import Annotated
 
 from typer import Option
 
-from hangard.cli.format_decisions import tell_change
+from hangard.cli.format_decisions import print_change
 from hangard.cli.options import Json
 from hangard.cli.run import stop_on_signals
-from hangard.cli.terminal import complain, emit, out, say, start_logging
+from hangard.cli.terminal import out, print_error, print_json, print_line, start_logging
 
 _CHAPTER_PAUSE = 2.0  # seconds between chapters, for the viewer to read
 
@@ -33,7 +33,7 @@ def demo(
     from hangard.demo.player import temporary_player
 
     start_logging(logging.WARNING)
-    narrate = (lambda *_, **__: None) if json else say
+    narrate = (lambda *_, **__: None) if json else print_line
     with (
         temporary_player(Influx.parse(influx) if influx else None) as player,
         nullcontext() if once and not listen else serving(player.handle, listen) as console,
@@ -43,7 +43,7 @@ def demo(
             f": a simulated fleet publishes to {player.broker}, and the agent decides.",
         )
         if console:
-            (complain if json else say)(f"Watch it in the console: {console}")
+            (print_error if json else print_line)(f"Watch it in the console: {console}")
         for number, chapter in enumerate(player.chapters, 1):
             if stop.wait(_CHAPTER_PAUSE if out.is_terminal and number > 1 else 0):
                 return
@@ -51,7 +51,7 @@ def demo(
             narrate((f"{number}. {chapter.title}", "bold underline"))
             narrate(chapter.text, indent=3)
             for decision in player.play(chapter):
-                emit(decision) if json else tell_change(decision, player.zone, indent=3)
+                print_json(decision) if json else print_change(decision, player.zone, indent=3)
         narrate()
         narrate(("The fleet now", "bold underline"))
         for asset, status in sorted(player.statuses.items()):
@@ -70,7 +70,7 @@ def demo(
                 narrate(f"{_program()} {command} --data {player.data}", indent=3)
             while not stop.is_set():
                 for decision in player.listen():
-                    emit(decision) if json else tell_change(decision, player.zone, indent=3)
+                    print_json(decision) if json else print_change(decision, player.zone, indent=3)
 
 
 def _program() -> str:

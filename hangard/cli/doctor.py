@@ -7,7 +7,7 @@ from typing import Any
 
 from hangard.cli.options import Json
 from hangard.cli.run import run
-from hangard.cli.terminal import emit, say
+from hangard.cli.terminal import print_json, print_line
 
 _STYLES = {"ok": "green", "warning": "yellow", "trouble": "bold red"}
 
@@ -33,10 +33,10 @@ def doctor(json: Json = False, **options: Any) -> None:
     for subject, (level, text, remedy) in DoctorChecks(SimpleNamespace(**options)).results():
         trouble |= level == "trouble"
         if json:
-            emit({"subject": subject, "level": level, "text": text, "remedy": remedy})
+            print_json({"subject": subject, "level": level, "text": text, "remedy": remedy})
             continue
-        say((f"{level:<9}", _STYLES[level]), f"{subject:<10}{text}")
+        print_line((f"{level:<9}", _STYLES[level]), f"{subject:<10}{text}")
         if remedy:
-            say(remedy, indent=19)
+            print_line(remedy, indent=19)
     if trouble:
         raise SystemExit(1)

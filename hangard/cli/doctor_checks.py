@@ -18,12 +18,12 @@ from hangard.connectors.influx.writer import UnavailableError
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.notify import targets
 from hangard.connectors.store import database
-from hangard.connectors.store.corruption import RESTORE, DamagedError, refuse_remains
+from hangard.connectors.store.corruption import RESTORE, DamagedError, check_file_sizes
 from hangard.connectors.store.integrity_check import check_integrity
 from hangard.connectors.store.journal import Journal
 from hangard.console.accounts import read_accounts
 from hangard.model.errors import InputError
-from hangard.model.text.formatting import counted, lasting, stamp
+from hangard.model.text.formatting import counted, format_duration, format_time
 
 _FREE_BYTES_TROUBLE, _FREE_BYTES_WARNING = 200e6, 2e9
 _MAX_CLOCK_SKEW = timedelta(minutes=1)
@@ -137,7 +137,7 @@ class DoctorChecks:
     def journal(self) -> Iterator[Result]:
         path = self._data / database.FILE
         try:
-            refuse_remains(path)
+            check_file_sizes(path)
             if not os.access(path, os.F_OK):
                 yield Result("ok", "there is none yet, and the daemon will start one")
                 return
@@ -148,7 +148,7 @@ class DoctorChecks:
                 count, journal = check_integrity(connection, path), Journal(connection)
                 last = next(journal.entries(after=journal.last_seq - 1, page=1), None)
         except DamagedError as error:
-            yield Result("trouble", error.finding, RESTORE)
+            yield Result("trouble", error.summary, RESTORE)
         except (InputError, sqlite3.Error) as error:
             yield Result("trouble", str(error), "Check --data, the user and hangard's version.")
         else:
@@ -166,8 +166,8 @@ class DoctorChecks:
             yield Result("trouble", f"{broker}: {error}", _remedy(_BROKER_REMEDIES, error))
             return
         yield Result("ok", f"{broker} lets the daemon in")
-        if broker.tls and (end := probes.certificate_end(broker)) and end - _now() < _CERTIFICATE_NOTICE:
-            yield Result("warning", f"its certificate expires on {stamp(end)}", _RENEW)
+        if broker.tls and (end := probes.certificate_expiry(broker)) and end - _now() < _CERTIFICATE_NOTICE:
+            yield Result("warning", f"its certificate expires on {format_time(end)}", _RENEW)
 
     def influx(self) -> Iterator[Result]:
         if not (options := self._options).influx:
@@ -198,20 +198,22 @@ class DoctorChecks:
     def clock(self) -> Iterator[Result]:
         now = _now()
         if self._last_arrival and (behind := self._last_arrival - now) > _MAX_CLOCK_SKEW:
-            yield Result("trouble", f"it is {lasting(behind)} behind the last reading's arrival", _SET_CLOCK)
+            yield Result(
+                "trouble", f"it is {format_duration(behind)} behind the last reading's arrival", _SET_CLOCK
+            )
         elif self._influx_ahead and (apart := abs(self._influx_ahead)) > _MAX_CLOCK_SKEW:
             yield Result(
-                "trouble", f"it is {lasting(apart)} off InfluxDB's", f"On both machines: {_SET_CLOCK}"
+                "trouble", f"it is {format_duration(apart)} off InfluxDB's", f"On both machines: {_SET_CLOCK}"
             )
-        elif probes.clock_is_steered():
-            yield Result("ok", f"{stamp(now)}, synchronised")
+        elif probes.clock_is_synchronised():
+            yield Result("ok", f"{format_time(now)}, synchronised")
         else:
-            yield Result("warning", f"{stamp(now)}, and not known to be synchronised", _SET_CLOCK)
+            yield Result("warning", f"{format_time(now)}, and not known to be synchronised", _SET_CLOCK)
 
     def _broker(self) -> Broker:
         given = self._options
         files = given.broker_ca, given.broker_cert, given.broker_key
-        return servers.visited(
+        return servers.as_client(
             servers.broker(given.broker, given.broker_host, given.broker_port, given.broker_user, *files)
         )
 
@@ -235,7 +237,7 @@ def _reported_problems(status: Mapping[str, Any]) -> Iterator[Result]:
             yield Result("trouble", f"it reports of {field}: {status[field]}", remedy)
     if isinstance(lag := status.get("lag"), int | float) and lag > _MAX_LAG_SECONDS:
         remedy = "If that keeps growing, send fewer readings or use a faster machine."
-        yield Result("warning", f"its analysis is {lasting(timedelta(seconds=lag))} behind", remedy)
+        yield Result("warning", f"its analysis is {format_duration(timedelta(seconds=lag))} behind", remedy)
 
 
 def _unwritable(folder: Path, data: Path) -> Path | None:

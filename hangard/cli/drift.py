@@ -7,15 +7,15 @@ from typer import Argument, Option
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import read_to_fit, takes_files
-from hangard.cli.terminal import Piece, emit, progress, say
+from hangard.cli.sources import read_table_or_warn, takes_files
+from hangard.cli.terminal import Piece, print_json, print_line, progress
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
 from hangard.model.settings.drift import LEARN, LEAST_LEARNED, MOST_LEARNED
 from hangard.model.text.formatting import counted, figure
 
 if TYPE_CHECKING:
-    from hangard.condition.drift.detector import Course
+    from hangard.condition.drift.detector import ControlChart
 
 
 @takes_files
@@ -39,19 +39,19 @@ def drift(
     hints: Hints,
 ) -> None:
     """Find lasting departures from each item's own healthy behaviour, with no history of failures."""
-    from hangard.condition.drift.detector import follow
+    from hangard.condition.drift.detector import detect_drift
     from hangard.connectors.files.tables import read_sensors
 
-    items = read_to_fit(read_sensors, path, hints, "a departure may lie in them")
+    items = read_table_or_warn(read_sensors, path, hints, "a departure may lie in them")
     conditions = _conditions(condition or [], next(iter(items.values())).names)
     charts = {}
     with progress("Following", len(items)) as advance:
         for item, history in items.items():
-            charts[item] = follow(history, learn, conditions)
+            charts[item] = detect_drift(history, learn, conditions)
             advance(1)
     for item, chart in charts.items():
         if json:
-            emit(_json_record(item, chart))
+            print_json(_json_record(item, chart))
         else:
             _print_item(item, chart, learn)
     if plot:
@@ -70,7 +70,7 @@ def _conditions(given: list[str], columns: tuple[str, ...]) -> tuple[str, ...]:
     return conditions
 
 
-def _json_record(item: str, chart: "Course") -> dict[str, object]:
+def _json_record(item: str, chart: "ControlChart") -> dict[str, object]:
     departures = [
         {"start": d.start, "end": d.end, "parameters": {c.parameter: c.direction for c in d.causes}}
         for d in chart.departures
@@ -86,8 +86,8 @@ def _json_record(item: str, chart: "Course") -> dict[str, object]:
     }
 
 
-def _print_item(item: str, chart: "Course", learn: int) -> None:
-    from hangard.condition.drift.detector import spoken
+def _print_item(item: str, chart: "ControlChart", learn: int) -> None:
+    from hangard.condition.drift.detector import describe_causes
 
     readings = counted(len(chart.ages), "reading")
     regimes = f" in {chart.regimes} regimes" if chart.regimes > 1 else ""
@@ -96,11 +96,14 @@ def _print_item(item: str, chart: "Course", learn: int) -> None:
         outcome = [f"not judged: the first {learn} values of a parameter go to learning"]
     elif chart.state == "drifting":
         last = chart.departures[-1]
-        outcome = [("DRIFTING", "bold yellow"), f" since age {figure(last.start)}: {spoken(last.causes)}"]
-    say((item, "bold"), "  ", *outcome, (f"  ({readings}{regimes})", "dim"))
+        outcome = [
+            ("DRIFTING", "bold yellow"),
+            f" since age {figure(last.start)}: {describe_causes(last.causes)}",
+        ]
+    print_line((item, "bold"), "  ", *outcome, (f"  ({readings}{regimes})", "dim"))
     for past in chart.departures:
         if past.end is not None:
-            say(
-                f"drifted from age {figure(past.start)} to {figure(past.end)}: {spoken(past.causes)}",
+            print_line(
+                f"drifted from age {figure(past.start)} to {figure(past.end)}: {describe_causes(past.causes)}",
                 indent=4,
             )

@@ -10,10 +10,10 @@ from typer import Option
 from hangard.agent.queries.due import DueItem, falling_due
 from hangard.agent.queries.packages import WINDOW, Package, work_packages
 from hangard.cli.options import DATA, Data, Json
-from hangard.cli.sheets import emit_table
-from hangard.cli.terminal import Piece, emit_all, say
+from hangard.cli.sheets import print_csv
+from hangard.cli.terminal import Piece, print_json_lines, print_line
 from hangard.model.errors import InputError, quoted, suggestion
-from hangard.model.text.formatting import counted, figure, lasting, stamp
+from hangard.model.text.formatting import counted, figure, format_duration, format_time
 from hangard.model.text.times import DAY
 
 _MAX_WINDOW_DAYS = 3650
@@ -50,13 +50,13 @@ def due(
         visits = [visit for visit in visits if (visit.time - now) / DAY <= within]
     horizon = "" if within is None else f" within {counted(within, 'day')}"
     if json:
-        emit_all(visits if packages else items)
+        print_json_lines(visits if packages else items)
     elif csv and packages:
-        emit_table(Package.__struct_fields__, map(_csv_row, visits))
+        print_csv(Package.__struct_fields__, map(_csv_row, visits))
     elif csv:
-        emit_table(DueItem.__struct_fields__, (to_builtins(item).values() for item in items))
+        print_csv(DueItem.__struct_fields__, (to_builtins(item).values() for item in items))
     elif not (visits if packages else items):
-        say(f"No task has a date{horizon}." if packages else f"Nothing is due{horizon}.")
+        print_line(f"No task has a date{horizon}." if packages else f"Nothing is due{horizon}.")
     elif packages:
         _print_packages(visits, now, zone)
     else:
@@ -78,32 +78,34 @@ def _print_items_and_packages(
     for item in items:
         _print_item(item, now, zone)
     if packages:
-        say()
-        say(("Work packages", "bold"))
+        print_line()
+        print_line(("Work packages", "bold"))
         _print_packages(packages, now, zone)
 
 
 def _print_item(item: DueItem, now: datetime, zone: tzinfo) -> None:
     when = _when(item.time, now, zone) if item.time else f"at age {figure(item.age or 0)}"
     decision = f"  {item.severity} {item.decision}" if item.decision else ""
-    say(when, "  ", (item.asset, "bold"), f"  {item.kind}", (decision, "dim"))
-    say(item.summary, indent=4)
+    print_line(when, "  ", (item.asset, "bold"), f"  {item.kind}", (decision, "dim"))
+    print_line(item.summary, indent=4)
 
 
 def _print_packages(packages: Sequence[Package], now: datetime, zone: tzinfo) -> None:
     for package in packages:
         access = f"; open {', '.join(package.access)}" if package.access else ""
-        say(_when(package.time, now, zone), "  ", (package.asset, "bold"), f"  {package.effort}{access}")
+        print_line(
+            _when(package.time, now, zone), "  ", (package.asset, "bold"), f"  {package.effort}{access}"
+        )
         for task in package.tasks:
             labour = f", {counted(task.labour_hours, 'labour hour')}" if task.labour_hours else ""
-            say(f"{task.title}: due {stamp(task.time, zone)}{labour}", indent=4)
+            print_line(f"{task.title}: due {format_time(task.time, zone)}{labour}", indent=4)
 
 
 def _when(time: datetime, now: datetime, zone: tzinfo) -> Piece:
     """A due time and how far off it is, in red if it has passed."""
     if time > now:
-        return f"{stamp(time, zone)}, in {lasting(time - now)}"
-    return f"{stamp(time, zone)}, {lasting(now - time)} ago", "bold red"
+        return f"{format_time(time, zone)}, in {format_duration(time - now)}"
+    return f"{format_time(time, zone)}, {format_duration(now - time)} ago", "bold red"
 
 
 def _csv_row(package: Package) -> list[object]:

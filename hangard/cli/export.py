@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from hangard.cli.options import DATA, Data, Json
-from hangard.cli.sheets import emit_table
-from hangard.cli.terminal import emit, emit_all, say, tame
+from hangard.cli.sheets import print_csv
+from hangard.cli.terminal import escape_controls, print_json, print_json_lines, print_line
 from hangard.connectors.store.journal import Journal
 from hangard.model.downsampled import DOWNSAMPLED_KINDS
 from hangard.model.errors import InputError, quoted, suggestion
@@ -29,26 +29,26 @@ def export(
         raise InputError("--parameter needs --history")
     with Journal.open(data) as journal:
         if history is None:
-            emit_all(
+            print_json_lines(
                 reading for _, reading in journal.entries() if not isinstance(reading, DOWNSAMPLED_KINDS)
             )
             return
         rows = _history(journal, history, parameter)
     if json:
-        emit_all(rows)
+        print_json_lines(rows)
     else:
-        emit_table(list(rows[0]), (row.values() for row in rows))
+        print_csv(list(rows[0]), (row.values() for row in rows))
 
 
 def _history(journal: Journal, name: str, parameter: str | None) -> list[dict[str, str | float]]:
     """The rows of a part's wear history: item, age and value."""
-    from hangard.agent.queries.histories import lives_of
+    from hangard.agent.queries.histories import wear_histories
 
     fleet = journal.fleet()
     part, parameter = _find_wear_parameter(fleet, name, parameter)
-    lives = lives_of(part, parameter, fleet, journal, datetime.now(UTC))
+    lives = wear_histories(part, parameter, fleet, journal, datetime.now(UTC))
     rows: list[dict[str, str | float]] = [
-        {"item": tame(f"unit {number}: {asset} {item}".strip()), "age": age, "value": value}
+        {"item": escape_controls(f"unit {number}: {asset} {item}".strip()), "age": age, "value": value}
         for number, (asset, item, life) in enumerate(lives, 1)
         for age, value in zip(life.ages, life.values, strict=True)
     ]
@@ -81,9 +81,9 @@ def rejected(data: Data = DATA, json: Json = False) -> None:
         rejects = journal.rejects()
     for reject in rejects:
         if json:
-            emit(reject)
+            print_json(reject)
         else:
-            say((reject["time"], "dim"), f"  {reject['place']}: ", (reject["reason"], "bold"))
-            say(reject["content"][:200], indent=4)
+            print_line((reject["time"], "dim"), f"  {reject['place']}: ", (reject["reason"], "bold"))
+            print_line(reject["content"][:200], indent=4)
     if not rejects and not json:
-        say("Nothing has been rejected.")
+        print_line("Nothing has been rejected.")

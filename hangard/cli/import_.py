@@ -10,12 +10,12 @@ from msgspec import Struct
 from typer import Option
 
 from hangard.cli import servers
-from hangard.cli.format_decisions import tell_change, tell_standing
+from hangard.cli.format_decisions import print_change, print_decision
 from hangard.cli.options import DATA, Data, FleetFile, Json, load_with_rules
-from hangard.cli.sources import AssetName, Files, accounted, size_of, stream, takes_files
-from hangard.cli.terminal import complain, emit, progress, say, start_logging
+from hangard.cli.sources import AssetName, Files, reporting_on, size_of, stream, takes_files
+from hangard.cli.terminal import print_error, print_json, print_line, progress, start_logging
 from hangard.connectors.files.tabular.read_report import Hints
-from hangard.connectors.store.database import FILE, FolderInUseError, exclusive
+from hangard.connectors.store.database import FILE, FolderInUseError, lock_folder
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError
@@ -24,7 +24,7 @@ from hangard.model.text.formatting import counted
 
 if TYPE_CHECKING:
     from hangard.agent.imports.importer import Importer, StagedImport
-    from hangard.agent.imports.loader import Job
+    from hangard.agent.imports.loader import ImportJob
 
 
 class Receipt(Struct, kw_only=True):
@@ -63,13 +63,13 @@ def load(
     InfluxDB's secrets are as for `run`.
     """
     from hangard.agent.imports.importer import Importer, StagedImport
-    from hangard.agent.imports.loader import Job
+    from hangard.agent.imports.loader import ImportJob
 
     if open_decisions and history_only:
         raise InputError("give --open-decisions or --history-only, not both")
     start_logging()
     database = servers.influx(influx, influx_org, influx_user) if influx else None
-    job = Job(history_only, influx=database is not None)
+    job = ImportJob(history_only, influx=database is not None)
     with _disk_errors_explained(data), Journal.scratch() as scratch:
         fleet, known = _fleet_and_assets(data, fleet_file)
         staged = StagedImport(scratch)
@@ -96,7 +96,7 @@ def _fleet_and_assets(data: Path, fleet_file: Path | None) -> tuple[Fleet, list[
         with Journal.open(data) as journal:
             stored, known = journal.get_meta("fleet", Fleet), journal.assets()
     if not (fleet_file or stored):
-        complain(
+        print_error(
             "WARNING: without --fleet no code is critical and no limit is known. "
             "A daemon with a fleet file will evaluate this history again, and may open decisions on it."
         )
@@ -120,10 +120,10 @@ def _stage_files(
     decoder, skipped = Decoder(fleet, known), 0
     with progress("Reading", size_of(files)) as advance:
         for path in files:
-            with accounted(path, hints) as account:
+            with reporting_on(path, hints) as account:
                 staged.add(stream(path, decoder, fleet, asset, account, advance))
-                if account.doubts:
-                    raise InputError(f"nothing is imported: {account.doubts[0]}")
+                if account.likely_misreadings:
+                    raise InputError(f"nothing is imported: {account.likely_misreadings[0]}")
             skipped += account.skipped
     if not staged.count:
         raise InputError(f"{', '.join(map(str, files))}: not one reading could be read")
@@ -131,10 +131,10 @@ def _stage_files(
 
 
 def _run_import(
-    staged: "StagedImport", journal: Journal, importer: "Importer", job: "Job", activity: str
+    staged: "StagedImport", journal: Journal, importer: "Importer", job: "ImportJob", activity: str
 ) -> Receipt:
     """Queue the staged readings and get them loaded. An interrupted import is finished first, with its options."""
-    from hangard.agent.imports.loader import Job, left_to_import
+    from hangard.agent.imports.loader import ImportJob, left_to_import
 
     receipt = Receipt(readings=staged.count)
 
@@ -144,12 +144,12 @@ def _run_import(
                 importer.finish(advance)
             receipt.new += count
             for name in ("opened", "dismissed", "changed"):
-                keys = dict.fromkeys(getattr(Job.latest(journal), name))
+                keys = dict.fromkeys(getattr(ImportJob.latest(journal), name))
                 getattr(receipt, name).extend(worst_first(journal.decisions_by_id(key)[0] for key in keys))
 
     finish_queued()
     with progress("Sorting", staged.count) as advance:
-        staged.hand_over(journal, job, advance)
+        staged.enqueue(journal, job, advance)
     finish_queued()
     receipt.opened = [decision for decision in receipt.opened if decision.state != "closed"]
     return receipt
@@ -168,13 +168,13 @@ def _open_for_import(data: Path) -> Iterator[Journal]:
     """Open the journal under a lock that admits one import at a time."""
     with ExitStack() as stack:
         try:
-            stack.enter_context(exclusive(data, name="import.lock"))
+            stack.enter_context(lock_folder(data, name="import.lock"))
         except FolderInUseError:
             raise InputError(f"{data}: another import is under way; try again when it is over") from None
         try:
             yield stack.enter_context(Journal.open(data, create=True))
         except KeyboardInterrupt:
-            complain("Interrupted. The same command finishes the import, and doubles nothing.")
+            print_error("Interrupted. The same command finishes the import, and doubles nothing.")
             raise
 
 
@@ -192,25 +192,25 @@ def _disk_errors_explained(data: Path) -> Iterator[None]:
 
 def _print_receipt(receipt: Receipt, fleet: Fleet, *, json: bool) -> None:
     if json:
-        emit(receipt)
+        print_json(receipt)
         return
     are = "are" if receipt.stored else "would be"
     for title, decisions, show in (
-        (f"These decisions {are} opened", receipt.opened, tell_standing),
-        (f"These, which were open already, {are} changed by the history", receipt.changed, tell_change),
+        (f"These decisions {are} opened", receipt.opened, print_decision),
+        (f"These, which were open already, {are} changed by the history", receipt.changed, print_change),
     ):
         if decisions:
-            say((f"{title}:", "bold"))
+            print_line((f"{title}:", "bold"))
         for decision in decisions:
             show(decision, fleet.tzinfo, 2)
     dismissed = f", {len(receipt.dismissed):,} dismissed as history" if receipt.dismissed else ""
-    say(
+    print_line(
         "Imported: " if receipt.stored else "Nothing is stored. The import would give: ",
         f"{counted(receipt.new, 'new reading')} of {receipt.readings:,}, ",
         f"{counted(len(receipt.opened), 'decision')} opened{dismissed}.",
     )
     if dismissed:
-        say("A deadline that the record still shows as passed will be raised again, from tomorrow.")
+        print_line("A deadline that the record still shows as passed will be raised again, from tomorrow.")
 
 
 def _ask_to_choose(receipt: Receipt, *, refuse: bool) -> None:
@@ -222,15 +222,15 @@ def _ask_to_choose(receipt: Receipt, *, refuse: bool) -> None:
     if refuse:
         raise InputError(f"this {choice}")
     if receipt.opened:
-        complain(f"This {choice}.")
+        print_error(f"This {choice}.")
 
 
 def _finish_influx(importer: "Importer", journal: Journal, *, asked: bool) -> None:
     """Send the rest to InfluxDB, or say who will. `asked` is whether --influx was given."""
     if failure := importer.flush_influx():
-        complain(f"InfluxDB lacks some of it: {failure}. The same command sends the rest.")
+        print_error(f"InfluxDB lacks some of it: {failure}. The same command sends the rest.")
         raise SystemExit(1)
     if importer.daemon_writes_to_influx:
-        complain("The daemon writes it to its own InfluxDB.")
+        print_error("The daemon writes it to its own InfluxDB.")
     elif not asked and journal.pending("influx"):
-        complain("It goes to InfluxDB when the daemon is back.")
+        print_error("It goes to InfluxDB when the daemon is back.")

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from hangard.cli.options import FleetFile, Json
 from hangard.cli.plotting import Plot, save
 from hangard.cli.sources import AssetName, Files, read_files, takes_files
-from hangard.cli.terminal import complain, emit, say
+from hangard.cli.terminal import print_error, print_json, print_line
 from hangard.condition.indicator import episodes
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.indicators import Indicator
-from hangard.model.text.formatting import counted, stamp
+from hangard.model.text.formatting import counted, format_time
 
 _MAX_PANELS = 12
 
@@ -62,7 +62,7 @@ def indicator(
         alarms = _alarms(series.settings, values)
         if json:
             names = {"asset": series.asset, "item": series.item, "parameter": series.parameter}
-            emit({**names, "alarms": [alarm._asdict() for alarm in alarms]})
+            print_json({**names, "alarms": [alarm._asdict() for alarm in alarms]})
         else:
             _print_alarms(series.title, len(values), alarms, fleet.tzinfo)
     if plot:
@@ -73,7 +73,7 @@ def indicator(
         }
         save(indicator_plot(panels, fleet.tzinfo), plot)
         if len(by_series) > _MAX_PANELS:
-            complain(f"The plot shows the first {_MAX_PANELS} of {len(by_series):,}.")
+            print_error(f"The plot shows the first {_MAX_PANELS} of {len(by_series):,}.")
 
 
 def _alarms(settings: Indicator, values: list[tuple[datetime, float]]) -> list[AlarmPeriod]:
@@ -85,10 +85,10 @@ def _alarms(settings: Indicator, values: list[tuple[datetime, float]]) -> list[A
 
 
 def _print_alarms(title: str, reading_count: int, alarms: list[AlarmPeriod], zone: tzinfo) -> None:
-    say((title, "bold"), f": {counted(reading_count, 'reading')}, {counted(len(alarms), 'alarm')}")
+    print_line((title, "bold"), f": {counted(reading_count, 'reading')}, {counted(len(alarms), 'alarm')}")
     for alarm, start, end in alarms:
-        until = f"to {stamp(end, zone)}" if end else "on"
-        say(f"{alarm} from {stamp(start, zone)} {until}", indent=4)
+        until = f"to {format_time(end, zone)}" if end else "on"
+        print_line(f"{alarm} from {format_time(start, zone)} {until}", indent=4)
 
 
 def _values_by_series(

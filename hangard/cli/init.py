@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from hangard.cli.terminal import say
+from hangard.cli.terminal import print_line
 from hangard.model.errors import InputError
 
 _STARTER = Path(__file__).with_name("starter.toml")
@@ -22,6 +22,6 @@ def init(
         raise InputError(f"{path}: name another file, since this one exists already") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    say(f"Wrote {path}. List your critical codes in it, and then:")
-    say(f"hangard check {path}", indent=2)
-    say(f"hangard run -c {path}", indent=2)
+    print_line(f"Wrote {path}. List your critical codes in it, and then:")
+    print_line(f"hangard check {path}", indent=2)
+    print_line(f"hangard run -c {path}", indent=2)

@@ -13,7 +13,7 @@ from typer import Argument, Option
 from hangard.cli import servers
 from hangard.cli.options import FleetFile, Json
 from hangard.cli.run import stop_on_signals
-from hangard.cli.terminal import complain, emit, say
+from hangard.cli.terminal import print_error, print_json, print_line
 from hangard.model.errors import InputError
 from hangard.model.readings import Reading, Reject
 from hangard.model.settings.topics import subscriptions
@@ -49,22 +49,22 @@ def listen(
     It stores and publishes nothing, and is safe beside a running daemon. The secret is HANGARD_BROKER_PASSWORD.
     """
     stop = stop_on_signals()
-    from hangard.agent.daemon.sources.intake import Intake
+    from hangard.agent.daemon.sources.intake import MessageDecoder
     from hangard.connectors.files.fleet_file import load_fleet
-    from hangard.connectors.probes import visiting
+    from hangard.connectors.probes import temporary_client
     from hangard.connectors.store.journal import Journal
 
     fleet = load_fleet(fleet_file)
     filters = disjoint(map(filter_of, topics or [INBOX, *subscriptions(fleet.topics.values())]))
     where = servers.broker(broker, broker_host, broker_port, broker_user, broker_ca, broker_cert, broker_key)
-    with Journal.scratch() as journal, visiting(servers.visited(where)) as client:
-        client.follow(filters)
-        intake = Intake(journal, fleet)
+    with Journal.scratch() as journal, temporary_client(servers.as_client(where)) as client:
+        client.set_filters(filters)
+        intake = MessageDecoder(journal, fleet)
         for message in _messages(client, filters, stop, inf if seconds is None else seconds):
             now = datetime.now(UTC)
             record = _record(message, intake.explain([message], now), now)
             if json:
-                emit(record)
+                print_json(record)
             else:
                 _show(record, fleet.tzinfo)
 
@@ -87,9 +87,9 @@ def _messages(
 
 def _report_connection(client: "MqttClient", filters: Sequence[str]) -> None:
     if not client.online:
-        complain("The connection is lost, and what is published meanwhile will not be shown.")
+        print_error("The connection is lost, and what is published meanwhile will not be shown.")
     elif granted := [each for each in filters if each not in client.subscriptions.refused]:
-        complain(f"Listening to {', '.join(granted)} at {client.broker}.")
+        print_error(f"Listening to {', '.join(granted)} at {client.broker}.")
     else:
         raise InputError(f"cannot listen at {client.broker}: {client.subscriptions.refusal}")
 
@@ -119,7 +119,7 @@ def _fields(reading: Reading) -> dict[str, Any]:
 def _show(record: dict[str, Any], zone: tzinfo) -> None:
     marks = " (retained)" * record["retained"]
     payload = " ".join(record["payload"].split()) + "…" * (record["bytes"] > _SHOWN_BYTES)
-    say(
+    print_line(
         f"{record['time'].astimezone(zone):%H:%M:%S} ",
         (record["topic"], "bold"),
         marks,
@@ -127,7 +127,7 @@ def _show(record: dict[str, Any], zone: tzinfo) -> None:
     )
     for fields in record["readings"]:
         rest = ", ".join(f"{name} {value}" for name, value in fields.items() if name != "kind")
-        say((fields["kind"], "green"), f": {rest}", indent=2)
+        print_line((fields["kind"], "green"), f": {rest}", indent=2)
     for outcome, style in (("rejected", "red"), ("ignored", "yellow")):
         for reason in record[outcome]:
-            say((outcome, style), f": {reason}", indent=2)
+            print_line((outcome, style), f": {reason}", indent=2)

@@ -6,15 +6,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hangard.cli.format_decisions import tell_standing
+from hangard.cli.format_decisions import print_decision
 from hangard.cli.options import DATA, Data, Json, time_option
-from hangard.cli.terminal import complain, emit
+from hangard.cli.terminal import print_error, print_json
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.errors import InputError, quoted, suggestion
 from hangard.model.readings import FLEET, Maintenance
-from hangard.model.text.codes import plain
-from hangard.model.text.formatting import stamp
+from hangard.model.text.codes import normalised_code
+from hangard.model.text.formatting import format_time
 
 
 def mel(
@@ -54,13 +54,13 @@ def mel(
             return worst_first(d for d in journal.decisions() if any(c.key == record.key for c in d.evidence))
 
         if not FolderSubmitter(journal, data, lambda: bool(citing_decisions())).submit(record):
-            complain("The deferral is stored, but has had no effect yet. See the daemon's log.")
+            print_error("The deferral is stored, but has had no effect yet. See the daemon's log.")
             raise SystemExit(1)
         for decision in citing_decisions():
             if json:
-                emit(decision)
+                print_json(decision)
             else:
-                tell_standing(decision, fleet.tzinfo)
+                print_decision(decision, fleet.tzinfo)
 
 
 def _check_deferral(record: Maintenance, data: Path) -> None:
@@ -81,14 +81,14 @@ def _check_deferral(record: Maintenance, data: Path) -> None:
         raise InputError(f"{quoted(code)} cannot be deferred in category {record.category}")
     for decision in asset.decisions:
         kind, item, name = decision.findings[0].subject
-        same = name == plain(code) and record.item in (None, item, decision.item)
+        same = name == normalised_code(code) and record.item in (None, item, decision.item)
         if same and kind in ("deferral", "expiry") and decision.due and (end := decision.due.time):
             raise InputError(
-                f"{quoted(code)} has a deferral already, until {stamp(end, zone)}, and another would not "
+                f"{quoted(code)} has a deferral already, until {format_time(end, zone)}, and another would not "
                 f"extend it: see `hangard why {decision.id}`"
             )
     if deferral.report and deferral.end <= record.time:
         raise InputError(
-            f"{quoted(code)} was reported on {stamp(deferral.report.time, zone)} and not repaired, so category "
-            f"{record.category} ran out on {stamp(deferral.end, zone)}; if it has come again, report it first"
+            f"{quoted(code)} was reported on {format_time(deferral.report.time, zone)} and not repaired, so category "
+            f"{record.category} ran out on {format_time(deferral.end, zone)}; if it has come again, report it first"
         )

@@ -8,11 +8,11 @@ from typer import Argument, Option
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import read_to_fit, takes_files
-from hangard.cli.terminal import emit_all, say
+from hangard.cli.sources import read_table_or_warn, takes_files
+from hangard.cli.terminal import print_json_lines, print_line
 from hangard.connectors.files.tabular.read_report import CellError, Hints, ReadReport
 from hangard.model.errors import InputError, quoted
-from hangard.model.text.dates import spelling
+from hangard.model.text.dates import split_date
 from hangard.model.text.formatting import counted, figure
 from hangard.model.text.months import Month, parse_month
 
@@ -56,11 +56,15 @@ def rates(
 
     if ucl is not None and not 0 <= ucl < inf:
         raise InputError(f"--ucl: expected a finite number >= 0, got {ucl}")
-    rows = read_to_fit(_read, file, hints, "a month that is left out raises no alert, and moves the limit")
+    rows = read_table_or_warn(
+        _read, file, hints, "a month that is left out raises no alert, and moves the limit"
+    )
     months, failures, hours = zip(*rows, strict=True)
     results = monthly_rates(failures, hours, qpa=qpa, ucl=ucl)
     if json:
-        emit_all({"month": month, **rate._asdict()} for month, rate in zip(months, results, strict=True))
+        print_json_lines(
+            {"month": month, **rate._asdict()} for month, rate in zip(months, results, strict=True)
+        )
     else:
         _print_rates(months, results)
     if plot:
@@ -95,10 +99,10 @@ def _read(file: Path, account: ReadReport) -> list[Row]:
 def _month(record: "Record", previous: Month | None, dates: "Dates") -> tuple[Month, str]:
     """A row's month and its label. A spreadsheet may have turned the month into a date or a count of days."""
     text = record.text("month")
-    if spelling(text) or (len(text) == 5 and text.isdecimal()):
+    if split_date(text) or (len(text) == 5 and text.isdecimal()):
         day = dates.read(text)
         month = Month(day.year, day.month)
-        return month, text if record.table.grid.sheet is None and spelling(text) else str(month)
+        return month, text if record.table.grid.sheet is None and split_date(text) else str(month)
     return _named_month(record, previous), text
 
 
@@ -143,19 +147,23 @@ def _label(month: Month, like: Row) -> str:
 
 
 def _print_rates(months: tuple[str, ...], results: list["Rate"]) -> None:
-    from hangard.reliability.rates import HISTORY, rounded
+    from hangard.reliability.rates import HISTORY_MONTHS, format_rate
 
     width = max(map(len, ("month", *months)))
     headings = "".join(f"{heading:>10}" for heading in ("failures", "hours", "R1M", "R3M", "UCL"))
-    say((f"{'month':<{width}}{headings}  alert", "bold"))
+    print_line((f"{'month':<{width}}{headings}  alert", "bold"))
     for month, rate in zip(months, results, strict=True):
         cells = ["-" if x is None else figure(x) for x in (rate.failures, rate.hours)]
-        cells += ["-" if x is None else rounded(x) for x in (rate.r1m, rate.r3m, rate.ucl)]
+        cells += ["-" if x is None else format_rate(x) for x in (rate.r1m, rate.r3m, rate.ucl)]
         figures = "".join(f" {cell:>9}" for cell in cells)
-        say(f"{month:<{width}}{figures}  ", (rate.alert or "", _STYLES[rate.alert]), (rate.note or "", "dim"))
+        print_line(
+            f"{month:<{width}}{figures}  ", (rate.alert or "", _STYLES[rate.alert]), (rate.note or "", "dim")
+        )
     evaluated = sum(rate.r3m is not None and rate.ucl is not None for rate in results)
     if evaluated:
         alerts = sum(rate.alert is not None for rate in results)
-        say(f"{counted(alerts, 'alert')} in the {counted(evaluated, 'month')} that could be judged.")
+        print_line(f"{counted(alerts, 'alert')} in the {counted(evaluated, 'month')} that could be judged.")
     else:
-        say(f"No month could be judged: that takes three in a row, and {HISTORY} before it or --ucl.")
+        print_line(
+            f"No month could be judged: that takes three in a row, and {HISTORY_MONTHS} before it or --ucl."
+        )

@@ -8,8 +8,8 @@ from typer import Argument, Option, Typer
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import read_to_fit, takes_files
-from hangard.cli.terminal import emit, say
+from hangard.cli.sources import read_table_or_warn, takes_files
+from hangard.cli.terminal import print_json, print_line
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted, within
 from hangard.model.readings import LARGEST
@@ -49,7 +49,9 @@ def train(
 
     if cap is not None and not 1 / LARGEST <= cap <= LARGEST:
         raise InputError(f"--cap: expected a number above 0, got {cap:g}")
-    histories = read_to_fit(read_sensors, path, hints, "an item without its last row seems to fail sooner")
+    histories = read_table_or_warn(
+        read_sensors, path, hints, "an item without its last row seems to fail sooner"
+    )
     if output.exists() and path.exists() and output.samefile(path):
         raise InputError(f"{output}: the model would overwrite its own table")
     with within(path):
@@ -75,12 +77,12 @@ def predict(
 ) -> None:
     """Give each item's remaining life at its last age, with a 90% interval."""
     from hangard.condition.remaining.prediction import prognosis
-    from hangard.condition.remaining.trends import MOST_ROWS
+    from hangard.condition.remaining.trends import MAX_ROWS
     from hangard.connectors.files.model_file import read_model
     from hangard.connectors.files.tables import read_sensors
 
     model = read_model(model_file)
-    histories = read_to_fit(
+    histories = read_table_or_warn(
         read_sensors, path, hints, "an item without its last row seems to have longer left"
     )
     names = next(iter(histories.values())).names
@@ -94,7 +96,7 @@ def predict(
         from hangard.plots.remaining import MAX_PANELS, remaining_life_plot
 
         shown = _shortest_first(predictions)[:MAX_PANELS]
-        at_every_row = {item: prognosis(model, histories[item], MOST_ROWS) for item in shown}
+        at_every_row = {item: prognosis(model, histories[item], MAX_ROWS) for item in shown}
         save(remaining_life_plot(at_every_row), plot)
     if json:
         for item, prediction in predictions.items():
@@ -111,7 +113,7 @@ def _shortest_first(predictions: Mapping[str, "Prognosis"]) -> list[str]:
 
 def _emit_training(result: "Training", output: Path, left_out: int) -> None:
     model = result.model
-    emit(
+    print_json(
         {
             "model": str(output),
             "items": result.items,
@@ -130,47 +132,49 @@ def _emit_training(result: "Training", output: Path, left_out: int) -> None:
 def _print_training(result: "Training", output: Path, left_out: int) -> None:
     model = result.model
     regimes = counted(len(model.regimes.centres), "regime")
-    say(
+    print_line(
         f"{output}: learned from {counted(result.items, 'item')} in {regimes}, up to a life of {figure(model.cap)}."
     )
     if model.conditions:
-        say(f"Operating conditions: {', '.join(model.conditions)}", indent=2)
-    say(
+        print_line(f"Operating conditions: {', '.join(model.conditions)}", indent=2)
+    print_line(
         f"On items held out: RMSE {figure(result.rmse)}; the 90% interval covers {result.coverage:.0%} "
         f"at a mean width of {figure(result.width)}",
         indent=2,
     )
     if drivers := [f"{name} {share:.0%}" for name, share in result.drivers.items()]:
-        say(f"Driven by {', '.join(drivers[:8])}", indent=2)
+        print_line(f"Driven by {', '.join(drivers[:8])}", indent=2)
     if left_out:
-        say((f"Warning: left out {counted(left_out, 'item')} with rows at only one age.", "yellow"))
+        print_line((f"Warning: left out {counted(left_out, 'item')} with rows at only one age.", "yellow"))
     if result.items < _FEW_ITEMS:
-        say((f"Warning: with under {_FEW_ITEMS} items, these figures and the intervals are rough.", "yellow"))
+        print_line(
+            (f"Warning: with under {_FEW_ITEMS} items, these figures and the intervals are rough.", "yellow")
+        )
 
 
 def _emit_prediction(item: str, prediction: "Prognosis") -> None:
-    emit(
+    print_json(
         {
             "item": item,
-            "age": float(prediction.course.ages[-1]),
+            "age": float(prediction.curve.ages[-1]),
             **prediction.figures,
             "at_least": prediction.at_least,
             "drivers": prediction.drivers,
-            "unfamiliar": any(prediction.doubts),
-            "out_of_range": prediction.doubts.unlike,
-            "missing": prediction.doubts.silent,
+            "unfamiliar": any(prediction.flags),
+            "out_of_range": prediction.flags.out_of_range,
+            "missing": prediction.flags.missing,
         }
     )
 
 
 def _print_prediction(item: str, prediction: "Prognosis") -> None:
     drivers = f", going by {', '.join(list(prediction.drivers)[:3])}" if prediction.drivers else ""
-    say(
+    print_line(
         (item, "bold"),
-        f" at age {figure(prediction.course.ages[-1])}: {prediction.words} left",
+        f" at age {figure(prediction.curve.ages[-1])}: {prediction.text} left",
         (drivers, "dim"),
     )
-    if any(prediction.doubts):
-        say(
-            (f"Unlike the training data, so not to be trusted: {prediction.doubts.words}", "yellow"), indent=2
+    if any(prediction.flags):
+        print_line(
+            (f"Unlike the training data, so not to be trusted: {prediction.flags.text}", "yellow"), indent=2
         )

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from hangard.cli.format_decisions import tell_change
+from hangard.cli.format_decisions import print_change
 from hangard.cli.options import FleetFile, Json, load_with_rules, time_option
-from hangard.cli.sources import AssetName, Files, read_files, report, takes_files
-from hangard.cli.terminal import complain, emit, progress, start_logging
+from hangard.cli.sources import AssetName, Files, print_rejects, read_files, takes_files
+from hangard.cli.terminal import print_error, print_json, progress, start_logging
 from hangard.connectors.dask_pool import Cluster, cluster
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError
@@ -59,11 +59,11 @@ def replay(
         with replayer as run, progress("Replaying", len(readings)) as advance:
             for decision in run.run(readings, clock, advance):
                 if json:
-                    emit(decision)
+                    print_json(decision)
                 else:
-                    tell_change(decision, fleet.tzinfo)
-            report(run.refusals)
-            complain(
+                    print_change(decision, fleet.tzinfo)
+            print_rejects(run.refusals)
+            print_error(
                 f"{counted(len(readings), 'reading')} read, {counted(run.repeats, 'repeat')} among them; "
-                f"{skipped:,} skipped. {counted(len(run.standing), 'decision')} open at the end."
+                f"{skipped:,} skipped. {counted(len(run.open_decisions), 'decision')} open at the end."
             )

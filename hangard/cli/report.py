@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from hangard.cli import sources
 from hangard.cli.options import DATA, Data, FleetFile, Json, load_with_rules, time_option
-from hangard.cli.terminal import complain, emit, progress, say
+from hangard.cli.terminal import print_error, print_json, print_line, progress
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
 from hangard.model.text.months import Month, parse_month
@@ -65,9 +65,9 @@ def report(
     if output or not json:
         path = output or Path(f"reliability-{content.month}.html")
         _write(content, path)
-        (complain if json else say)(f"Wrote the report for {content.month} to {path}")
+        (print_error if json else print_line)(f"Wrote the report for {content.month} to {path}")
     if json:
-        emit(content)
+        print_json(content)
 
 
 def _parse_month_option(text: str) -> Month:
@@ -82,11 +82,11 @@ def _parse_month_option(text: str) -> Month:
 
 def _from_journal(data: Path, month: Month | None) -> "Report":
     from hangard.agent.queries.snapshot import snapshot
-    from hangard.report.content import gather
+    from hangard.report.content import build_report
 
     now = datetime.now(UTC)
     with snapshot(data, now) as agent:
-        return gather(agent, month, now)
+        return build_report(agent, month, now)
 
 
 def _from_files(
@@ -98,15 +98,15 @@ def _from_files(
     hints: Hints,
 ) -> "Report":
     from hangard.agent.offline.replay import Replay
-    from hangard.report.content import gather
+    from hangard.report.content import build_report
 
     fleet = load_with_rules(fleet_file)
     now = time_option("--until", until, fleet)
     readings, _ = sources.read_files(files, fleet, asset, hints)
     with Replay(fleet) as run, progress("Replaying", len(readings)) as advance:
         deque(run.run(readings, now, advance), maxlen=0)  # run to the end, and discard the decisions
-        sources.report(run.refusals)
-        return gather(run.agent, month, now)
+        sources.print_rejects(run.refusals)
+        return build_report(run.agent, month, now)
 
 
 def _write(content: "Report", path: Path) -> None:

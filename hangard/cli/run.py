@@ -11,7 +11,7 @@ from typing import Annotated
 from hangard.cli import servers
 from hangard.cli.check import NO_CRITICAL_CODES
 from hangard.cli.options import DATA, Data, FleetFile, load_with_rules
-from hangard.cli.servers import setting
+from hangard.cli.servers import option_with_variable
 from hangard.cli.terminal import start_logging
 from hangard.model.errors import InputError, quoted
 
@@ -32,11 +32,11 @@ def run(
     influx_org: servers.InfluxOrg = None,
     influx_user: servers.InfluxUser = None,
     name: Annotated[
-        str, setting("name", "NAME", "The agent's name, for its status and in [agents].")
+        str, option_with_variable("name", "NAME", "The agent's name, for its status and in [agents].")
     ] = "main",
     listen: Annotated[
         str | None,
-        setting(
+        option_with_variable(
             "listen",
             "HOST:PORT",
             "Serve the console at this IP address or localhost. By default 127.0.0.1:8420, "
@@ -44,11 +44,14 @@ def run(
         ),
     ] = None,
     users: Annotated[
-        Path | None, setting("users", "FILE", "Who may sign in to the console. See `hangard user`.")
+        Path | None,
+        option_with_variable("users", "FILE", "Who may sign in to the console. See `hangard user`."),
     ] = None,
     host_name: Annotated[
         list[str] | None,
-        setting("host-name", "NAME", "Accept this name for the console. Repeat the option, or use commas."),
+        option_with_variable(
+            "host-name", "NAME", "Accept this name for the console. Repeat the option, or use commas."
+        ),
     ] = None,
 ) -> None:
     """Run the daemon: readings over MQTT, decisions to MQTT and InfluxDB.

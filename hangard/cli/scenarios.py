@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from hangard.cli.options import Json, load_with_rules
-from hangard.cli.terminal import emit, say, start_logging
+from hangard.cli.terminal import print_json, print_line, start_logging
 from hangard.model.errors import quoted, within
 from hangard.model.text.formatting import counted
 
@@ -38,14 +38,16 @@ def test(
         failed += failure is not None
         if json:
             details = failure._asdict() if failure else {}
-            emit({"file": str(path), "scenario": scenario.name, "passed": not failure, **details})
+            print_json({"file": str(path), "scenario": scenario.name, "passed": not failure, **details})
         elif failure:
-            say(("FAILED", "bold red"), f"  {path}: {scenario.name}: step {failure.step}")
+            print_line(("FAILED", "bold red"), f"  {path}: {scenario.name}: step {failure.step}")
             _print_failure(failure)
         else:
-            say(("passed", "green"), f"  {path}: {scenario.name}")
+            print_line(("passed", "green"), f"  {path}: {scenario.name}")
     if not json:
-        say(f"{counted(len(scenarios), 'scenario')}: {len(scenarios) - failed:,} passed, {failed:,} failed.")
+        print_line(
+            f"{counted(len(scenarios), 'scenario')}: {len(scenarios) - failed:,} passed, {failed:,} failed."
+        )
     if failed:
         raise Exit(1)
 
@@ -59,4 +61,4 @@ def _print_failure(failure: "Failure") -> None:
     }
     for heading, lines in parts.items():
         for line in lines:
-            say((f"{heading + ':':<10}", "bold"), line, indent=4)
+            print_line((f"{heading + ':':<10}", "bold"), line, indent=4)

@@ -16,28 +16,39 @@ if TYPE_CHECKING:
 HOST, PORT = "127.0.0.1", 1883
 
 
-def setting(name: str, metavar: str, text: str) -> Any:
+def option_with_variable(name: str, metavar: str, text: str) -> Any:
     """An option that an environment variable can also give: `--broker-user` is HANGARD_BROKER_USER."""
     return Option(f"--{name}", envvar=f"HANGARD_{name.upper().replace('-', '_')}", metavar=metavar, help=text)
 
 
 Url = Annotated[
-    str | None, setting("broker", "URL", "Use the broker at mqtt[s]://HOST:PORT, not the embedded one.")
+    str | None,
+    option_with_variable("broker", "URL", "Use the broker at mqtt[s]://HOST:PORT, not the embedded one."),
 ]
-Host = Annotated[str, setting("broker-host", "ADDRESS", "The address of the embedded broker.")]
-Port = Annotated[int, setting("broker-port", "PORT", "The port of the embedded broker.")]
-User = Annotated[str | None, setting("broker-user", "NAME", "Sign in to the broker as this user.")]
-Authority = Annotated[Path | None, setting("broker-ca", "FILE", "Trust this certificate authority.")]
-Certificate = Annotated[Path | None, setting("broker-cert", "FILE", "Present this client certificate.")]
-Key = Annotated[Path | None, setting("broker-key", "FILE", "The client certificate's unencrypted key.")]
+Host = Annotated[str, option_with_variable("broker-host", "ADDRESS", "The address of the embedded broker.")]
+Port = Annotated[int, option_with_variable("broker-port", "PORT", "The port of the embedded broker.")]
+User = Annotated[
+    str | None, option_with_variable("broker-user", "NAME", "Sign in to the broker as this user.")
+]
+Authority = Annotated[
+    Path | None, option_with_variable("broker-ca", "FILE", "Trust this certificate authority.")
+]
+Certificate = Annotated[
+    Path | None, option_with_variable("broker-cert", "FILE", "Present this client certificate.")
+]
+Key = Annotated[
+    Path | None, option_with_variable("broker-key", "FILE", "The client certificate's unencrypted key.")
+]
 InfluxUrl = Annotated[
-    str | None, setting("influx", "URL", "Write to InfluxDB at http[s]://HOST:PORT/BUCKET.")
+    str | None, option_with_variable("influx", "URL", "Write to InfluxDB at http[s]://HOST:PORT/BUCKET.")
 ]
 InfluxOrg = Annotated[
-    str | None, setting("influx-org", "NAME", "The organisation on InfluxDB 2. The bucket must exist.")
+    str | None,
+    option_with_variable("influx-org", "NAME", "The organisation on InfluxDB 2. The bucket must exist."),
 ]
 InfluxUser = Annotated[
-    str | None, setting("influx-user", "NAME", "The user on InfluxDB 1. A missing database is created.")
+    str | None,
+    option_with_variable("influx-user", "NAME", "The user on InfluxDB 1. A missing database is created."),
 ]
 
 
@@ -56,7 +67,7 @@ def broker(
     return EmbeddedBroker(port, host, user, password)
 
 
-def visited(broker: "Broker | EmbeddedBroker") -> "Broker":
+def as_client(broker: "Broker | EmbeddedBroker") -> "Broker":
     """The address and login at which a client reaches the broker. Only the daemon starts the embedded broker."""
     from hangard.connectors.mqtt.broker import Broker
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from hangard.cli.terminal import complain, progress
+from hangard.cli.terminal import print_error, progress
 from hangard.connectors.files.tabular.read_report import (
     REJECTS_KEPT,
     DateOrder,
@@ -17,7 +17,7 @@ from hangard.connectors.files.tabular.read_report import (
     Hints,
     ReadReport,
 )
-from hangard.model.aliases import respelt
+from hangard.model.aliases import unify_spellings
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reading, Reject
@@ -124,21 +124,23 @@ def read_files(
     readings: list[Reading] = []
     with progress("Reading", size_of(files)) as advance:
         for path in files:
-            with accounted(path, hints) as read_report:
+            with reporting_on(path, hints) as read_report:
                 readings += stream(path, decoder, fleet, asset, read_report, advance)
             skipped += read_report.skipped
     if skipped and not readings:
         raise InputError(f"{', '.join(map(str, files))}: not one reading could be read")
-    return respelt(readings, {}), skipped
+    return unify_spellings(readings, {}), skipped
 
 
-def read_to_fit(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints, risk: str) -> T:
+def read_table_or_warn(read: Callable[[Path, ReadReport], T], path: Path, hints: Hints, risk: str) -> T:
     """Read a table with `read`, and warn if rows were skipped. `risk` says how a skipped row can mislead."""
-    with accounted(path, hints) as read_report:
+    with reporting_on(path, hints) as read_report:
         content = read(path, read_report)
     if read_report.skipped:
         rows = counted(read_report.skipped, "row")
-        complain(f"WARNING: the result leaves out {rows}, and may mislead: {risk}. --strict stops instead.")
+        print_error(
+            f"WARNING: the result leaves out {rows}, and may mislead: {risk}. --strict stops instead."
+        )
     return content
 
 
@@ -148,7 +150,7 @@ def size_of(files: Sequence[Path]) -> int:
 
 
 @contextmanager
-def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
+def reporting_on(path: Path, hints: Hints) -> Iterator[ReadReport]:
     """Provide a ReadReport for one file, and print it afterwards.
 
     If the file is refused, only its rejected rows are printed, since they may show why.
@@ -157,24 +159,24 @@ def accounted(path: Path, hints: Hints) -> Iterator[ReadReport]:
     try:
         yield read_report
     except InputError:
-        report(read_report.rejects, read_report.rejected)
+        print_rejects(read_report.rejects, read_report.rejected)
         raise
-    tell(path, read_report)
+    print_read_report(path, read_report)
 
 
-def tell(path: Path, read_report: ReadReport) -> None:
+def print_read_report(path: Path, read_report: ReadReport) -> None:
     """Print on standard error how a file was read: rejected rows, counts, assumptions and warnings."""
-    report(read_report.rejects, read_report.rejected)
-    complain(f"{path}: {counted(read_report.read, 'row')} read, {read_report.skipped:,} skipped.")
+    print_rejects(read_report.rejects, read_report.rejected)
+    print_error(f"{path}: {counted(read_report.read, 'row')} read, {read_report.skipped:,} skipped.")
     for assumption in read_report.assumed.values():
-        complain(f"  {assumption}")
-    for warning in read_report.doubts + read_report.warnings:
-        complain(f"WARNING: {warning}")
+        print_error(f"  {assumption}")
+    for warning in read_report.likely_misreadings + read_report.warnings:
+        print_error(f"WARNING: {warning}")
 
 
-def report(rejects: Sequence[Reject], count: int = 0) -> None:
+def print_rejects(rejects: Sequence[Reject], count: int = 0) -> None:
     """Print the first rejected rows on standard error. `count` is the total, if `rejects` lacks some."""
     for reject in rejects[:REJECTS_KEPT]:
-        complain(f"{reject.place}: {reject.reason}")
+        print_error(f"{reject.place}: {reject.reason}")
     if (more := max(count, len(rejects)) - REJECTS_KEPT) > 0:
-        complain(f"... and {more:,} more")
+        print_error(f"... and {more:,} more")

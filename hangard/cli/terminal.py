@@ -23,17 +23,19 @@ err = Console(highlight=False, soft_wrap=True, stderr=True)
 Piece = str | tuple[str, str]  # text, or text and its style
 
 
-def tame(text: str) -> str:
+def escape_controls(text: str) -> str:
     """Spell out control characters, such as `\\x1b`, so that the text cannot control a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def styled(*pieces: Piece) -> Text:
     """Join pieces into one rich Text, with their control characters escaped."""
-    return Text.assemble(*(tame(p) if isinstance(p, str) else (tame(p[0]), p[1]) for p in pieces))
+    return Text.assemble(
+        *(escape_controls(p) if isinstance(p, str) else (escape_controls(p[0]), p[1]) for p in pieces)
+    )
 
 
-def say(*pieces: Piece, indent: int = 0) -> None:
+def print_line(*pieces: Piece, indent: int = 0) -> None:
     """Print a line on standard output. On a terminal, a long line wraps and keeps its indent."""
     text = styled(*pieces)
     for line in text.wrap(out, max(20, out.width - indent)) if out.is_terminal else [text]:
@@ -41,30 +43,30 @@ def say(*pieces: Piece, indent: int = 0) -> None:
         out.print(Text(" " * indent) + line)
 
 
-def tabulate(rows: Iterable[Sequence[str]], left: Container[int] = (0,)) -> None:
+def print_table(rows: Iterable[Sequence[str]], left: Container[int] = (0,)) -> None:
     """Print a blank line and a table.
 
     The first row holds the headings. The columns numbered in `left` are aligned left, and the others right.
     """
-    table = [[tame(cell) for cell in row] for row in rows]
+    table = [[escape_controls(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    say()
+    print_line()
     for number, row in enumerate(table):
         cells = (cell.ljust(widths[n]) if n in left else cell.rjust(widths[n]) for n, cell in enumerate(row))
-        say(("  ".join(cells), "" if number else "bold"))
+        print_line(("  ".join(cells), "" if number else "bold"))
 
 
-def complain(text: str) -> None:
+def print_error(text: str) -> None:
     """Print a line on standard error."""
     err.print(styled(text))
 
 
-def emit(record: object) -> None:
+def print_json(record: object) -> None:
     """Print a record as one line of JSON."""
-    emit_all([record])
+    print_json_lines([record])
 
 
-def emit_all(records: Iterable[object]) -> None:
+def print_json_lines(records: Iterable[object]) -> None:
     """Print each record as one line of JSON.
 
     The output is flushed, so that a pipe gets each decision at once, and a closed pipe raises its error here.
@@ -84,11 +86,11 @@ class _EscapingFormatter(logging.Formatter):
     """A log formatter that escapes control characters."""
 
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        return tame(super().formatMessage(record))
+        return escape_controls(super().formatMessage(record))
 
     def format(self, record: logging.LogRecord) -> str:
         """Escape each line separately, so that a traceback keeps its line breaks."""
-        return "\n".join(map(tame, super().format(record).split("\n")))
+        return "\n".join(map(escape_controls, super().format(record).split("\n")))
 
 
 def start_logging(level: int = logging.INFO) -> None:
@@ -122,7 +124,7 @@ def progress(label: str, total: float) -> Iterator[Callable[[int], None]]:
             if err.is_terminal:
                 bar.start()
             else:
-                complain(f"{label}: {bar.tasks[0].percentage:.0f}%")
+                print_error(f"{label}: {bar.tasks[0].percentage:.0f}%")
 
     try:
         yield advance

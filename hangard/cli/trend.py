@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import read_to_fit, takes_files
-from hangard.cli.terminal import complain, emit, emit_all, progress, say
+from hangard.cli.sources import read_table_or_warn, takes_files
+from hangard.cli.terminal import print_error, print_json, print_json_lines, print_line, progress
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted
 from hangard.model.schema import validated
@@ -66,10 +66,10 @@ def trend(
     wear = _settings(
         limit=limit, reliability=reliability, direction=direction, model=model, line=_parse_line(line)
     )
-    lives = read_to_fit(read_lives, path, hints, _RISK_OF_LOST_ROWS)
+    lives = read_table_or_warn(read_lives, path, hints, _RISK_OF_LOST_ROWS)
     if history:
         wear = replace(
-            wear, lives=tuple(read_to_fit(read_lives, history, hints, _RISK_OF_LOST_ROWS).values())
+            wear, lives=tuple(read_table_or_warn(read_lives, history, hints, _RISK_OF_LOST_ROWS).values())
         )
     wear = learn_from_table(wear, lives)
     needed = plot or not validate
@@ -81,12 +81,12 @@ def trend(
     elif json:
         source, new = _history_source(wear, history), _forecast_when_new(wear)
         shared = {"history": source, "first_examination": new and new.next_examination}
-        emit_all(_json_record(item, assessment) | shared for item, assessment in assessments.items())
+        print_json_lines(_json_record(item, assessment) | shared for item, assessment in assessments.items())
     else:
         _print_model(wear, history)
         for item, assessment in assessments.items():
             action = _action(assessment)
-            say(
+            print_line(
                 (item, "bold"),
                 "  ",
                 (action, _ACTION_STYLES.get(action, "yellow")),
@@ -127,14 +127,14 @@ def _history_source(wear: Wear, history: Path | None) -> str | None:
 def _print_model(wear: Wear, history: Path | None) -> None:
     if (new := _forecast_when_new(wear)) is None:
         lack = f"{history} shows too little wear to serve as a history" if history else "There is no history"
-        say(f"{lack}, so each item stands on its own readings and its forecast is cautious.")
+        print_line(f"{lack}, so each item stands on its own readings and its forecast is cautious.")
         return
     items = f"a history of {counted(len(wear.lives), 'item')} from {history or 'this table'}"
-    say(f"The {new.model} model, with {'the given line' if wear.line else items}.")
+    print_line(f"The {new.model} model, with {'the given line' if wear.line else items}.")
     first = (
         "" if new.next_examination is None else f"; first examination at age {figure(new.next_examination)}"
     )
-    say(f"Critical level {figure(new.critical_level)}{first}.")
+    print_line(f"Critical level {figure(new.critical_level)}{first}.")
 
 
 def _action(assessment: "WearAssessment") -> str:
@@ -159,7 +159,7 @@ def _summary(assessment: "WearAssessment") -> str:
             clauses.append(f"it has passed the critical level of {scale.show(scale.critical)}")
         elif forecast.next_examination is not None:
             clauses.append(f"next examination at {figure(forecast.next_examination)}")
-        clauses.append(forecast.outlook(scale.show(scale.wear.limit)))
+        clauses.append(forecast.describe(scale.show(scale.wear.limit)))
     return "; ".join(clauses)
 
 
@@ -187,19 +187,21 @@ def _validate(wear: Wear, lives: list[Life], path: Path, *, json: bool) -> None:
             f"{path}: no item crosses the limit of {wear.limit:g}, so there is nothing to validate on"
         )
     if json:
-        emit(asdict(score))
+        print_json(asdict(score))
         return
     made = score.predictions - score.too_little_data
     shares = (score.median_error, score.life_used)
     error, used = ("unknown" if share is None else f"{share:.1%}" for share in shares)
-    say(
+    print_line(
         f"Items that reach the limit: {score.items} of {len(lives)}, each predicted at 30, 50 and 70% of its life."
     )
-    say(f"median error of the age at the limit: {error}", indent=2)
-    say(f"late examinations: {score.late} of {made}, at a reliability of {wear.reliability:g}", indent=2)
-    say(f"life left that the median interval uses: {used}", indent=2)
-    say(f"within the 90% interval: {score.covered} of {made}", indent=2)
-    say(f"too little data: {score.too_little_data} of {score.predictions}", indent=2)
+    print_line(f"median error of the age at the limit: {error}", indent=2)
+    print_line(
+        f"late examinations: {score.late} of {made}, at a reliability of {wear.reliability:g}", indent=2
+    )
+    print_line(f"life left that the median interval uses: {used}", indent=2)
+    print_line(f"within the 90% interval: {score.covered} of {made}", indent=2)
+    print_line(f"too little data: {score.too_little_data} of {score.predictions}", indent=2)
 
 
 def _plot(assessments: dict[str, "WearAssessment"], path: Path) -> None:
@@ -211,7 +213,7 @@ def _plot(assessments: dict[str, "WearAssessment"], path: Path) -> None:
 
     items = list(assessments)
     if len(items) > _MAX_PANELS:
-        complain(
+        print_error(
             f"The plot shows the {_MAX_PANELS} most worn of {len(items)} items, those within the limit first."
         )
         items = sorted(items, key=lambda item: (distance_to_limit(item) <= 0, distance_to_limit(item)))[

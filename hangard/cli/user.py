@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hangard.cli.servers import secret
-from hangard.cli.terminal import say
+from hangard.cli.terminal import print_line
 from hangard.model.errors import InputError
 
 Role = StrEnum("Role", ["viewer", "reviewer"])
@@ -33,12 +33,12 @@ def user(
     The password is asked for, or comes from HANGARD_USER_PASSWORD or the file that HANGARD_USER_PASSWORD_FILE
     names.
     """
-    from hangard.console.accounts import enrol
+    from hangard.console.accounts import save_account
 
-    granted = enrol(
+    granted = save_account(
         users, name, role.value if role else None, secret("HANGARD_USER_PASSWORD") or _ask_password()
     )
-    say(f"{name} is a {granted} in {users}.")
+    print_line(f"{name} is a {granted} in {users}.")
 
 
 def _ask_password() -> str:

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import takes_files, tell
-from hangard.cli.terminal import emit, say
+from hangard.cli.sources import print_read_report, takes_files
+from hangard.cli.terminal import print_json, print_line
 from hangard.connectors.files.tabular.read_report import Hints, ReadReport
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import LARGEST
@@ -86,7 +86,7 @@ def vibration(
         analysis = analyse(*_read(path, channel, rate, hints), rpm, unit, settings)
         diagnosis = diagnose(analysis, settings)
         if json:
-            emit(_json_record(path, analysis, diagnosis))
+            print_json(_json_record(path, analysis, diagnosis))
         else:
             _print_diagnosis(path, analysis, diagnosis, unit, settings)
         if plot:
@@ -149,7 +149,7 @@ def _read(path: Path, channel: int | None, rate: float | None, hints: Hints) -> 
     if not (finite := np.isfinite(samples)).all():
         raise InputError(f"{path}: sample {finite.argmin() + 1} is not a finite number")
     if read_report.read:  # a WAV file has no rows, and leaves nothing to assume
-        tell(path, read_report)
+        print_read_report(path, read_report)
     return samples, rate
 
 
@@ -182,19 +182,19 @@ def _headline(diagnosis: "Diagnosis") -> str:
 def _print_diagnosis(
     path: Path, analysis: "Analysis", diagnosis: "Diagnosis", unit: str | None, settings: VibrationSettings
 ) -> None:
-    from hangard.condition.vibration.quality import WORDS
+    from hangard.condition.vibration.quality import TROUBLE_DESCRIPTIONS
 
-    say((f"{path}: ", "bold"), (_headline(diagnosis), _STATE_STYLES.get(diagnosis.state, "yellow")))
+    print_line((f"{path}: ", "bold"), (_headline(diagnosis), _STATE_STYLES.get(diagnosis.state, "yellow")))
     if diagnosis.state == "stopped":
-        say(WORDS["stopped"], indent=2)
+        print_line(TROUBLE_DESCRIPTIONS["stopped"], indent=2)
     if levels := ", ".join(_describe_levels(analysis, diagnosis, unit)):
-        say(levels, indent=2)
+        print_line(levels, indent=2)
     for decision in diagnosis.decisions:
-        say((f"{decision.severity.upper()} {decision.action}  ", "bold"), decision.summary, indent=2)
-        say(decision.advice, indent=4)
+        print_line((f"{decision.severity.upper()} {decision.action}  ", "bold"), decision.summary, indent=2)
+        print_line(decision.advice, indent=4)
     needs = {"--bearing": settings.bearing, "--unit and --machine": settings.machine}
     if diagnosis.state in ("normal", "abnormal") and (missing := [name for name in needs if not needs[name]]):
-        say((f"More can be checked with {', '.join(missing)}.", "dim"), indent=2)
+        print_line((f"More can be checked with {', '.join(missing)}.", "dim"), indent=2)
 
 
 def _describe_levels(analysis: "Analysis", diagnosis: "Diagnosis", unit: str | None) -> Iterator[str]:

@@ -98,7 +98,7 @@ class IndicatorState(Struct, omit_defaults=True):
 
     alarms: dict[str, Alarm] = {}  # by the name of the limit
     # The limits that the last reading is past, and whose alarms are raised.
-    past: list[Limit] = field(default_factory=list, name="past")
+    exceeded: list[Limit] = field(default_factory=list, name="past")
     values: list[float] = []  # the latest values, for the estimate of the noise
     # Earlier times and values, from which the rate is computed.
     rate_points: list[tuple[float, float]] = field(default_factory=list, name="anchors")
@@ -108,16 +108,16 @@ class IndicatorState(Struct, omit_defaults=True):
     # Whether the last run of changes was at least STUCK_READINGS long.
     was_varying: bool = field(default=False, name="lively")
     # The time of the last impossible value, while the sensor is suspect.
-    impossible: float | None = field(default=None, name="impossible")
+    impossible_at: float | None = field(default=None, name="impossible")
 
     def step(self, indicator: Indicator, time: float, value: float) -> None:
         """Take the next reading. An impossible value marks the sensor as suspect, and changes no alarm."""
-        self.past = []
+        self.exceeded = []
         if not indicator.possible.floor <= value <= indicator.possible.ceiling:
-            self.impossible = time
+            self.impossible_at = time
             return
-        if self.impossible is not None and time - self.impossible >= SUSPECT_SECONDS:
-            self.impossible = None
+        if self.impossible_at is not None and time - self.impossible_at >= SUSPECT_SECONDS:
+            self.impossible_at = None
         self._record_value(value)
         if indicator.rate:
             self._update_rate(indicator.rate, time, value)
@@ -131,12 +131,12 @@ class IndicatorState(Struct, omit_defaults=True):
         pairs = ((limit, self.alarms.get(limit.name)) for limit in limits(indicator) if self.alarms)
         return [limit for limit, alarm in pairs if alarm and alarm.raised]
 
-    def trouble(self, indicator: Indicator) -> Literal["impossible", "stuck"] | None:
+    def sensor_fault(self, indicator: Indicator) -> Literal["impossible", "stuck"] | None:
         """What is wrong with the sensor, if anything.
 
         A constant zero counts as a machine at rest and not as stuck, unless the settings declare `stuck`.
         """
-        if self.impossible is not None:
+        if self.impossible_at is not None:
             return "impossible"
         suspect = self.was_varying and self.values[-1] != 0
         enough = indicator.stuck or (STUCK_READINGS if suspect else None)
@@ -170,7 +170,7 @@ class IndicatorState(Struct, omit_defaults=True):
         if not alarm.step(time, excess, hysteresis, persist):
             del self.alarms[limit.name]
         elif alarm.raised and excess >= 0:
-            self.past.append(limit)
+            self.exceeded.append(limit)
 
     def _noise_hysteresis(self) -> float:
         if len(self.values) < _NOISE_WINDOW // 2:
@@ -193,7 +193,9 @@ def episodes(indicator: Indicator, readings: list[tuple[float, float]]) -> list[
     ongoing: dict[str, Episode] = {}
     for time, value in sorted(readings):
         state.step(indicator, time, value)
-        active = {limit.name for limit in state.raised(indicator)} | {state.trouble(indicator) or ""} - {""}
+        active = {limit.name for limit in state.raised(indicator)} | {state.sensor_fault(indicator) or ""} - {
+            ""
+        }
         for name in ongoing.keys() - active:
             ongoing.pop(name).end = time
         found += [ongoing.setdefault(name, Episode(name, time)) for name in sorted(active - ongoing.keys())]

@@ -26,7 +26,7 @@ class Backoff:
         self.reason = reason
         return self._delay
 
-    def over(self) -> None:
+    def succeeded(self) -> None:
         """Record a success, which ends any outage."""
         if self.reason is not None:
             log.info("%s is back.", self.name)

@@ -38,7 +38,7 @@ class Target:
         _, service = self._new_sender()
         self.recipients = len(service)
         # The characters that a body may have. The rest of the service's limit is for the title and for escapes.
-        self.room: int = min(_LONGEST_BODY, int(0.75 * service.body_maxlen))
+        self.longest_body: int = min(_LONGEST_BODY, int(0.75 * service.body_maxlen))
 
     def send(self, notification: Notification) -> str | None:
         """Send a notification. Return None if it was delivered, or else the reason why not.

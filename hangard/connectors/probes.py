@@ -24,7 +24,7 @@ _TIME_ERROR = 5  # adjtimex's answer when the clock is not synchronised
 
 
 @contextmanager
-def visiting(broker: Broker, *topics: str) -> Iterator[MqttClient]:
+def temporary_client(broker: Broker, *topics: str) -> Iterator[MqttClient]:
     """A client with a random id and no persistent session, so that it cannot disturb the daemon's session."""
     with closing(
         MqttClient(broker, f"hangard-visit-{secrets.token_hex(4)}", topics, persistent=False)
@@ -35,7 +35,7 @@ def visiting(broker: Broker, *topics: str) -> Iterator[MqttClient]:
 
 def retained_status(broker: Broker, agent: str) -> dict[str, Any]:
     """The status that an agent last published, or {}. ConnectionError says why the broker cannot be used."""
-    with visiting(broker, f"hangard/status/{agent}") as client:
+    with temporary_client(broker, f"hangard/status/{agent}") as client:
         give_up, messages = monotonic() + CONNECT_TIMEOUT, []
         while not client.online:
             messages += client.poll(0.05)
@@ -47,9 +47,9 @@ def retained_status(broker: Broker, agent: str) -> dict[str, Any]:
     return {}
 
 
-def certificate_end(broker: Broker) -> datetime | None:
+def certificate_expiry(broker: Broker) -> datetime | None:
     """When the broker's TLS certificate expires, if that can be found out."""
-    with suppress(OSError), broker.dial() as connection:
+    with suppress(OSError), broker.connect() as connection:
         if isinstance(connection, ssl.SSLSocket) and (certificate := connection.getpeercert()):
             return datetime.fromtimestamp(ssl.cert_time_to_seconds(str(certificate["notAfter"])), UTC)
     return None
@@ -95,7 +95,7 @@ def daemon_runs_on(folder: Path) -> bool:
     return False
 
 
-def clock_is_steered() -> bool | None:
+def clock_is_synchronised() -> bool | None:
     """Whether NTP or the like synchronises the kernel's clock. None where the system does not tell."""
     if sys.platform != "linux":
         return None

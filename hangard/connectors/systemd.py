@@ -14,14 +14,14 @@ class Supervisor:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._next_ping = 0.0
 
-    def tell(self, state: str) -> None:
+    def notify(self, state: str) -> None:
         """Send a state such as `READY=1`."""
         if self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 sender.sendto(state.encode(), socket.MSG_DONTWAIT, self._address)
 
-    def reassure(self) -> None:
+    def ping_watchdog(self) -> None:
         """Tell the watchdog that the process is working, at most once a second."""
         if monotonic() >= self._next_ping:
             self._next_ping = monotonic() + 1
-            self.tell("WATCHDOG=1")
+            self.notify("WATCHDOG=1")

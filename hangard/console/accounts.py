@@ -48,7 +48,7 @@ def read_accounts(path: Path) -> dict[str, Account]:
         raise InputError(f"{path}: cannot read the users file: {error.strerror}") from None
 
 
-def enrol(path: Path, name: str, role: str | None, password: str) -> str:
+def save_account(path: Path, name: str, role: str | None, password: str) -> str:
     """Add or change an account, and return its role.
 
     Without `role`, an account keeps its role and a new one is a viewer. The file is written in place, so that it

@@ -147,7 +147,7 @@ def get_asset(request: Request) -> Response:
 
 def post_readings(request: Request, body: bytes) -> Response:
     """Enter one reading or an array of them, each with its asset and kind."""
-    receipt = service.post(handle_of(request), request.state.user, body)
+    receipt = service.post_readings(handle_of(request), request.state.user, body)
     return json_response(receipt, 422 if receipt.rejected else 200)
 
 
@@ -163,7 +163,7 @@ def list_due(request: Request, query: DueQuery) -> Response:
 
 def get_reliability(request: Request, query: MonthQuery) -> Response:
     """The monthly reliability report."""
-    return json_response(service.reliability(handle_of(request), query.month))
+    return json_response(service.reliability_report(handle_of(request), query.month))
 
 
 def list_rejects(request: Request, query: Paging) -> Response:

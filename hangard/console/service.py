@@ -8,7 +8,7 @@ from msgspec import Struct
 from starlette.requests import Request
 
 from hangard.agent.daemon.handle import DaemonHandle
-from hangard.agent.daemon.submit import decode_json, decode_reading, review_of
+from hangard.agent.daemon.submit import decode_json, decode_reading, decode_review
 from hangard.agent.decisions import lifecycle
 from hangard.agent.queries.snapshot import snapshot
 from hangard.connectors.store.journal import Journal
@@ -19,7 +19,7 @@ from hangard.model.decoding.decode import Decoder
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import Reading, Reject, Void
 from hangard.model.text.months import Month
-from hangard.report.content import Report, gather
+from hangard.report.content import Report, build_report
 
 _PLACE = "console"  # where a reject says that it came from
 _report_lock = Lock()
@@ -88,7 +88,7 @@ def _searchable_text(d: Decision) -> str:
     return " ".join(filter(None, parts)).casefold()
 
 
-def reliability(handle: DaemonHandle, month: str | None = None) -> Report:
+def reliability_report(handle: DaemonHandle, month: str | None = None) -> Report:
     """The reliability report for a month such as 2026-03.
 
     It is made from a snapshot, because a query on a large fleet would hold up the daemon. Each snapshot is a copy of
@@ -98,7 +98,7 @@ def reliability(handle: DaemonHandle, month: str | None = None) -> Report:
     if month and not match:
         raise InputError(f"'month': expected one such as 2026-03, got {quoted(month)}")
     with _report_lock, snapshot(handle.data, now := handle.clock()) as agent:
-        return gather(agent, Month(int(match[1]), int(match[2])) if match else None, now)
+        return build_report(agent, Month(int(match[1]), int(match[2])) if match else None, now)
 
 
 def review(handle: DaemonHandle, user: User, id: str, fields: Mapping[str, object]) -> Decision:  # noqa: A002
@@ -109,7 +109,7 @@ def review(handle: DaemonHandle, user: User, id: str, fields: Mapping[str, objec
     if (before := decision(handle, id)) is None:
         raise InputError(f"no decision has the id {quoted(id)}")
     given = {name: fields.get(name) for name in ("verdict", "by", "note", "until", "id")}
-    reading = review_of(before, _signed(given, "review", user), handle.fleet, handle.clock())
+    reading = decode_review(before, _signed(given, "review", user), handle.fleet, handle.clock())
     analysed = handle.submit(reading)
     after = decision(handle, id) or before
     if any(step.key == reading.key for step in after.history):
@@ -119,7 +119,7 @@ def review(handle: DaemonHandle, user: User, id: str, fields: Mapping[str, objec
     raise InputError(f"decision {id}: {lifecycle.objection(after, reading) or 'the review had no effect'}")
 
 
-def enter(
+def enter_reading(
     handle: DaemonHandle, user: User, asset: str, kind: str, fields: Mapping[str, object], textual: bool
 ) -> Reading:
     """Submit one reading that a person has entered, and return it. If it is invalid, raise InputError."""
@@ -137,7 +137,7 @@ def enter(
     return reading
 
 
-def post(handle: DaemonHandle, user: User, content: bytes) -> Receipt:
+def post_readings(handle: DaemonHandle, user: User, content: bytes) -> Receipt:
     """Submit the readings in a JSON document. As in an MQTT message, an invalid one is rejected alone."""
     decoder, now = Decoder(handle.fleet, _aliases(handle)), handle.clock()
     decoded = decode_json(

@@ -16,7 +16,7 @@ import msgspec
 
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.mqtt.client import Publication
-from hangard.connectors.probes import visiting
+from hangard.connectors.probes import temporary_client
 from hangard.demo import story
 from hangard.model.errors import InputError
 
@@ -42,7 +42,7 @@ def publish(broker: Broker) -> str:
     """
     readings = [reading for chapter in story.chapters(datetime.now(UTC)) for reading in chapter.readings]
     deadline, sent = monotonic() + _START_TIMEOUT, False
-    with visiting(broker, "hangard/status/+") as client:
+    with temporary_client(broker, "hangard/status/+") as client:
         while monotonic() < deadline:
             client.acknowledge(messages := client.poll(0.1))
             status = json.loads(messages[-1].payload) if messages else {}

@@ -49,7 +49,7 @@ class AliasResolver:
         return folded(self.name(name)) != folded(name)
 
 
-def respelt(readings: list[Reading], chosen: dict[str, str]) -> list[Reading]:
+def unify_spellings(readings: list[Reading], chosen: dict[str, str]) -> list[Reading]:
     """Give a batch one spelling of each asset, whatever the batch's order: the spelling with the most capitals.
 
     `chosen` carries the choices on to the next batch.

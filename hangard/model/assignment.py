@@ -63,7 +63,7 @@ class Assignment:
         return [asset for agent, asset in dict.fromkeys(self._listed.values()) if agent != self.name]
 
     @property
-    def filters(self) -> list[str]:
+    def topic_filters(self) -> list[str]:
         """The MQTT topic filters to subscribe to. An agent on its own also subscribes to all of `hangard/in/`.
 
         A filter cannot ignore case, so the coordinator subscribes to the logbook topics of every asset.
@@ -75,7 +75,7 @@ class Assignment:
         for_stage = [*(f"hangard/in/+{kind}" for kind in _LOGBOOK_TOPICS), *mapped] if self.has_stage else []
         return [PEER_TOPIC + topic_level(self.name), *for_stage, *own]
 
-    def is_overheard(self, topic: str) -> bool:
+    def is_also_sent_to_owner(self, topic: str) -> bool:
         """Whether this agent is the coordinator, and gets a message that the asset's own agent also gets."""
         if not (self.has_stage and topic.endswith(_LOGBOOK_TOPICS) and topic.startswith("hangard/in/")):
             return False

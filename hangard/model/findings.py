@@ -11,7 +11,7 @@ from hangard.model.readings import Reading
 T = TypeVar("T")
 Attribute = str | int | bool | None
 
-SOUND = "sound"  # the readings are normal
+NORMAL = "sound"  # the readings are normal
 UNKNOWN = "unknown"  # the readings cannot tell, which is never taken for health
 WITHDRAWN = "withdrawn"  # the last finding rested on an estimate, which readings have since proved wrong
 
@@ -73,10 +73,10 @@ class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def abnormal(self) -> bool:
-        return self.level not in (SOUND, UNKNOWN, WITHDRAWN)
+        return self.level not in (NORMAL, UNKNOWN, WITHDRAWN)
 
     @property
-    def latest(self) -> datetime | None:
+    def latest_evidence_time(self) -> datetime | None:
         """The time of its newest evidence."""
         times = [citation.effective_time for citation in self.evidence]
         return max([*times, self.since] if self.since else times, default=None)

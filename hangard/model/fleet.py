@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from hangard.model.errors import quoted
 from hangard.model.readings import FLEET, Name, Positive
-from hangard.model.settings.agents import Share, check_shares
+from hangard.model.settings.agents import AgentSettings, check_agents
 from hangard.model.settings.area_tables import AreaTables
-from hangard.model.settings.base import AgeUnit, Days, Hours, Settings, literal, matches
+from hangard.model.settings.base import AgeUnit, Days, Hours, Settings, matches, without_wildcards
 from hangard.model.settings.drift import Drift
 from hangard.model.settings.faults import Faults
 from hangard.model.settings.indicators import Indicator
@@ -20,7 +20,7 @@ from hangard.model.settings.notify import Route
 from hangard.model.settings.programme import Programme
 from hangard.model.settings.remaining import Remaining
 from hangard.model.settings.retention import Retention
-from hangard.model.settings.rules import RuleFile, SimpleRule
+from hangard.model.settings.rules import RuleFile, TomlRule
 from hangard.model.settings.schedule import Rogue, Span, Task
 from hangard.model.settings.systems import System
 from hangard.model.settings.topics import TopicMap, subscriptions
@@ -164,11 +164,11 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
     rogue: Annotated[Rogue, Meta(description="What makes a unit rogue.")] = Rogue()
     reliability: Annotated[Programme, Meta(description="Alert levels and target availability.")] = Programme()
     rules: Annotated[
-        dict[str, SimpleRule], Meta(description="Your own rules, named in small letters, digits and hyphens.")
+        dict[str, TomlRule], Meta(description="Your own rules, named in small letters, digits and hyphens.")
     ] = {}
     notify: Annotated[dict[str, Route], Meta(description="Routes of notifications.")] = {}
     topics: Annotated[dict[str, TopicMap], Meta(description="Existing MQTT topics to read.")] = {}
-    agents: Annotated[dict[str, Share], Meta(description="Agents that share the fleet.")] = {}
+    agents: Annotated[dict[str, AgentSettings], Meta(description="Agents that share the fleet.")] = {}
     retention: Annotated[Retention, Meta(description="What the journal keeps.")] = Retention()
     rule_files: Annotated[tuple[str, ...], Meta(description="Python files of your own rules.")] = ()
     rule_sources: tuple[RuleFile, ...] = field(default=(), name="_rule_sources")  # read from `rule_files`
@@ -184,7 +184,7 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
                 self._check_not_an_item(name)
         self._check_names()
         if self.agents:
-            check_shares(self.agents, self._proper_names)
+            check_agents(self.agents, self._proper_names)
         self._add_aliases(self.parts)
         self._add_aliases(self.systems)
         self._add_aliases(self.notify)
@@ -194,7 +194,7 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
         owners = {FLEET: FLEET}
         for name, table in self.assets.items():
             place = quoted(f"assets.{name}", 200)
-            if table.aliases and len(literal({name, *table.aliases})) < len({name, *table.aliases}):
+            if table.aliases and len(without_wildcards({name, *table.aliases})) < len({name, *table.aliases}):
                 raise ValueError(f"{place}: aliases are plain names of one asset, without *, ? or [")
             for spelling in (name, *table.aliases):
                 if not folded(spelling):
@@ -241,7 +241,9 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
     def _proper_names(self) -> dict[str, str]:
         """Each declared asset's name as the file spells it, by its folded name and folded aliases."""
         names = {folded(alias): name for name, table in self.assets.items() for alias in table.aliases}
-        for name in literal([*self.assets, *(name for part in self.parts.values() for name in part.assets)]):
+        for name in without_wildcards(
+            [*self.assets, *(name for part in self.parts.values() for name in part.assets)]
+        ):
             if folded(name):
                 names.setdefault(folded(name), name)
         return names
@@ -249,7 +251,7 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
     @cached_property
     def _patterns(self) -> list[str]:
         """The keys of `assets` that have wildcards."""
-        return [name for name in self.assets if not literal([name])]
+        return [name for name in self.assets if not without_wildcards([name])]
 
     def _tables(self, asset: str) -> list[AssetSettings]:
         """The asset's own table, followed by those of the patterns that it fits."""
@@ -291,7 +293,7 @@ class Fleet(Settings, frozen=True, kw_only=True, dict=True):
         return [
             item
             for name, part in self.parts.items()
-            for item in literal(part.items or (name,))
+            for item in without_wildcards(part.items or (name,))
             if (known or part.assets != ("*",)) and self.part(asset, item) is part
         ]
 

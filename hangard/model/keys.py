@@ -41,7 +41,7 @@ def stamp_key(reading: Reading, timed: bool) -> None:
     reading.key, reading.asset = key_of(reading, timed), name
 
 
-def own(reading: Reading, now: datetime) -> Reading:
+def as_own_reading(reading: Reading, now: datetime) -> Reading:
     """Set the key and the time of arrival of a reading that hangard makes itself."""
     reading.key, reading.received = key_of(reading, timed=True), now
     return reading

@@ -15,8 +15,10 @@ FORMAT, VERSION = "hangard remaining life", 1
 
 DEGREE = 3  # of the polynomial in the operating conditions
 WINDOWS = (1 / 24, 1 / 10, 1 / 4)  # time constants of the trends, in typical lives
-COVERED = (0.3, 0.8)  # the shares of a full history that divide the rows of a calibration
-ASPECTS = 1 + 3 * len(WINDOWS)  # inputs per signal: its baseline, and each window's level, drift and slope
+COVERAGE_BOUNDS = (0.3, 0.8)  # the shares of a full history that divide the rows of a calibration
+INPUTS_PER_SIGNAL = 1 + 3 * len(
+    WINDOWS
+)  # inputs per signal: its baseline, and each window's level, drift and slope
 AGE_INPUTS = 3  # further inputs: the age, the age when first seen, and the share of a full history
 
 Array: TypeAlias = np.ndarray
@@ -123,10 +125,10 @@ def _checks(model: LifeModel) -> Iterator[tuple[str, object]]:
     yield "responses", regimes.responses.shape == (count, terms, sensors)
     yield "spreads", regimes.spreads.shape == (count, sensors) and regimes.spreads.min() > 0
     yield "bounds", model.bounds.shape == (2, sensors) and (model.bounds[0] < model.bounds[1]).all()
-    yield "calibration", model.calibration.shape[:-1] == (len(COVERED) + 1, 2)
+    yield "calibration", model.calibration.shape[:-1] == (len(COVERAGE_BOUNDS) + 1, 2)
     yield "networks", model.networks
     for network in model.networks:
         yield "indices", network.indices.shape[:-1] == (sensors,)
-        inputs = ASPECTS * network.indices.shape[-1] + AGE_INPUTS
+        inputs = INPUTS_PER_SIGNAL * network.indices.shape[-1] + AGE_INPUTS
         yield "weights", network.weights.shape == (inputs, len(network.biases))
         yield "outputs", network.outputs.shape == network.biases.shape == network.weights.shape[1:]

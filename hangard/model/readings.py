@@ -67,7 +67,7 @@ class Reading(Struct, kw_only=True, omit_defaults=True, gc=False, tag_field="kin
         return self.received if self.received and self.received < self.time else self.time
 
     @property
-    def early(self) -> bool:
+    def is_future_dated(self) -> bool:
         """Whether the reading is dated too far after its arrival to count at once."""
         return self.received is not None and self.time > self.received + self.max_ahead
 
@@ -119,7 +119,7 @@ class Measurement(Reading, kw_only=True, tag="measurement"):
         wanted = parameter.casefold()
         return next((value for name, value in self.measured.items() if name.casefold() == wanted), None)
 
-    def among(self, parameters: Iterable[str]) -> list[str]:
+    def present_parameters(self, parameters: Iterable[str]) -> list[str]:
         """Those of `parameters` for which the reading has a value."""
         return [parameter for parameter in parameters if self.value_of(parameter) is not None]
 
@@ -179,12 +179,12 @@ class Maintenance(Reading, kw_only=True, tag="maintenance"):
             raise ValueError("a deferral must end after it begins")
 
     @property
-    def mends(self) -> bool:
+    def is_fix(self) -> bool:
         """Whether the work repairs the item or replaces its unit."""
-        return self.renews or self.action == "repaired"
+        return self.fits_new_unit or self.action == "repaired"
 
     @property
-    def renews(self) -> bool:
+    def fits_new_unit(self) -> bool:
         """Whether the work puts another unit in the item's place."""
         return self.action in ("replaced", "installed")
 
@@ -218,10 +218,10 @@ class Tick(Reading, kw_only=True, tag="tick"):
 class ConnectionChange(Reading, kw_only=True, tag="hearing"):
     """A record that the daemon lost or regained its broker. A daemon that is not running counts as offline."""
 
-    deaf: bool = field(name="deaf")
+    offline: bool = field(name="deaf")
 
 
-Logged = Fault | Usage | Maintenance | Review | Void  # what a logbook holds
+LogbookEntry = Fault | Usage | Maintenance | Review | Void  # what a logbook holds
 
 
 class LogbookMessage(Reading, kw_only=True, tag="dispatch"):
@@ -230,9 +230,9 @@ class LogbookMessage(Reading, kw_only=True, tag="dispatch"):
     A message with neither only announces that the asset exists.
     """
 
-    entry: Logged | None = None
+    entry: LogbookEntry | None = None
     # The item and code that a repair is for, if the repair itself names neither.
-    meaning: tuple[str | None, str | None] | None = field(default=None, name="meaning")
+    repair_target: tuple[str | None, str | None] | None = field(default=None, name="meaning")
     status: Status | None = None
 
 
@@ -240,8 +240,8 @@ class FleetInputMessage(Reading, kw_only=True, tag="briefing"):
     """A fleet input for one of an asset's monitors, dated by the clock of the fleet stage that sent it."""
 
     subject: tuple[str, str, str]
-    brief: AnyFleetInput = field(name="brief")
-    cause: Logged | None = None  # the logbook entry that changed the input
+    fleet_input: AnyFleetInput = field(name="brief")
+    cause: LogbookEntry | None = None  # the logbook entry that changed the input
 
 
 AnyReading = (

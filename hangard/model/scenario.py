@@ -10,7 +10,7 @@ from hangard.model.decisions import Action, Decision, Severity, State
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Name, Reading, Status
 from hangard.model.settings.base import Settings
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 
 
 class Expectation(Settings, frozen=True, kw_only=True):
@@ -57,7 +57,7 @@ class Scenario(NamedTuple):
     steps: tuple[ScenarioStep, ...]
 
 
-def fulfilled(expected: Sequence[Expectation], decisions: Sequence[Decision]) -> bool:
+def expectations_met(expected: Sequence[Expectation], decisions: Sequence[Decision]) -> bool:
     """Whether the expectations and the decisions can be paired one to one.
 
     This is bipartite matching: an expectation that fits several decisions moves on if another needs its decision.
@@ -79,4 +79,4 @@ def fulfilled(expected: Sequence[Expectation], decisions: Sequence[Decision]) ->
 def _field_matches(name: str, wanted: str, found: str) -> bool:
     if name in ("summary", "advice"):
         return wanted in found
-    return plain(wanted) == plain(found) if name == "code" else wanted == found
+    return normalised_code(wanted) == normalised_code(found) if name == "code" else wanted == found

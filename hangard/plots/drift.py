@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hangard.condition.drift.detector import Course
+from hangard.condition.drift.detector import ControlChart
 from hangard.plots.canvas import CRITICAL, DATA, FAINT, INK, WARNING, canvas
 
 _MAX_ITEMS = 6
 _CAUSE_STYLES = ((DATA, "-"), (WARNING, "--"), (INK, ":"))
 
 
-def drift_plot(charts: Mapping[str, Course]) -> Figure:
+def drift_plot(charts: Mapping[str, ControlChart]) -> Figure:
     """A row of two panels for each of up to six items. Items that drift come first."""
     shown = sorted(charts, key=lambda item: charts[item].state != "drifting")[:_MAX_ITEMS]
     with canvas(2 * len(shown), columns=2, height=2.4) as (figure, panels):
@@ -26,11 +26,11 @@ def drift_plot(charts: Mapping[str, Course]) -> Figure:
     return figure
 
 
-def _draw_distance(axes: Axes, item: str, chart: Course) -> None:
-    evaluated = ~np.isnan(chart.indices)
+def _draw_distance(axes: Axes, item: str, chart: ControlChart) -> None:
+    evaluated = ~np.isnan(chart.scores)
     learning_end = chart.ages[evaluated.argmax() if evaluated.any() else -1]
     axes.axvspan(chart.ages[0], learning_end, color=FAINT, alpha=0.2, linewidth=0, label="learning")
-    axes.plot(chart.ages[evaluated], chart.indices[evaluated], color=DATA)
+    axes.plot(chart.ages[evaluated], chart.scores[evaluated], color=DATA)
     axes.axhline(1, color=CRITICAL, linestyle="--", linewidth=1, label="limit")
     for n, departure in enumerate(chart.departures):
         end = chart.ages[-1] if departure.end is None else departure.end
@@ -41,7 +41,7 @@ def _draw_distance(axes: Axes, item: str, chart: Course) -> None:
     axes.legend(loc="upper left", ncols=3)
 
 
-def _draw_parameters(axes: Axes, chart: Course) -> None:
+def _draw_parameters(axes: Axes, chart: ControlChart) -> None:
     """Each parameter's distance from its healthy level. The causes of the last departure stand out."""
     causes = chart.departures[-1].causes if chart.departures else ()
     styles = {cause.parameter: line for cause, line in zip(causes, _CAUSE_STYLES, strict=False)}

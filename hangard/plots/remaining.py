@@ -46,15 +46,15 @@ def remaining_life_plot(predictions: Mapping[str, Prognosis]) -> Figure:
     """A panel for each item, with the life left that was predicted at each age."""
     with canvas(len(predictions), columns=min(len(predictions), 3), height=2.8) as (figure, panels):
         for panel, (item, prediction) in zip(panels, predictions.items(), strict=True):
-            ages, remaining, low, high = prediction.course
-            colour = WARNING if any(prediction.doubts) else DATA
+            ages, remaining, low, high = prediction.curve
+            colour = WARNING if any(prediction.flags) else DATA
             panel.fill_between(ages, low, high, color=colour, alpha=0.2, lw=0, label="90% interval")
             panel.plot(ages, remaining, color=colour, label="life left")
             panel.plot([ages[-1]] * 3, [low[-1], remaining[-1], high[-1]], "_-", color=INK)
             panel.axhline(prediction.cap, color=FAINT, ls=":", label="cap")
-            caveat = ", unfamiliar" if any(prediction.doubts) else ""
+            caveat = ", unfamiliar" if any(prediction.flags) else ""
             panel.set(
-                title=f"{item[:24]}: {prediction.words}{caveat}",
+                title=f"{item[:24]}: {prediction.text}{caveat}",
                 xlabel="age",
                 ylim=(0, 1.05 * prediction.cap),
             )

@@ -12,7 +12,7 @@ from hangard.model.errors import InputError
 
 Alert = Literal["yellow", "red"]
 
-HISTORY = 12  # the earlier months from which a control limit is computed
+HISTORY_MONTHS = 12  # the earlier months from which a control limit is computed
 _MIN_RATES = 6  # of those months must have a rate. A fleet may be idle for part of the year.
 _ROUNDING = 1 + 1e-9  # a steady rate equals its limit, and must not pass it by a rounding error
 _MONTHS_TO_CLEAR = 3  # months in a row under the limit end a run of alerts
@@ -55,7 +55,9 @@ def monthly_rates(
     for i in range(len(r1m)):
         three = [rate for rate in r1m[max(0, i - 2) : i + 1] if rate is not None]
         r3m = fsum(three) / 3 if len(three) == 3 else None
-        limit = control_limit(r1m[i - HISTORY : i]) if ucl is None and i >= first + HISTORY else ucl
+        limit = (
+            control_limit(r1m[i - HISTORY_MONTHS : i]) if ucl is None and i >= first + HISTORY_MONTHS else ucl
+        )
         rate = Rate(failures[i], hours[i], r1m[i], r3m, limit, None, None)
         if not _above(r3m, limit):
             rate = rate._replace(note=_missing_figure_note(rate, i - first))
@@ -76,7 +78,7 @@ def control_limit(rates: Sequence[float | None]) -> float | None:
     return mean + 2 * sqrt(fsum((rate - mean) ** 2 for rate in known) / (len(known) - 1))
 
 
-def standing_alerts(rates: Sequence[Rate]) -> list[int]:
+def open_alerts(rates: Sequence[Rate]) -> list[int]:
     """The indices of the months in alert, in the run of alerts that is still open at the last month.
 
     A lasting rise lifts its own limit. So a run ends only after three months under the limit that it first
@@ -93,7 +95,7 @@ def standing_alerts(rates: Sequence[Rate]) -> list[int]:
     return alerts
 
 
-def rounded(rate: float) -> str:
+def format_rate(rate: float) -> str:
     """A rate as text, with two decimals, or with three significant digits if it is very small or very large."""
     return f"{rate:.3g}" if 0 < rate < 1 or rate >= 1e6 else f"{rate:,.2f}"
 
@@ -110,6 +112,8 @@ def _missing_figure_note(rate: Rate, history: int) -> str | None:
         return "R3M needs three months in a row"
     if rate.ucl is None:
         return (
-            "history too short for a limit" if history < HISTORY else "too few months with hours for a limit"
+            "history too short for a limit"
+            if history < HISTORY_MONTHS
+            else "too few months with hours for a limit"
         )
     return None

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from hangard.agent.agent import Agent
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, Series, last_metered
-from hangard.agent.logbook.outages import MOVES, out_of_service_periods
+from hangard.agent.logbook.outages import SERVICE_CHANGES, out_of_service_periods
 from hangard.agent.queries.assets import AssetSummary
 from hangard.agent.queries.due import DueItem, falling_due
 from hangard.model.decisions import Decision, worst_first
@@ -104,7 +104,7 @@ class Report(Struct, frozen=True, kw_only=True):
     due: list[DueItem]
 
 
-def gather(agent: Agent, month: Month | None = None, now: datetime | None = None) -> Report:
+def build_report(agent: Agent, month: Month | None = None, now: datetime | None = None) -> Report:
     """The report for `month`, by default the last month that is over and has records.
 
     `now` is by default the latest time that the agent knows.
@@ -126,7 +126,9 @@ def gather(agent: Agent, month: Month | None = None, now: datetime | None = None
     )
     open_decisions = worst_first(decision for asset in agent.assets.values() for decision in asset.decisions)
     uptimes = {name: _uptimes(logbook, statistics, now) for name, logbook in logbooks.items()}
-    if not any(work.action in MOVES for logbook in logbooks.values() for work in logbook.maintenance):
+    if not any(
+        work.action in SERVICE_CHANGES for logbook in logbooks.values() for work in logbook.maintenance
+    ):
         uptimes = {}  # if no downtime is ever recorded, availability is unknown and not 100%
     return Report(
         month=str(month),

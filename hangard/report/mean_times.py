@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from hangard.agent.logbook.logbook import Logbook
-from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, Source
+from hangard.agent.logbook.monthly_statistics import MonthlyStatistics, RateSubject
 from hangard.agent.logbook.removals import Removal, shop_results
 from hangard.model.fleet import Fleet
 from hangard.reliability.removals import PENDING, Estimate, Removals
@@ -52,7 +52,7 @@ def part_records(
             by_component[removal.component].append(removal)
     records = []
     for component, removals in by_component.items():
-        source = Source("component", component)
+        source = RateSubject("component", component)
         hours = statistics.unit_hours(source, months)
         counts = Counter(results.get(removal.record.key, PENDING) for removal in removals)
         means, reported = Removals(hours, counts), counts.keys() != {PENDING}

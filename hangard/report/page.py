@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from msgspec.structs import astuple
 
-from hangard.model.text.formatting import counted, figure, stamp
+from hangard.model.text.formatting import counted, figure, format_time
 from hangard.model.text.months import Month
 from hangard.plots.canvas import render
 from hangard.plots.rates import rates_plot
-from hangard.reliability.rates import Rate, rounded
+from hangard.reliability.rates import Rate, format_rate
 from hangard.report.content import DUE_WITHIN, AssetRecord, Report, Trend
 
 _ROWS_SHOWN = 10  # of systems and of components, besides any more that are in alert
@@ -39,7 +39,7 @@ def page(report: Report) -> str:
         chart=_chart,
         counted=counted,
         day=day,
-        rate=_or_dash(rounded),
+        rate=_or_dash(format_rate),
         hours=_or_dash(lambda hours: f"{hours:,.0f}" if hours >= 100 else figure(round(hours, 1))),
         percent=_or_dash(lambda share: f"{share:.1%}"),
         whole_percent=_or_dash(lambda share: f"{share:.0%}"),
@@ -47,7 +47,7 @@ def page(report: Report) -> str:
     return templates.get_template("report.html").render(
         report=report,
         title=Month(*map(int, report.month.split("-"))).title,
-        as_of=stamp(report.as_of, zone),
+        as_of=format_time(report.as_of, zone),
         alerts=[trend for trend in (*report.systems, *report.components) if trend.months[-1].alert],
         listed=[
             a for a in report.assets if len(report.assets) <= _MAX_ASSETS_LISTED_IN_FULL or _is_notable(a)

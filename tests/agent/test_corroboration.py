@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.timeline import Timeline, gist
+from tests.timeline import Timeline, rules_and_states
 
 FLEET = """
 [parts.pump.wear.depth]
@@ -25,7 +25,7 @@ def test_a_repetitive_fault_on_a_wearing_item_is_announced_once_and_cites_both(l
     assert (decision.rule, decision.action, decision.severity) == ("corroborated-fault", "repair", "warning")
     assert [record.subject.kind for record in decision.findings] == ["repetition", "wear"]
     assert len(decision.evidence) == 4
-    assert {d.rule: d.under for d in line.standing} == {
+    assert {d.rule: d.under for d in line.open_decisions} == {
         "corroborated-fault": None,
         "repetitive-fault": decision.id,
     }
@@ -34,16 +34,16 @@ def test_a_repetitive_fault_on_a_wearing_item_is_announced_once_and_cites_both(l
 
 def test_wear_and_vibration_together_still_give_one_decision(line):
     line.faults(10, 11, 12, item="pump")
-    assert gist(line.shake(13, 14, 15, rms=2)) == CORROBORATED
+    assert rules_and_states(line.shake(13, 14, 15, rms=2)) == CORROBORATED
     assert line.measure(16, 5, item="pump") == []
-    (parent,) = (decision for decision in line.standing if not decision.under)
+    (parent,) = (decision for decision in line.open_decisions if not decision.under)
     assert len(parent.findings) == 3
 
 
 @pytest.mark.parametrize(("value", "item"), [(9, "pump"), (5, "valve"), (5, None)])
 def test_a_sound_item_or_another_one_corroborates_nothing(line, value, item):
     line.measure(10, value, item="pump")
-    assert gist(line.faults(11, 12, 13, item=item)) == [("repetitive-fault", "open")]
+    assert rules_and_states(line.faults(11, 12, 13, item=item)) == [("repetitive-fault", "open")]
 
 
 def test_the_item_that_most_reports_accuse_is_corroborated(line):
@@ -73,8 +73,11 @@ def test_closing_the_parent_closes_its_children_and_dismissing_it_makes_them_top
         line = Timeline(FLEET)
         line.measure(0, 5, item="pump")
         (decision,) = line.faults(1, 2, 3, item="pump")
-        assert gist(line.review(4, decision, verdict)) == [("corroborated-fault", "closed"), *left]
-        assert gist(line.standing) == left
+        assert rules_and_states(line.review(4, decision, verdict)) == [
+            ("corroborated-fault", "closed"),
+            *left,
+        ]
+        assert rules_and_states(line.open_decisions) == left
 
 
 def test_when_the_vibration_settles_the_repetitive_fault_is_left_open(line):

@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from hangard.agent.offline.replay import Replay
-from tests.timeline import Timeline, at, fleet_of, gist, reading
+from tests.timeline import Timeline, at, fleet_of, reading, rules_and_states
 
 FLEET = '[faults]\ncritical = ["72-*"]'
 CLOSED = [("critical-fault", "closed")]
@@ -40,12 +40,12 @@ def test_a_code_of_another_chapter_does_not_ground():
     ],
 )
 def test_a_signed_repair_closes_the_grounding(line, work):
-    assert gist(line.work(2, **work)) == CLOSED
+    assert rules_and_states(line.work(2, **work)) == CLOSED
     assert line.state["status"] == "serviceable"
 
 
 def test_a_repair_may_name_the_decision(line):
-    assert gist(line.work(2, decision=line.grounding.id, by="Ana")) == CLOSED
+    assert rules_and_states(line.work(2, decision=line.grounding.id, by="Ana")) == CLOSED
 
 
 @pytest.mark.parametrize(
@@ -80,24 +80,26 @@ def test_closing_the_grounding_by_review_needs_a_note(line):
 
 def test_a_grounding_cannot_be_deferred_and_acknowledging_leaves_the_asset_grounded(line):
     assert line.review(2, line.grounding, "defer", until=at(9)) == []
-    assert gist(line.review(2, line.grounding, "acknowledge")) == [("critical-fault", "acknowledged")]
+    assert rules_and_states(line.review(2, line.grounding, "acknowledge")) == [
+        ("critical-fault", "acknowledged")
+    ]
     assert line.state["status"] == "grounded"
 
 
 def test_voiding_the_report_does_not_close_the_grounding(line):
     assert line.void(2, line.last.key) == []
-    assert "(voided)" in line.standing[0].evidence[0].text
+    assert "(voided)" in line.open_decisions[0].evidence[0].text
 
 
 def test_voiding_the_repair_grounds_again(line):
     line.work(2, code="72-30", by="Ana")
-    assert gist(line.void(3, line.last.key)) == [("critical-fault", "open")]
+    assert rules_and_states(line.void(3, line.last.key)) == [("critical-fault", "open")]
 
 
 def test_each_item_is_grounded_and_repaired_for_itself(line):
     line.fault(1.5, "72-30", item="engine-2")
     line.work(2, code="72-30", item="engine-1", by="Ana")
-    assert [decision.item for decision in line.standing] == ["engine-2"]
+    assert [decision.item for decision in line.open_decisions] == ["engine-2"]
 
 
 def test_a_report_after_the_repair_grounds_again_in_any_order_of_arrival():
@@ -106,7 +108,7 @@ def test_a_report_after_the_repair_grounds_again_in_any_order_of_arrival():
     for arrivals in permutations(history):
         with Replay(fleet_of(FLEET)) as replay:
             replay.feed(list(arrivals))
-            grounding, failed_fix = replay.standing
+            grounding, failed_fix = replay.open_decisions
             times = {citation.key: citation.time for citation in grounding.evidence}
             assert [times[key] for key in grounding.findings[0].readings] == [at(3)]
             assert (failed_fix.rule, failed_fix.under) == ("failed-fix", grounding.id)
@@ -114,7 +116,7 @@ def test_a_report_after_the_repair_grounds_again_in_any_order_of_arrival():
 
 def test_a_report_at_the_same_time_as_the_repair_grounds_again(line):
     line.work(2, code="72-30", by="Ana")
-    assert gist(line.fault(2, "72-30", item="engine-1")) == [("critical-fault", "open")]
+    assert rules_and_states(line.fault(2, "72-30", item="engine-1")) == [("critical-fault", "open")]
 
 
 def test_a_repair_dated_ahead_of_the_clock_waits_until_then(line):
@@ -128,5 +130,8 @@ def test_a_report_from_the_future_grounds_at_once_and_a_review_ends_it_for_good(
     line = Timeline(FLEET)
     announced = {decision.rule: decision for decision in line.fault(400, "72-30", arrives=0)}
     assert announced.keys() == {"critical-fault", "clock-ahead"}
-    assert gist(line.review(1, announced["critical-fault"], "close", note="mended", arrives=1)) == CLOSED
-    assert gist(line.tick(500)) == [("clock-ahead", "closed")]
+    assert (
+        rules_and_states(line.review(1, announced["critical-fault"], "close", note="mended", arrives=1))
+        == CLOSED
+    )
+    assert rules_and_states(line.tick(500)) == [("clock-ahead", "closed")]

@@ -94,7 +94,7 @@ def test_a_late_report_of_the_fault_brings_the_end_of_its_deferral_forward():
     timeline.work(2, "deferred", **DEFERRAL)
     timeline.fault(1, "21-51", arrives=2.1)
     timeline.tick(2.2)
-    assert [decision.due.time for decision in timeline.standing] == [at(5)]
+    assert [decision.due.time for decision in timeline.open_decisions] == [at(5)]
 
 
 def test_voiding_a_deferral_makes_way_for_an_approved_extension():
@@ -103,7 +103,7 @@ def test_voiding_a_deferral_makes_way_for_an_approved_extension():
     timeline.void(1, timeline.last.key)
     timeline.work(1, "deferred", **DEFERRAL | {"category": "A", "until": at(7)})
     timeline.tick(4.5)
-    assert due_times(timeline.standing) == [(ASSET, "mel-deferral", at(7))]
+    assert due_times(timeline.open_decisions) == [(ASSET, "mel-deferral", at(7))]
 
 
 def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
@@ -112,9 +112,9 @@ def test_voiding_a_mistaken_record_on_another_asset_gives_the_life_back():
     mistake = timeline.last.key
     timeline.work(1, "removed", asset="A", item="hose-1")
     timeline.work(2, "installed", item="hose-1", serial="H1", days=9)
-    assert (ASSET, "life-limit-due", at(5)) in due_times(timeline.standing)
+    assert (ASSET, "life-limit-due", at(5)) in due_times(timeline.open_decisions)
     timeline.send(3, "void", asset="A", reading=mistake, by="Ana")
-    assert ASSET not in {decision.asset for decision in timeline.standing}
+    assert ASSET not in {decision.asset for decision in timeline.open_decisions}
 
 
 def test_a_changed_fleet_file_finds_the_life_that_a_unit_brought_along():

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.connectors.store.journal import Journal
 from hangard.model.settings.rules import RuleFile
-from tests.timeline import ASSET, Timeline, at, fleet_of, gist, reading
+from tests.timeline import ASSET, Timeline, at, fleet_of, reading, rules_and_states
 
 EITHER = """
 from hangard.rules import OR, Knowledge, Rule, found
@@ -34,7 +34,7 @@ def oil(line, *readings):
 
 
 def oil_trouble(line):
-    return [decision for decision in line.standing if decision.rule == "oil-trouble"]
+    return [decision for decision in line.open_decisions if decision.rule == "oil-trouble"]
 
 
 def expected_id(episode):
@@ -45,7 +45,7 @@ def expected_id(episode):
 
 def test_a_rule_that_fires_on_two_kinds_of_finding_opens_one_decision_that_cites_both():
     line = Timeline(either_fleet())
-    assert gist(oil(line, (0, 60), (1, 120))) == [("oil-trouble", "open")]
+    assert rules_and_states(oil(line, (0, 60), (1, 120))) == [("oil-trouble", "open")]
     (decision,) = oil_trouble(line)
     assert decision.id == expected_id(0)
     assert [finding.subject.kind for finding in decision.findings] == ["indicator", "slope"]
@@ -63,7 +63,9 @@ def test_the_decision_stays_open_when_one_kind_of_finding_gives_way_to_the_other
 def test_a_later_decision_on_another_kind_of_finding_is_a_new_episode():
     line = Timeline(either_fleet())
     (first,) = oil(line, (0, 95), (1, 105))
-    assert gist(oil(line, *((day, 100 - 5 * day) for day in range(2, 8)))) == [("oil-trouble", "closed")]
+    assert rules_and_states(oil(line, *((day, 100 - 5 * day) for day in range(2, 8)))) == [
+        ("oil-trouble", "closed")
+    ]
     (second,) = oil(line, (8, 95))
     assert [d.findings[0].subject.kind for d in (first, second)] == ["indicator", "slope"]
     assert [first.id, second.id] == [expected_id(0), expected_id(1)]
@@ -72,7 +74,7 @@ def test_a_later_decision_on_another_kind_of_finding_is_a_new_episode():
 def test_one_dismissal_closes_the_decision_for_both_kinds_and_counts_as_one_episode():
     line = Timeline(either_fleet())
     (decision,) = oil(line, (0, 60), (1, 120))
-    assert gist(line.review(1.1, decision, "dismiss")) == [("oil-trouble", "closed")]
+    assert rules_and_states(line.review(1.1, decision, "dismiss")) == [("oil-trouble", "closed")]
     assert oil(line, (1.2, 125)) == []
     assert [again.id for again in oil(line, (3, 180))] == [expected_id(1)]
 

@@ -20,11 +20,12 @@ def test_a_deadline_agrees_with_counting_the_days_online(seed):
     chance = random.Random(seed)
     changes = sorted(chance.sample(range(30), 8))
     records = [
-        ConnectionChange(asset=FLEET, time=at(d), deaf=n % 2 == 0, key=str(n)) for n, d in enumerate(changes)
+        ConnectionChange(asset=FLEET, time=at(d), offline=n % 2 == 0, key=str(n))
+        for n, d in enumerate(changes)
     ]
     start, span = chance.randrange(25), chance.randint(1, 10)
     online = [day for day in range(start, 99) if sum(change <= day for change in changes) % 2 == 0]
-    assert Downtime(records).after(at(start), timedelta(span)) == at(online[span - 1] + 1)
+    assert Downtime(records).deadline_after(at(start), timedelta(span)) == at(online[span - 1] + 1)
 
 
 def run(journal, days, *, online=lambda _: True):
@@ -32,7 +33,7 @@ def run(journal, days, *, online=lambda _: True):
     pipeline, watcher = Pipeline(journal, DAILY, influx=False), ConnectionWatcher(journal)
     for step in range(round(days[0] * 4320), round(days[1] * 4320)):
         now = at(step / 4320)
-        if inputs := watcher.listen(now, online=online(step / 4320)) or pipeline.ticks(now):
+        if inputs := watcher.changes(now, online=online(step / 4320)) or pipeline.ticks(now):
             pipeline.ingest(inputs, now)
     return pipeline
 

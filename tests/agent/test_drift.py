@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from hangard.agent.monitors.drift import DriftMonitor
-from hangard.condition.drift.detector import follow
-from tests.simulated_drift import sensed, white
-from tests.timeline import ASSET, Timeline, at, gist
+from hangard.condition.drift.detector import detect_drift
+from tests.simulated_drift import as_history, white
+from tests.timeline import ASSET, Timeline, at, rules_and_states
 
 FLEET = "[parts.pump.drift]\n"
 OPEN, CLOSED = [("drift", "open")], [("drift", "closed")]
@@ -37,12 +37,12 @@ def test_a_lasting_departure_is_one_advisory_that_names_its_parameters(line):
     (decision,) = run(line, range(60, 200), (6, 0, -4))
     assert (decision.rule, decision.action, decision.severity) == ("drift", "investigate", "advisory")
     assert (decision.item, decision.parameter) == ("pump", "p0")
-    assert line.standing[0].summary.endswith("p0 up, p2 down")
+    assert line.open_decisions[0].summary.endswith("p0 up, p2 down")
     assert decision.evidence[0].time == decision.time
 
 
 def test_a_shift_that_hovers_at_the_limit_does_not_flap(line):
-    assert gist(run(line, range(60, 400), (2, 0, 0))) == OPEN
+    assert rules_and_states(run(line, range(60, 400), (2, 0, 0))) == OPEN
 
 
 def test_a_departure_clears_when_the_item_recovers_but_not_in_silence(line):
@@ -50,7 +50,7 @@ def test_a_departure_clears_when_the_item_recovers_but_not_in_silence(line):
     assert line.tick(200) == []
     for day in range(200, 260):
         assert line.send(day, "measurement", item="pump", values={"p1": NOISE.item(day, 1)}) == []
-    assert gist(run(line, range(260, 320))) == CLOSED
+    assert rules_and_states(run(line, range(260, 320))) == CLOSED
 
 
 def test_only_parts_with_drift_are_followed(line):
@@ -75,7 +75,7 @@ def test_parameters_that_come_one_by_one_are_flagged_where_the_command_flags_the
             published += line.measure(
                 day + n * apart, value, "pump", f"p{n}", **({"age": day} if apart else {})
             )
-    (departure,) = follow(sensed(values), 30).departures
+    (departure,) = detect_drift(as_history(values), 30).departures
     assert [decision.time for decision in published] == [at(departure.start + 2 * apart)]
 
 
@@ -83,17 +83,17 @@ def test_parameters_that_come_one_by_one_are_flagged_where_the_command_flags_the
 def test_once_a_departure_is_resolved_the_present_behaviour_is_normal(line, ending):
     (decision,) = run(line, range(60, 80), (6, 0, 0))
     if ending.endswith("ed"):
-        assert gist(line.work(79.5, ending, item="pump")) == CLOSED
+        assert rules_and_states(line.work(79.5, ending, item="pump")) == CLOSED
     else:
-        assert gist(line.review(79.5, decision, ending)) == CLOSED
+        assert rules_and_states(line.review(79.5, decision, ending)) == CLOSED
     assert run(line, range(80, 180), (6, 0, 0)) == []
-    assert gist(run(line, range(180, 200), (12, 0, 0))) == OPEN
+    assert rules_and_states(run(line, range(180, 200), (12, 0, 0))) == OPEN
 
 
 def test_voiding_the_review_reopens_the_decision(line):
     (decision,) = run(line, range(60, 80), (6, 0, 0))
     line.review(79.5, decision, "dismiss")
-    assert gist(line.void(80, line.last.key)) == OPEN
+    assert rules_and_states(line.void(80, line.last.key)) == OPEN
 
 
 def test_healthy_readings_that_come_late_become_the_baseline():
@@ -101,7 +101,7 @@ def test_healthy_readings_that_come_late_become_the_baseline():
     assert run(line, range(60, 120), (6, 0, 0)) == []
     run(line, range(59, -1, -1))
     line.tick(121)
-    assert [decision.summary[-5:] for decision in line.standing] == ["p0 up"]
+    assert [decision.summary[-5:] for decision in line.open_decisions] == ["p0 up"]
 
 
 def test_readings_of_one_time_are_ordered_by_their_ages():
@@ -110,7 +110,7 @@ def test_readings_of_one_time_are_ordered_by_their_ages():
     for age in np.random.default_rng(0).permutation(120).tolist():
         row = {f"p{n}": value for n, value in enumerate(values[age].tolist())}
         line.send(0, "measurement", item="pump", age=age, values=row)
-    assert [decision.summary[-5:] for decision in line.standing] == ["p0 up"]
+    assert [decision.summary[-5:] for decision in line.open_decisions] == ["p0 up"]
 
 
 def test_healthy_readings_that_come_late_clear_nothing(line):

@@ -6,7 +6,7 @@ from hangard.rules.engine.catalogue import BUILT_IN
 from hangard.rules.engine.engine import Engine
 from hangard.rules.engine.experta_compat import MATCH, TEST, Rule
 from hangard.rules.knowledge_base.faults import Repetition
-from tests.timeline import Timeline, gist
+from tests.timeline import Timeline, rules_and_states
 
 FLEET = """
 faults.critical = ["72"]
@@ -21,8 +21,8 @@ def test_a_monitor_that_fails_is_reported_closes_nothing_and_recovers(monkeypatc
         patch.setattr(WearMonitor, "findings", lambda *_: 1 / 0)
         (failure,) = line.measure(1, 2.8)
         assert (failure.rule, "ZeroDivisionError" in failure.summary) == ("analysis-failed", True)
-        assert gist(line.fault(2, "72-30")) == [("critical-fault", "open")]
-    assert gist(line.measure(3, 2.7)) == [("analysis-failed", "closed")]
+        assert rules_and_states(line.fault(2, "72-30")) == [("critical-fault", "open")]
+    assert rules_and_states(line.measure(3, 2.7)) == [("analysis-failed", "closed")]
     assert line.rules == ["critical-fault", "wear-critical"]
 
 
@@ -33,8 +33,8 @@ def test_a_rule_that_fails_is_reported_and_the_others_still_decide():
             pass
 
     line = Timeline(FLEET, Engine((Broken, *BUILT_IN)))
-    assert gist(line.faults(0, 1)) == [("analysis-failed", "open")]
-    assert gist(line.fault(2) + line.fault(3, "72-30")) == [
+    assert rules_and_states(line.faults(0, 1)) == [("analysis-failed", "open")]
+    assert rules_and_states(line.fault(2) + line.fault(3, "72-30")) == [
         ("repetitive-fault", "open"),
         ("critical-fault", "open"),
     ]

@@ -38,7 +38,7 @@ HISTORIES = {
 def announced_and_open(arrivals):
     with Replay(FLEET) as replay:
         announced = replay.feed(arrivals)
-        return announced, {(d.rule, d.findings[0].subject, bool(d.under)) for d in replay.standing}
+        return announced, {(d.rule, d.findings[0].subject, bool(d.under)) for d in replay.open_decisions}
 
 
 @pytest.mark.parametrize("rule", HISTORIES)

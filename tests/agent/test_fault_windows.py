@@ -81,7 +81,7 @@ def test_any_windows_in_any_order_of_arrival_give_the_brute_force_set(seed):
     for arrivals in (sorted(readings, key=lambda r: r.time), chance.sample(readings, len(readings))):
         with Replay(fleet) as replay:
             replay.feed(arrivals)
-            assert {decision.findings[0].subject[1:] for decision in replay.standing} == expected
+            assert {decision.findings[0].subject[1:] for decision in replay.open_decisions} == expected
 
 
 @pytest.mark.parametrize("days", [(0, 1, 2, 3, 4), (0, 0, 0, 0, 0)])
@@ -90,12 +90,12 @@ def test_overlapping_windows_are_announced_once_and_one_dismissal_ends_them(days
     announced = [
         each for number, day in enumerate(days) for each in line.fault(day, item="valve", id=str(number))
     ]
-    assert [decision.id for decision in line.standing if not decision.under] == [
+    assert [decision.id for decision in line.open_decisions if not decision.under] == [
         each.id for each in announced
     ]
     assert len(announced) == 1
     assert len(line.review(5, announced[0], "dismiss")) == 1
-    assert line.standing == []
+    assert line.open_decisions == []
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ rogue.count = 2
 STEPS, DAYS_PER_STEP = 240, 0.5
 
 
-def happening(rng, day, sent, open_decisions):
+def random_reading(rng, day, sent, open_decisions):
     """A random reading that arrives on `day`. It may be late or early, or refer to a decision or a `sent` reading."""
     time, asset = day + rng.choice([0] * 12 + [-3, -20, 2]), rng.choice("ABC")
     item, code = rng.choice(["disk-1", "valve"]), rng.choice(["36", "36", "36", "24", "34", "21"])
@@ -68,7 +68,7 @@ def test_crashes_and_replay_give_a_fleet_the_same_changes_as_an_undisturbed_run(
         sent = []
         for step in range(STEPS):
             day = step * DAYS_PER_STEP
-            sent.append(happening(rng, day, sent, worst_first(steady_journal.decisions())))
+            sent.append(random_reading(rng, day, sent, worst_first(steady_journal.decisions())))
             if rng.random() < 0.1:
                 if rng.random() < 0.3:
                     crashing.close()

@@ -8,7 +8,7 @@ import pytest
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.daemon.sinks.senders import Senders
 from hangard.agent.imports.importer import StagedImport
-from hangard.agent.imports.loader import Job, left_to_import
+from hangard.agent.imports.loader import ImportJob, left_to_import
 from hangard.agent.offline.replay import Replay
 from hangard.agent.queries.assets import AssetState
 from hangard.connectors.store.journal import Journal
@@ -47,7 +47,7 @@ class Site:
         with Journal.scratch() as scratch:
             staged = StagedImport(scratch)
             staged.add(readings)
-            return staged.hand_over(self.journal, Job(history_only, influx=False), lambda _: None)
+            return staged.enqueue(self.journal, ImportJob(history_only, influx=False), lambda _: None)
 
     def iterate(self):
         self.day += 1e-6
@@ -78,7 +78,7 @@ class Site:
         decoder = Decoder(self.fleet)
         with Replay(self.fleet) as run:
             list(run.run([r for line in lines for r in decoder.document(line, "export", {})]))
-            return {decision.id for decision in run.standing}
+            return {decision.id for decision in run.open_decisions}
 
     @property
     def ids(self):
@@ -220,7 +220,7 @@ def test_an_attempt_that_broke_off_before_it_was_queued_leaves_nothing(site):
     with Journal.scratch() as scratch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         staged = StagedImport(scratch)
         staged.add(filler(2700))
-        staged.hand_over(site.journal, Job(history_only=False, influx=False), give_up)
+        staged.enqueue(site.journal, ImportJob(history_only=False, influx=False), give_up)
     assert (site.pipeline.backlog, site.journal.outbox_depth()) == (0, 0)
     site.load(faults(-1))
     assert site.pipeline.counters.accepted == 1
@@ -268,4 +268,4 @@ def test_crashes_and_live_readings_amid_an_import_agree_with_a_replay(site, seed
                 e.reading for e in site.journal.entries() if e.reading.kind == "fault" and e.reading.received
             ]
             list(run.run([*old, *live], at(site.day)))
-            assert site.open_decisions == sorted((d.asset, d.rule) for d in run.standing)
+            assert site.open_decisions == sorted((d.asset, d.rule) for d in run.open_decisions)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from hangard.model.decisions import RANK
-from tests.timeline import Timeline, fleet_of, gist
+from tests.timeline import Timeline, fleet_of, rules_and_states
 
 MINUTE = 1 / 1440
 OIL = """
@@ -19,7 +19,7 @@ possible = { low = -50, high = 300 }
 def feed(timeline, values, start=0):
     """Send one value a minute, and return the rule and state of each decision that is published."""
     published = (timeline.measure((start + n) * MINUTE, v, "engine", "oil") for n, v in enumerate(values))
-    return gist(decision for decisions in published for decision in decisions)
+    return rules_and_states(decision for decisions in published for decision in decisions)
 
 
 @pytest.mark.parametrize(("value", "near_miss"), [(110, 109.9), (40, 40.1)])
@@ -27,7 +27,7 @@ def test_a_value_out_of_its_band_asks_for_an_examination(value, near_miss):
     timeline = Timeline(OIL)
     assert feed(timeline, [80, near_miss]) == []
     assert feed(timeline, [value], 2) == [("indicator-warning", "open")]
-    assert f"warning limit of {value}" in timeline.standing[0].summary
+    assert f"warning limit of {value}" in timeline.open_decisions[0].summary
 
 
 def test_a_warning_clears_after_three_readings_back_by_the_hysteresis():
@@ -54,15 +54,17 @@ def test_a_critical_value_grounds_though_it_comes_back():
     assert feed(timeline, [80, 131, 80, 81, 80, 81]) == [("indicator-critical", "open")]
     assert timeline.state["status"] == "grounded"
     assert timeline.work(1, "replaced", item="engine") == []
-    assert gist(timeline.work(2, "replaced", item="engine", by="Ana")) == [("indicator-critical", "closed")]
-    assert timeline.standing == []
+    assert rules_and_states(timeline.work(2, "replaced", item="engine", by="Ana")) == [
+        ("indicator-critical", "closed")
+    ]
+    assert timeline.open_decisions == []
     assert feed(timeline, [131], 3 * 1440) == [("indicator-critical", "open")]
 
 
 def test_a_part_that_does_not_bear_on_safety_is_only_restricted():
     timeline = Timeline("[parts.engine]\nsafety = false" + OIL)
     feed(timeline, [131])
-    assert [(d.action, d.severity) for d in timeline.standing] == [("repair", "warning")]
+    assert [(d.action, d.severity) for d in timeline.open_decisions] == [("repair", "warning")]
 
 
 def test_a_critical_value_in_a_late_upload_still_grounds():
@@ -113,7 +115,7 @@ def test_the_order_of_arrival_does_not_change_what_is_open(seed):
         timeline = Timeline(OIL + "persist_seconds = 50")
         for day, value in order:
             timeline.measure(day, value, "engine", "oil")
-        ends.append([(d.rule, RANK[d.severity]) for d in timeline.standing])
+        ends.append([(d.rule, RANK[d.severity]) for d in timeline.open_decisions])
     assert sorted(ends[0]) == sorted(ends[1])
 
 

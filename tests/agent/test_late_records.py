@@ -6,7 +6,7 @@ import pytest
 
 from hangard.agent.offline.replay import Replay
 from hangard.model.text.times import DAY
-from tests.timeline import Timeline, at, fleet_of, gist, reading
+from tests.timeline import Timeline, at, fleet_of, reading, rules_and_states
 
 SECOND = 1 / DAY.total_seconds()
 DISK = "parts.disk.life.hours = 1000"
@@ -23,7 +23,7 @@ def repair(day, **fields):
 def open_after(arrivals):
     with Replay(fleet_of("")) as replay:
         replay.feed(list(arrivals))
-        return sorted((decision.rule, decision.code) for decision in replay.standing)
+        return sorted((decision.rule, decision.code) for decision in replay.open_decisions)
 
 
 @pytest.mark.parametrize(("item", "expected"), [("b", [("repetitive-fault", "36")]), ("a", [])])
@@ -84,7 +84,7 @@ def test_a_removal_that_is_recorded_after_the_next_fitting_grounds_nothing():
     line = disk_moved_without_paperwork()
     line.work(50, "removed", asset="A", item="disk", arrives=112)
     line.tick(114)
-    assert [decision for decision in line.standing if decision.asset == "B"] == []
+    assert [decision for decision in line.open_decisions if decision.asset == "B"] == []
 
 
 def test_a_removal_that_never_comes_grounds_after_three_days():
@@ -109,7 +109,7 @@ def test_a_year_of_old_records_is_evaluated_when_it_is_all_there():
     announced += line.work(
         363, "deferred", asset="A", code="24", reference="1", category="A", until=at(364), arrives=365
     )
-    assert gist(announced + line.tick(365 + 6 * SECOND)) == [("mel-expired", "open")]
+    assert rules_and_states(announced + line.tick(365 + 6 * SECOND)) == [("mel-expired", "open")]
 
 
 def test_a_sender_that_is_always_behind_puts_a_grounding_off_for_five_minutes_at_most():
@@ -126,4 +126,4 @@ def test_an_export_that_ends_in_a_backfill_is_evaluated_all_the_same():
         announced = replay.run(
             [reading(0, "maintenance", action="installed", item="disk", hours=1001, arrives=9)]
         )
-        assert gist(announced) == [("life-limit", "open")]
+        assert rules_and_states(announced) == [("life-limit", "open")]

@@ -115,7 +115,7 @@ def test_without_usage_nothing_is_announced_and_no_deadline_set():
 def test_when_usage_stops_so_do_the_deadlines_and_the_alert_stays_open():
     with Replay(FLEET) as run:
         list(run.run(ata_36(), at(END + 200)))
-        assert [decision.rule for decision in run.standing] == ["rate-alert"]
+        assert [decision.rule for decision in run.open_decisions] == ["rate-alert"]
         assert list(run.agent.due(at(9999))) == []
 
 
@@ -130,7 +130,7 @@ def test_a_backfill_in_any_order_gives_the_same_alert_and_is_not_evaluated_at_ev
     with Replay(FLEET) as run:
         run.feed([live, *readings])
         run.tick(at(END) + timedelta(seconds=5))
-        (alert,) = run.standing
+        (alert,) = run.open_decisions
     assert "February 2027, with 25 faults in three months: 18.71" in alert.summary
     assert len(evaluations) < 20
 

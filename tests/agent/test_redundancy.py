@@ -59,7 +59,7 @@ def test_the_open_decisions_follow_from_the_records_in_any_order(seed):
             for record in records:
                 replay.feed([record])
             replay.tick(at(30))
-            assert {d.rule for d in replay.standing} & {*RULES, "analysis-failed"} == expected_rules(
+            assert {d.rule for d in replay.open_decisions} & {*RULES, "analysis-failed"} == expected_rules(
                 failed, needed
             )
         chance.shuffle(records)

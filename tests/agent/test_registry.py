@@ -8,9 +8,9 @@ import pytest
 
 from hangard.agent import registry
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.submit import review_of
+from hangard.agent.daemon.submit import decode_review
 from hangard.connectors.store.journal import Journal
-from hangard.model.aliases import respelt
+from hangard.model.aliases import unify_spellings
 from hangard.model.decoding.decode import Decoder
 from tests.timeline import at, fleet_of, reading
 
@@ -80,7 +80,7 @@ def test_a_payload_may_spell_the_topics_asset_otherwise():
 def test_a_batch_takes_the_spelling_with_capitals_whatever_its_order():
     for names in permutations(["ec-maa", "EC-MAA", "Ec-Maa", "van-7"]):
         batch = [reading(0, "usage", asset=name, hours=1) for name in names]
-        assert {each.asset for each in respelt(batch, {})} == {"EC-MAA", "van-7"}
+        assert {each.asset for each in unify_spellings(batch, {})} == {"EC-MAA", "van-7"}
 
 
 @pytest.mark.parametrize("first", ["ec-maa", "MSN 12"])
@@ -105,7 +105,7 @@ def test_a_decision_on_a_name_that_becomes_an_alias_can_still_be_reviewed(journa
     assert pipeline.agent.aliases.filter("ec-maa")(grounding.asset)
     verdict = {"verdict": "close", "by": "Ana", "note": "inspected"}
     if way == "command":
-        journal.append([review_of(grounding, verdict, fleet_of(ALIAS), at(2))])
+        journal.append([decode_review(grounding, verdict, fleet_of(ALIAS), at(2))])
         pipeline.ingest([], at(2))
     else:
         send(

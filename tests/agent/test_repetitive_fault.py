@@ -14,7 +14,7 @@ from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from hangard.rules.engine.runner import RuleRunner
 from tests.servers import shared
-from tests.timeline import Timeline, at, gist, reading
+from tests.timeline import Timeline, at, reading, rules_and_states
 
 OPENED, CLOSED = [("repetitive-fault", "open")], [("repetitive-fault", "closed")]
 
@@ -31,19 +31,19 @@ def test_the_third_report_in_five_days_asks_for_troubleshooting():
 
 @pytest.mark.parametrize(("third", "announced"), [(5, OPENED), (5 + 1 / 86400, [])])
 def test_first_to_third_is_at_most_120_hours(third, announced):
-    assert gist(Timeline().faults(0, 1, third)) == announced
+    assert rules_and_states(Timeline().faults(0, 1, third)) == announced
 
 
 def test_a_late_report_counts_where_its_time_puts_it():
     line = Timeline()
     assert line.faults(0, 4, 20) == []
-    assert gist(line.fault(2)) == OPENED
+    assert rules_and_states(line.fault(2)) == OPENED
 
 
 def test_distinct_reports_count_even_if_they_share_a_time_and_duplicates_do_not():
     line = Timeline()
     assert line.faults(0, 0, 0, id="a") + line.fault(0, id="b") == []
-    assert gist(line.fault(0, id="b", text="the id used again")) == OPENED
+    assert rules_and_states(line.fault(0, id="b", text="the id used again")) == OPENED
 
 
 def test_a_code_is_the_same_whatever_its_separators_but_not_on_another_asset():
@@ -55,14 +55,14 @@ def test_a_code_is_the_same_whatever_its_separators_but_not_on_another_asset():
 def test_count_and_window_are_settings():
     line = Timeline("[faults.repetitive]\ncount = 4\ndays = 15")
     assert line.faults(0, 5, 10) == []
-    assert gist(line.fault(15)) == OPENED
+    assert rules_and_states(line.fault(15)) == OPENED
 
 
 def test_further_reports_join_as_evidence_and_are_not_announced():
     line = Timeline()
     line.faults(0, 1, 2)
     assert line.faults(3, 40) == []
-    (decision,) = line.standing
+    (decision,) = line.open_decisions
     assert len(decision.evidence) == 5
     assert "5 times" in decision.summary
 
@@ -77,7 +77,7 @@ def test_time_alone_never_closes_the_decision():
 def test_a_new_episode_needs_a_full_count_of_later_reports():
     line = Timeline()
     (first,) = line.faults(0, 1, 2)
-    assert gist(line.review(2.5, first, "dismiss")) == CLOSED
+    assert rules_and_states(line.review(2.5, first, "dismiss")) == CLOSED
     assert line.faults(3, 2.2, 3.5) == []  # the second is late, and belongs to the closed episode
     (second,) = line.fault(4)
     assert second.id != first.id
@@ -95,7 +95,7 @@ def test_a_repair_before_the_third_report_does_not_reset_the_count():
 def test_voiding_a_cited_report_withdraws_the_decision():
     line = Timeline()
     line.faults(0, 1, 2)
-    assert gist(line.void(3, line.last.key)) == CLOSED
+    assert rules_and_states(line.void(3, line.last.key)) == CLOSED
 
 
 def test_a_void_may_come_before_its_reading():
@@ -123,7 +123,7 @@ def test_any_order_of_arrival_gives_the_brute_force_set(seed):
     readings = [reading(day, "fault", asset=a, code=c, id=str(n)) for n, (a, c, day) in enumerate(reports)]
     with Replay(Fleet()) as replay:
         replay.feed(readings + chance.sample(readings, 20))
-        found = {(decision.asset, decision.code) for decision in replay.standing}
+        found = {(decision.asset, decision.code) for decision in replay.open_decisions}
     assert found == brute_force((asset, code, at(day)) for asset, code, day in reports)
 
 
@@ -153,5 +153,5 @@ def test_the_rules_do_not_run_while_an_assets_findings_stay_the_same_however_lar
     monkeypatch.setattr(RuleRunner, "run", lambda *given: runs.append(given) or run(*given))
     for n in fleet:
         line.fault(3, f"36-{n}", asset=f"van-{n}")
-    assert [len(decision.evidence) for decision in line.replay.standing] == [4] * len(fleet)
+    assert [len(decision.evidence) for decision in line.replay.open_decisions] == [4] * len(fleet)
     assert len(runs) == 0

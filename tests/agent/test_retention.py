@@ -10,7 +10,7 @@ import pytest
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.daemon.retention import job
 from hangard.agent.daemon.retention.job import RetentionJob
-from hangard.agent.queries.histories import lives_of
+from hangard.agent.queries.histories import wear_histories
 from hangard.connectors.store.journal import Journal
 from hangard.model.downsampled import MeanMeasurement, WaveformSummary
 from hangard.model.readings import Vibration
@@ -174,7 +174,7 @@ def test_the_bulk_is_gone_and_the_records_stay(pair):
 
 def test_the_means_count_every_reading_once(pair):
     def total(journal):
-        readings = list(journal.sensed(ASSET, "cabin", None, journal.last_seq))
+        readings = list(journal.sensor_readings(ASSET, "cabin", None, journal.last_seq))
         counts = [r.count if isinstance(r, MeanMeasurement) else 1 for r in readings]
         return sum(counts), sum(n * r.value_of("heat") for n, r in zip(counts, readings, strict=True))
 
@@ -190,7 +190,7 @@ def test_a_dropped_reading_that_comes_again_is_a_repeat(pair):
 
 def test_a_history_still_has_each_life_from_end_to_end(pair):
     def ends(journal):
-        lives = lives_of(pair.fleet.parts["tyre"], "tread", pair.fleet, journal, at(DAYS))
+        lives = wear_histories(pair.fleet.parts["tyre"], "tread", pair.fleet, journal, at(DAYS))
         return [(life.ages[0], life.values[0], life.ages[-1], life.values[-1]) for _, _, life in lives]
 
     assert len(ends(pair.journals[0])) == 3
@@ -326,4 +326,4 @@ def test_the_keys_of_dropped_readings_are_bounded_and_the_earliest_go_first(monk
         entries = journal.append(readings)
         for start in range(0, 9, 3):
             journal.retention_store.drop(entries[start : start + 3])
-        assert journal.retention_store.unseen(readings[:9]) == readings[:4]
+        assert journal.retention_store.without_dropped(readings[:9]) == readings[:4]

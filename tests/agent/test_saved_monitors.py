@@ -13,7 +13,7 @@ from hangard.model.fleet import Fleet
 from hangard.model.settings.remaining import Remaining
 from tests.agent.test_restarts import announcements
 from tests.lives import NAMES, pumps, trained
-from tests.machines import BEARING_TOML, Rig
+from tests.machines import BEARING_TOML, SimulatedMachine
 from tests.timeline import ASSET, at, fleet_of, reading
 
 PUMP = f"""
@@ -40,7 +40,7 @@ def life(rng):
         arrives = day + (rng.random() < 0.1) * rng.uniform(0, 3)
         yield reading(day, "measurement", item="pump", age=age, values=values, arrives=arrives)
         if index % 6 == 0:
-            rig = Rig(index)
+            rig = SimulatedMachine(index)
             samples = (rig.noise() + rig.damage("outer-race", 2 * (worn > 0.5))).astype("<f4").tobytes()
             yield reading(day, "vibration", item="pump", rate=rig.rate, samples=samples, arrives=arrives)
 

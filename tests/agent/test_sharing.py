@@ -6,14 +6,14 @@ import msgspec
 import pytest
 
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store.journal import Journal
 from hangard.model.assignment import PEER_TOPIC, Assignment
 from hangard.model.decisions import worst_first
 from hangard.model.errors import InputError
-from hangard.model.settings.agents import Share
-from tests.agent.test_fleet_restarts import FLEET, happening
+from hangard.model.settings.agents import AgentSettings
+from tests.agent.test_fleet_restarts import FLEET, random_reading
 from tests.timeline import at, fleet_of, reading
 
 DISKS = fleet_of('faults.critical = ["72"]\nparts.disk.life.hours = 300')
@@ -22,7 +22,8 @@ DISKS = fleet_of('faults.critical = ["72"]\nparts.disk.life.hours = 300')
 def shared(fleet, north=(), south=(), coordinator="north"):
     shares = {"north": north, "south": south}
     agents = {
-        name: Share(assets=tuple(assets), fleet_stage=name == coordinator) for name, assets in shares.items()
+        name: AgentSettings(assets=tuple(assets), fleet_stage=name == coordinator)
+        for name, assets in shares.items()
     }
     return msgspec.structs.replace(fleet, agents=agents)
 
@@ -36,7 +37,10 @@ class Node:
         self.start(fleet)
 
     def start(self, fleet):
-        self.intake, self.pipeline = Intake(self.journal, fleet), Pipeline(self.journal, fleet, influx=False)
+        self.intake, self.pipeline = (
+            MessageDecoder(self.journal, fleet),
+            Pipeline(self.journal, fleet, influx=False),
+        )
 
     def receive(self, topic, payload, now):
         with self.journal.transaction():
@@ -59,7 +63,7 @@ class Pair(dict):
                         message.address, message.body, at(day)
                     )
             sender.published += [message.address for message in messages]
-            sender.journal.delivered("mqtt", messages[-1].seq)
+            sender.journal.mark_delivered("mqtt", messages[-1].seq)
 
     def ingest(self, name, day, *readings):
         self[name].pipeline.ingest(readings, at(day))
@@ -78,7 +82,7 @@ def test_two_agents_that_crash_at_random_end_with_the_decisions_of_one(seed):
     rng, sent, fleet = random.Random(seed), [], shared(FLEET, "A", "BC")
     pair, one = Pair(fleet), Node("main", FLEET)
     for day in (step / 2 for step in range(160)):
-        sent.append(new := happening(rng, day, sent, []))
+        sent.append(new := random_reading(rng, day, sent, []))
         one.pipeline.ingest([new], at(day))
         one.pipeline.ingest(one.pipeline.ticks(at(day + 0.2)), at(day + 0.2))
         if rng.random() < 0.1:
@@ -160,14 +164,16 @@ def test_an_agent_subscribes_to_its_own_assets_under_each_name_that_the_file_giv
         "A",
         ["EC/B"],
     )
-    assert Assignment(fleet, "south").filters == [
+    assert Assignment(fleet, "south").topic_filters == [
         PEER_TOPIC + "south",
         "hangard/in/EC%2FB/#",
         "hangard/in/N1/#",
     ]
     coordinator = Assignment(fleet, "north")
-    assert {"hangard/in/A/#", "hangard/in/+/fault", "t/+"} < {*coordinator.filters}
-    assert [coordinator.is_overheard(f"hangard/in/{level}/fault") for level in ("N1", "n1", "A")] == [
+    assert {"hangard/in/A/#", "hangard/in/+/fault", "t/+"} < {*coordinator.topic_filters}
+    assert [
+        coordinator.is_also_sent_to_owner(f"hangard/in/{level}/fault") for level in ("N1", "n1", "A")
+    ] == [
         True,
         False,
         False,

@@ -13,9 +13,9 @@ from hangard.agent.offline.replay import Replay
 from hangard.agent.offline.split import SplitReplay
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
-from hangard.model.keys import own
+from hangard.model.keys import as_own_reading
 from hangard.model.readings import OWN_KINDS, ConnectionChange
-from tests.agent.test_fleet_restarts import FLEET, happening
+from tests.agent.test_fleet_restarts import FLEET, random_reading
 from tests.timeline import at
 
 SEEDS = range(3)
@@ -38,10 +38,15 @@ def export(seed):
     with Journal.scratch() as journal:
         pipeline = Pipeline(journal, FLEET, influx=False)
         for day in (step / 2 for step in range(200)):
-            sent.append(happening(rng, day, sent, worst_first(journal.decisions())))
+            sent.append(random_reading(rng, day, sent, worst_first(journal.decisions())))
             if day in (40, 49):
                 pipeline.ingest(
-                    [own(ConnectionChange(asset="fleet", time=at(day), deaf=day == 40), at(day))], at(day)
+                    [
+                        as_own_reading(
+                            ConnectionChange(asset="fleet", time=at(day), offline=day == 40), at(day)
+                        )
+                    ],
+                    at(day),
                 )
             pipeline.ingest(sent[-1:], at(day))
             pipeline.ingest(pipeline.ticks(at(day + 0.2)), at(day + 0.2))
@@ -61,7 +66,11 @@ def test_a_split_replay_gives_the_output_of_one_process(seed, history):
         announced = list(one.run(history(seed), at(130)))
         assert {decision.asset for decision in announced} >= {*"ABC", "fleet"}
         assert list(split.run(history(seed), at(130))) == announced
-        assert (split.standing, split.repeats, split.refusals) == (one.standing, one.repeats, one.refusals)
+        assert (split.open_decisions, split.repeats, split.refusals) == (
+            one.open_decisions,
+            one.repeats,
+            one.refusals,
+        )
 
 
 @pytest.mark.parametrize("history", [export, files])

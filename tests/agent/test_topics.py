@@ -7,7 +7,7 @@ from hangard.agent.daemon.sources.topic_state import BUCKET_SIZE, TopicStateStor
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
-from tests.mapped import EXAMPLES, NOW, Ears, codes, fleet, refusals, values
+from tests.mapped import EXAMPLES, NOW, DirectIntake, codes, fleet, refusals, values
 
 EXAMPLE = (EXAMPLES / "topics.toml").read_text()
 GATEWAY, TELEGRAF = ((EXAMPLES / f"{name}.json").read_bytes() for name in ("gateway", "telegraf"))
@@ -20,19 +20,19 @@ def table(keys, topic="t/{asset}", before=""):
 
 @pytest.mark.parametrize("payload", [b"7.25", b" 7.25\r\n", b"+07.250", b'"7.25"', b"725e-2", b"7.25\0"])
 def test_a_bare_value(payload):
-    assert values(Ears(EXAMPLE).hear(PIN, payload)) == [("EC-MAA", "brake-1", "wear-pin", 7.25)]
+    assert values(DirectIntake(EXAMPLE).receive(PIN, payload)) == [("EC-MAA", "brake-1", "wear-pin", 7.25)]
 
 
 @pytest.mark.parametrize(
     "payload", [b"7,25", b"NaN", b"1e999", b"1_0", b"7 mm", b"off", b"\xff", b"{", b"{}"]
 )
 def test_what_is_no_number_is_refused(payload):
-    results = Ears(EXAMPLE).hear(PIN, payload)
+    results = DirectIntake(EXAMPLE).receive(PIN, payload)
     assert len(refusals(results)) == len(results) == 1
 
 
 def test_a_gateways_nested_json():
-    results = Ears(EXAMPLE).hear("gateway/EC-MAA/up", GATEWAY)
+    results = DirectIntake(EXAMPLE).receive("gateway/EC-MAA/up", GATEWAY)
     assert values(results) == [
         ("EC-MAA", "engine-1", "oil-temperature", 92.5),
         ("EC-MAA", "engine-1", "oil-pressure", 61.5),
@@ -50,14 +50,14 @@ def test_a_gateways_nested_json():
 
 
 def test_a_critical_bit_in_a_message_that_is_cut_short_is_attributed_to_its_own_item():
-    reject, fault = Ears(EXAMPLE).hear("gateway/EC-MAA/up", GATEWAY[:-6])
+    reject, fault = DirectIntake(EXAMPLE).receive("gateway/EC-MAA/up", GATEWAY[:-6])
     assert reject.reason.startswith("not valid JSON")
     assert (fault.item, fault.code, fault.time.day) == ("engine-2", "72-30-01", 3)
 
 
 def test_telegrafs_batch_and_single_forms_give_the_same():
-    batch = Ears(EXAMPLE).hear("telegraf/ramp-1", TELEGRAF)
-    singly = Ears(EXAMPLE).hear("telegraf/ramp-1/apu", *json.loads(TELEGRAF)["metrics"])
+    batch = DirectIntake(EXAMPLE).receive("telegraf/ramp-1", TELEGRAF)
+    singly = DirectIntake(EXAMPLE).receive("telegraf/ramp-1/apu", *json.loads(TELEGRAF)["metrics"])
     expected = [
         ("EC-MAA", "egt", 612),
         ("EC-MAA", "speed", 99.5),
@@ -71,26 +71,28 @@ def test_telegrafs_batch_and_single_forms_give_the_same():
 
 
 def test_a_scaled_value_on_a_limit_is_not_past_it():
-    ears = Ears(table('parameter = "p"\nscale = 0.1'))
-    assert values(ears.hear("t/A", b"1100", b"3")) == [("A", None, "p", 110), ("A", None, "p", 0.3)]
+    ears = DirectIntake(table('parameter = "p"\nscale = 0.1'))
+    assert values(ears.receive("t/A", b"1100", b"3")) == [("A", None, "p", 110), ("A", None, "p", 0.3)]
 
 
 def test_a_unit_reaches_the_decoder():
     declared = '[parts.engine.indicators.oil]\nunit = "°C"\nwarning = { high = 110 }'
-    ears = Ears(table('item = "engine"\nparameter = "oil"\nvalue = "v"\nunit = "{u}"', before=declared))
-    assert values(ears.hear("t/A", {"v": 212, "u": "°F"})) == [("A", "engine", "oil", pytest.approx(100))]
-    assert len(refusals(ears.hear("t/A", {"v": 212, "u": "psi"}, {"v": 212}))) == 2
+    ears = DirectIntake(
+        table('item = "engine"\nparameter = "oil"\nvalue = "v"\nunit = "{u}"', before=declared)
+    )
+    assert values(ears.receive("t/A", {"v": 212, "u": "°F"})) == [("A", "engine", "oil", pytest.approx(100))]
+    assert len(refusals(ears.receive("t/A", {"v": 212, "u": "psi"}, {"v": 212}))) == 2
 
 
 def test_a_bad_field_is_refused_alone_and_an_absent_one_is_no_error():
-    ears = Ears(
+    ears = DirectIntake(
         table('values = { a = "x.0", b = "y", c = "z", d = "k.1" }\nhours = { field = "m", scale = 0.5 }')
     )
-    results = ears.hear("t/A", {"x": [4], "y": "hot", "z": None, "k.1": 2, "m": 90})
+    results = ears.receive("t/A", {"x": [4], "y": "hot", "z": None, "k.1": 2, "m": 90})
     assert values(results) == [("A", None, "a", 4), ("A", None, "d", 2)]
     assert refusals(results) == ["topics.t: 'y' is 'hot', not a finite number"]
     assert results[0].hours == 45
-    assert refusals(ears.hear("t/A", {"other": 1})) == [
+    assert refusals(ears.receive("t/A", {"other": 1})) == [
         "topics.t: found nothing in 'x.0', 'y', 'z', 'k.1', 'm'"
     ]
 
@@ -108,53 +110,53 @@ def test_a_bad_field_is_refused_alone_and_an_absent_one_is_no_error():
 )
 def test_times(layout, given):
     keys = 'values.p = "v"\ntime = "at"\n' + (f'time_format = "{layout}"' if layout else "")
-    ears = Ears(table(keys, before='zone = "Europe/Madrid"'))
-    assert ears.hear("t/A", {"v": 1, "at": given})[0].time == datetime(2026, 2, 3, 8, 15, tzinfo=UTC)
-    bad = ears.hear("t/A", {"v": 1, "at": "noon"}, {"v": 1})
+    ears = DirectIntake(table(keys, before='zone = "Europe/Madrid"'))
+    assert ears.receive("t/A", {"v": 1, "at": given})[0].time == datetime(2026, 2, 3, 8, 15, tzinfo=UTC)
+    bad = ears.receive("t/A", {"v": 1, "at": "noon"}, {"v": 1})
     assert ["'time'" in reason for reason in refusals(bad)] == [True, True]
     assert not values(bad)
 
 
 def test_a_bare_code_keeps_its_digits():
-    assert codes(Ears(table('code = "{.}"')).hear("t/A", b"032.10")) == ["032.10"]
+    assert codes(DirectIntake(table('code = "{.}"')).receive("t/A", b"032.10")) == ["032.10"]
 
 
 def test_no_payload_can_end_a_decision():
     sent = {"kind": "review", "verdict": "close", "decision": "d", "by": "x", "action": "replaced", "v": 1}
-    (reading,) = Ears(table('values = "."', "t/{asset}/{kind}")).hear("t/A/void", sent)
+    (reading,) = DirectIntake(table('values = "."', "t/{asset}/{kind}")).receive("t/A/void", sent)
     assert (reading.kind, reading.measured, reading.extra) == ("measurement", {"v": 1}, None)
 
 
 def test_of_overlapping_tables_the_first_gives_a_parameter():
     general = '\n[topics.rest]\ntopic = "t/{asset}/{parameter}"'
-    ears = Ears(table('parameter = "oil"\nscale = 2', "t/{asset}/oil") + general)
-    assert values(ears.hear("t/A/oil", 3) + ears.hear("t/A/egt", 3)) == [
+    ears = DirectIntake(table('parameter = "oil"\nscale = 2', "t/{asset}/oil") + general)
+    assert values(ears.receive("t/A/oil", 3) + ears.receive("t/A/egt", 3)) == [
         ("A", None, "oil", 6),
         ("A", None, "egt", 3),
     ]
 
 
 def test_a_retained_message_is_taken_once():
-    ears = Ears(EXAMPLE)
-    assert len(values(ears.hear(PIN, 7, retained=True))) == 1
+    ears = DirectIntake(EXAMPLE)
+    assert len(values(ears.receive(PIN, 7, retained=True))) == 1
     for live in (7, 7, 6):
-        assert len(values(ears.hear(PIN, live))) == 1
+        assert len(values(ears.receive(PIN, live))) == 1
         ears.restart()
-        assert not values(ears.hear(PIN, 7, retained=True))
-    assert len(values(ears.hear(PIN, 5, retained=True))) == 1
+        assert not values(ears.receive(PIN, 7, retained=True))
+    assert len(values(ears.receive(PIN, 5, retained=True))) == 1
 
 
 def test_too_many_records_or_too_deep_is_one_refusal():
-    ears = Ears(EXAMPLE)
-    assert refusals(ears.hear("telegraf/x", {"metrics": [1] * 100_001})) == [
+    ears = DirectIntake(EXAMPLE)
+    assert refusals(ears.receive("telegraf/x", {"metrics": [1] * 100_001})) == [
         "it holds more than 100,000 records"
     ]
-    (reason,) = refusals(ears.hear(PIN, b"[" * 100_000))
+    (reason,) = refusals(ears.receive(PIN, b"[" * 100_000))
     assert "nested too deeply" in reason
 
 
 def test_a_message_that_is_rejected_as_poison_still_gives_its_critical_fault():
-    results = Ears(table('code = "{c}"')).intake.reject_poison_message(
+    results = DirectIntake(table('code = "{c}"')).intake.reject_poison_message(
         Message("t/A", b'{"c": "72-1"}'), KeyError(), NOW
     )
     assert codes(results) == ["72-1"]

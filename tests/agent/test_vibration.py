@@ -10,7 +10,7 @@ from hangard.connectors.files.readings import read_readings
 from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from tests.servers import shared
-from tests.timeline import Timeline, gist
+from tests.timeline import Timeline, rules_and_states
 
 RISE = [("vibration-rise", "open")]
 
@@ -33,7 +33,7 @@ def test_a_rise_that_lasts_asks_for_an_examination(line):
 def test_a_loud_start_does_not_hide_a_later_rise(loud, speed):
     line = Timeline()
     assert line.shake(*range(loud), rms=3, **speed) + line.shake(*range(loud, 15), **speed) == []
-    assert gist(line.shake(15, 16, 17, rms=2, **speed)) == RISE
+    assert rules_and_states(line.shake(15, 16, 17, rms=2, **speed)) == RISE
 
 
 def test_a_rise_that_does_not_last_opens_nothing(line):
@@ -57,12 +57,12 @@ def test_an_absolute_limit_needs_no_baseline():
     line = Timeline('[parts.pump.vibration]\nunit = "g"\nlimits = { rms = 3 }')
     assert line.shake(0, 1, 2, rms=4, unit="m/s2") + line.shake(3, 4, 5, rms=2.8, unit="g") == []
     published = [d for day in (6, 7, 8) for d in line.shake(day, rms=4, unit="g", rpm=2**day)]
-    assert gist(published) == [("vibration-limit", "open")]
+    assert rules_and_states(published) == [("vibration-limit", "open")]
 
 
 def test_a_replacement_learns_a_new_baseline(line):
     line.shake(10, 11, 12, rms=2, rpm=1500)
-    assert gist(line.work(12.5, "replaced", item="pump")) == [("vibration-rise", "closed")]
+    assert rules_and_states(line.work(12.5, "replaced", item="pump")) == [("vibration-rise", "closed")]
     assert line.shake(*range(13, 30), rms=2, rpm=1500) == []
 
 
@@ -70,7 +70,7 @@ def test_after_a_repair_the_rise_must_last_again(line):
     line.shake(10, 11, 12, rms=2, rpm=1500)
     line.work(12.5, item="pump")
     assert line.shake(13, 14, rms=2, rpm=1500) == []
-    assert gist(line.shake(15, rms=2, rpm=1500)) == RISE
+    assert rules_and_states(line.shake(15, rms=2, rpm=1500)) == RISE
 
 
 def test_a_real_bearing_is_flagged_over_a_day_before_it_fails_and_never_while_healthy():
@@ -81,5 +81,5 @@ def test_a_real_bearing_is_flagged_over_a_day_before_it_fails_and_never_while_he
         ]
     with Replay(Fleet()) as replay:
         published = list(replay.run(read_readings(index, Decoder(Fleet()), asset="rig")))
-        assert replay.standing
+        assert replay.open_decisions
     assert faulty[0] <= published[0].time <= faulty[-1] - timedelta(days=1)

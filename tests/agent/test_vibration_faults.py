@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hangard.agent.monitors.vibration import waveform
-from tests.machines import BEARING_TOML, Rig
-from tests.timeline import ASSET, Timeline, gist
+from tests.machines import BEARING_TOML, SimulatedMachine
+from tests.timeline import ASSET, Timeline, rules_and_states
 
 PUMP = "[parts.pump.vibration]\n"
 ZONES = PUMP + 'machine = "medium-rigid"\n'
@@ -15,7 +15,7 @@ def run(line, days, signal=lambda rig: 0, noise=0.05, **fields):
     fields = {"item": "pump", "rate": 12_000, "rpm": 1770, "unit": "g", **fields}
     published = []
     for day in days:
-        rig = Rig(day)
+        rig = SimulatedMachine(day)
         published += line.send(
             day, "vibration", samples=(rig.noise(noise) + signal(rig)).astype("<f4").tobytes(), **fields
         )
@@ -63,7 +63,7 @@ def test_lines_that_come_and_go_or_are_hidden_by_noise_close_nothing(line):
         run(line, range(13, 21)) + run(line, [21], damage("outer-race", 0.018)) + run(line, range(22, 30))
         == []
     )
-    assert gist(run(line, range(30, 50), noise=0.3)) == [("outer-race-fault", "open")]
+    assert rules_and_states(run(line, range(30, 50), noise=0.3)) == [("outer-race-fault", "open")]
     assert [(d.severity, d.state) for d in run(line, range(50, 80))] == [
         ("advisory", "open"),
         ("advisory", "closed"),
@@ -72,15 +72,15 @@ def test_lines_that_come_and_go_or_are_hidden_by_noise_close_nothing(line):
 
 def test_a_repair_closes_a_bearing_fault(line):
     run(line, [10, 11, 12], damage("outer-race", 0.1))
-    assert gist(line.work(12.5, item="pump")) == [("outer-race-fault", "closed")]
+    assert rules_and_states(line.work(12.5, item="pump")) == [("outer-race-fault", "closed")]
     assert run(line, range(13, 28)) == []
 
 
 def test_a_named_fault_corroborates_and_a_bad_sensor_does_not(line):
     run(line, [10, 11, 12], damage("outer-race", 0.018))
-    assert gist(line.faults(13, 14, 15, item="pump")) == [("corroborated-fault", "open")]
+    assert rules_and_states(line.faults(13, 14, 15, item="pump")) == [("corroborated-fault", "open")]
     run(line, [16, 17, 18], noise=0, item="fan")
-    assert gist(line.faults(19, 20, 21, item="fan", code="21")) == [("repetitive-fault", "open")]
+    assert rules_and_states(line.faults(19, 20, 21, item="fan", code="21")) == [("repetitive-fault", "open")]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_named_fault_corroborates_and_a_bad_sensor_does_not(line):
 def test_shaft_orders_name_a_fault_only_when_the_velocity_is_high(velocities, rule):
     line = Timeline(ZONES)
     assert run(line, range(15), orders(*np.divide(velocities, 5))) == []
-    assert gist(run(line, range(15, 18), orders(*velocities))) == [(rule, "open")]
+    assert rules_and_states(run(line, range(15, 18), orders(*velocities))) == [(rule, "open")]
     assert line.rules == sorted([rule, "vibration-zone"])
 
 
@@ -101,7 +101,7 @@ def test_a_rise_in_velocity_names_unbalance_and_one_in_noise_does_not():
     ):
         line = Timeline()
         run(line, range(10), orders(1))
-        assert gist(run(line, range(10, 13), change)) == [(rule, "open")]
+        assert rules_and_states(run(line, range(10, 13), change)) == [(rule, "open")]
 
 
 def test_a_rise_in_a_narrow_band_counts():
@@ -123,7 +123,7 @@ def test_a_lasting_signal_fault_is_an_advisory_and_closes_nothing(line, signal, 
         "advisory",
         level,
     )
-    assert gist(run(line, [22, 23, 24], noise=0.1)) == [("vibration-signal", "closed")]
+    assert rules_and_states(run(line, [22, 23, 24], noise=0.1)) == [("vibration-signal", "closed")]
 
 
 def test_vibration_so_violent_that_it_clips_is_still_a_rise(line):
@@ -159,14 +159,16 @@ def test_a_baseline_learned_at_a_standstill_is_replaced(stopped_days):
     line = Timeline()
     published = run(line, range(stopped_days), lambda rig: rig.tone(50, 0.002), noise=0.002, rpm=None)
     assert published + run(line, range(20, 32), orders(1), rpm=None) == []
-    assert gist(run(line, range(32, 35), orders(1), noise=0.1, rpm=None)) == [("vibration-rise", "open")]
+    assert rules_and_states(run(line, range(32, 35), orders(1), noise=0.1, rpm=None)) == [
+        ("vibration-rise", "open")
+    ]
     assert run(line, range(35, 40), noise=0.002, rpm=None) == []
 
 
 def test_a_running_machine_whose_level_grows_tenfold_has_a_rise():
     line = Timeline()
     run(line, range(10), orders(1), rpm=None)
-    assert gist(run(line, range(10, 13), orders(60), rpm=None)) == [("vibration-rise", "open")]
+    assert rules_and_states(run(line, range(10, 13), orders(60), rpm=None)) == [("vibration-rise", "open")]
 
 
 def test_features_are_named_by_channel_and_an_unusable_waveform_has_none(line):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from hangard.agent.monitors.wear.binned_series import CAPACITY, BinnedSeries
-from tests.timeline import Timeline, at, gist
+from tests.timeline import Timeline, at, rules_and_states
 
 # From 10 down to a limit of 2, by 0.1 a unit of age. The critical level is 2 + 1.645 × 0.608 = 3.
 PAD = """
@@ -46,14 +46,14 @@ def test_a_good_measurement_completes_the_examination():
     line = pad()
     line.measure(0, 6, age=40)
     line.tick(25)
-    assert gist(line.measure(25, 5, age=65)) == [("next-examination", "closed")]
+    assert rules_and_states(line.measure(25, 5, age=65)) == [("next-examination", "closed")]
 
 
 def test_a_due_date_is_published_again_only_when_it_moves_materially():
     line = pad()
     line.measure(0, 3.6, age=60)
     assert line.measure(1, 3.49, age=61) == []
-    assert gist(line.measure(2, 3.15, age=62)) == [("next-examination", "open")]
+    assert rules_and_states(line.measure(2, 3.15, age=62)) == [("next-examination", "open")]
 
 
 def test_the_critical_level_asks_for_replacement_and_the_limit_grounds():
@@ -62,7 +62,10 @@ def test_the_critical_level_asks_for_replacement_and_the_limit_grounds():
     assert [(d.rule, d.action, d.severity) for d in line.measure(1, 2.9, age=11)] == [
         ("wear-critical", "replace", "warning")
     ]
-    assert gist(line.measure(2, 2, age=12)) == [("wear-critical", "closed"), ("wear-limit", "open")]
+    assert rules_and_states(line.measure(2, 2, age=12)) == [
+        ("wear-critical", "closed"),
+        ("wear-limit", "open"),
+    ]
     assert line.measure(3, 8, age=13) == []
     assert line.state["status"] == "grounded"
 
@@ -76,7 +79,7 @@ def test_a_value_that_hovers_at_the_critical_level_gives_one_decision():
     published = [
         d for n in range(100) for d in line.measure(n / 24, 3 + (0.1 if n % 2 else -0.1), age=70 + n / 24)
     ]
-    assert gist(published) == [("wear-critical", "open")]
+    assert rules_and_states(published) == [("wear-critical", "open")]
 
 
 def test_a_late_reading_past_the_limit_grounds():
@@ -90,7 +93,7 @@ def test_a_sensor_that_reports_all_the_time_grounds_on_the_very_reading_that_rea
     for n in range(800):
         line.measure(n / 100, 10 - n / 100)
     assert line.rules == ["wear-critical"]
-    assert ("wear-limit", "open") in gist(line.measure(8, 2))
+    assert ("wear-limit", "open") in rules_and_states(line.measure(8, 2))
 
 
 def test_too_few_readings_give_no_guess_but_the_limit_still_holds():
@@ -99,7 +102,7 @@ def test_too_few_readings_give_no_guess_but_the_limit_still_holds():
     assert "not enough data" in line.state["forecasts"][0]["summary"]
     other = Timeline(UNKNOWN_PAD)
     other.measure(0, 10)
-    assert gist(other.measure(1, 2)) == [("wear-limit", "open")]
+    assert rules_and_states(other.measure(1, 2)) == [("wear-limit", "open")]
 
 
 def test_a_rising_parameter_with_no_history_is_forecast_from_its_own_days():
@@ -142,7 +145,7 @@ def test_age_counts_from_installation_on_the_assets_meter():
 def test_a_replacement_starts_a_new_wear_history():
     line = pad()
     line.measure(0, 1.5, age=80)
-    assert gist(line.work(1, "replaced", item="pad", by="Ana")) == [("wear-limit", "closed")]
+    assert rules_and_states(line.work(1, "replaced", item="pad", by="Ana")) == [("wear-limit", "closed")]
     assert line.state["forecasts"][0]["next_examination"] == pytest.approx(70, abs=0.01)
     assert line.measure(0.5, 1.4, age=80.5) == []  # of the old unit, and late
     assert line.measure(2, 9.9, age=1) == []
@@ -160,28 +163,28 @@ def test_a_late_reading_at_the_limit_grounds_though_a_warning_was_closed_after_i
     line = pad()
     (warning,) = line.measure(2, 2.9)
     line.review(4, warning, "dismiss")
-    assert gist(line.measure(3, 1.9)) == [("wear-limit", "open")]
+    assert rules_and_states(line.measure(3, 1.9)) == [("wear-limit", "open")]
 
 
 @pytest.mark.parametrize(("day", "work"), [(3, {}), (4, {"by": "Ana"})])
 def test_a_replacement_that_is_unsigned_or_not_later_hides_no_reading_at_the_limit(day, work):
     line = pad()
     line.work(4, "replaced", item="pad", **work)
-    assert gist(line.measure(day, 1.9)) == [("wear-limit", "open")]
+    assert rules_and_states(line.measure(day, 1.9)) == [("wear-limit", "open")]
 
 
 def test_the_direction_of_wear_is_remembered_after_a_replacement():
     line = Timeline(UNKNOWN_PAD)
     line.measure(0, 9)
     line.work(1, "replaced", item="pad")
-    assert gist(line.measure(2, 1.5, parameter="Depth")) == [("wear-limit", "open")]
+    assert rules_and_states(line.measure(2, 1.5, parameter="Depth")) == [("wear-limit", "open")]
 
 
 def test_an_inspection_with_no_measurement_only_postpones_the_examination():
     line = pad()
     line.measure(0, 6, age=40)
     line.tick(40)
-    assert gist(line.work(40, "inspected", item="pad", result="satisfactory")) == [
+    assert rules_and_states(line.work(40, "inspected", item="pad", result="satisfactory")) == [
         ("next-examination", "closed")
     ]
     assert line.tick(46) == []
@@ -207,7 +210,7 @@ def test_a_voided_reading_leaves_the_fit():
     line = pad()
     line.measure(0, 9, age=10)
     line.measure(1, 2.5, age=11)
-    assert gist(line.void(2, line.last.key)) == [("wear-critical", "closed")]
+    assert rules_and_states(line.void(2, line.last.key)) == [("wear-critical", "closed")]
     assert line.state["forecasts"][0]["next_examination"] == pytest.approx(70, abs=0.01)
 
 
@@ -216,10 +219,10 @@ def test_a_dismissed_warning_returns_only_after_a_day_but_a_grounding_returns_at
     (warning,) = line.measure(0, 2.9)
     line.review(0.1, warning, "dismiss")
     assert line.measure(0.2, 2.9) == []
-    assert gist(line.measure(1.2, 2.9)) == [("wear-critical", "open")]
+    assert rules_and_states(line.measure(1.2, 2.9)) == [("wear-critical", "open")]
     grounding = line.measure(2, 1.9)[-1]
     line.review(2.1, grounding, "dismiss", note="gauge misread")
-    assert gist(line.measure(2.2, 1.9)) == [("wear-limit", "open")]
+    assert rules_and_states(line.measure(2.2, 1.9)) == [("wear-limit", "open")]
 
 
 @pytest.mark.parametrize("seed", range(5))

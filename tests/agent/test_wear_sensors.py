@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hangard.model.fleet import Fleet, Part
 from hangard.model.settings.wear import Life, Line, Wear
-from tests.timeline import Timeline, gist
+from tests.timeline import Timeline, rules_and_states
 
 # Pads wear from 10 to a limit of 2 in about 100 days.
 _RANDOM, _AGES = np.random.default_rng(0), np.arange(0, 101, 5.0)
@@ -106,7 +106,7 @@ def test_a_backfill_opens_one_examination_whose_date_is_corrected_afterwards():
     published = send_backfill(line, days, today=400) + line.tick(400.01)
     assert opened(published) == ["next-examination"]
     assert [decision.severity for decision in published] == ["advisory", "warning"]
-    assert line.standing[0].due.age == pytest.approx(1.75 * days[-1], rel=0.02)
+    assert line.open_decisions[0].due.age == pytest.approx(1.75 * days[-1], rel=0.02)
     assert line.tick(500) == []
 
 
@@ -152,7 +152,7 @@ def test_a_jump_back_to_new_is_asked_about_and_the_fit_starts_from_it(wear):
         "advisory",
     )
     assert forecast(line)["limit_age"] == pytest.approx(100, abs=5)  # of the unit that came on day 60
-    assert gist(line.work(59, "replaced", item="pad")) == [("unrecorded-replacement", "closed")]
+    assert rules_and_states(line.work(59, "replaced", item="pad")) == [("unrecorded-replacement", "closed")]
 
 
 def test_a_question_that_is_dismissed_is_not_asked_again():

@@ -62,7 +62,7 @@ def open_decisions(daemon):
 
 
 def status(daemon, name):
-    return (daemon.heard(f"hangard/status/{name}") or [{}])[-1]
+    return (daemon.received(f"hangard/status/{name}") or [{}])[-1]
 
 
 def await_status(daemon, name, **expected):
@@ -128,6 +128,6 @@ def test_two_agents_give_the_decisions_of_one_though_each_is_killed(tmp_path):
         await_status(south, "south", accepted=count(IN_THE_SOUTH) + 1)
         await_status(north, "north", accepted=count(IN_THE_NORTH) + 1)
         assert "No agent lists" in north.log
-        assert not north.heard("hangard/rejected")
+        assert not north.received("hangard/rejected")
 
         assert replayed(south, "south") | replayed(north, "north") == open_decisions(north).keys()

@@ -30,18 +30,18 @@ def backups(tmp_path):
 
 def test_copies_made_under_load_are_whole_and_cost_the_daemon_nothing(daemon, backups):
     daemon.publish("EC-MAA/fault", {"code": "72-30-01"})  # an old one would bring ticks into the count
-    daemon.settle(accepted=1)
+    daemon.wait_until_idle(accepted=1)
     load = Thread(target=daemon.publish, args=("EC-MAB/usage", *({"hours": n} for n in range(2000))))
     load.start()
     daemon.until(lambda: daemon.status["accepted"] > 1)
     contents = back_up(daemon.data, backups / "busy")
     load.join()
-    daemon.settle(accepted=2001)
+    daemon.wait_until_idle(accepted=2001)
     with closing(sqlite3.connect(backups / "busy")) as copy:
         counters = Journal(copy).get_meta("tally", dict)  # other readings are stored, not yet analysed
         assert 1 < counters["accepted"] == counters["analysed"] <= Journal(copy).last_seq == contents.readings
 
-    (written,) = daemon.ask("backup", backups)
+    (written,) = daemon.run_command("backup", backups)
     assert (written["readings"], written["open_decisions"]) == (2001, 1)
     assert {str(path) for path in backups.iterdir()} == {str(backups / "busy"), written["file"]}
     assert (backups / "busy").stat().st_mode & 0o077 == 0

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.daemons import HANGARD, Daemon, environment, fault, hangard, records
+from tests.daemons import HANGARD, Daemon, environment, fault, hangard, json_output
 from tests.servers import HOST, Mosquitto
 
 THRICE = [fault("36-11", f"2024-03-0{day}T08:00:00Z", id=f"report-{day}") for day in (1, 2, 3)]
@@ -16,9 +16,9 @@ ENGINE = fault("72-50", "2024-03-04T08:00:00Z", text="[red]chips\x1b[2J")
 def send_faults(daemon):
     """Returns the ids of a repetitive fault on EC-MAA, and of the grounding of EC-MAB."""
     daemon.publish("EC-MAA/fault", *THRICE)
-    daemon.settle(accepted=3)  # or the critical fault may overtake them
+    daemon.wait_until_idle(accepted=3)  # or the critical fault may overtake them
     daemon.publish("EC-MAB/fault", ENGINE)
-    daemon.settle(accepted=4)
+    daemon.wait_until_idle(accepted=4)
     return [decision["id"] for decision in daemon.decisions]
 
 
@@ -34,8 +34,8 @@ def stopped(tmp_path_factory):
 
 def test_decisions_lists_the_published_decisions_worst_first(stopped):
     repetition, grounding = stopped.decisions
-    assert stopped.ask("decisions") == [grounding, repetition]
-    assert stopped.ask("decisions", "--asset", "EC-MAA") == [repetition]
+    assert stopped.run_command("decisions") == [grounding, repetition]
+    assert stopped.run_command("decisions", "--asset", "EC-MAA") == [repetition]
     text = hangard("decisions", HANGARD_DATA=str(stopped.data)).stdout
     assert text.index("EC-MAB  CRITICAL ground") < text.index("EC-MAA  WARNING troubleshoot")
 
@@ -71,21 +71,21 @@ def test_a_closed_pipe_causes_no_error_message(stopped):
 
 def test_a_review_reaches_subscribers_whether_or_not_the_daemon_is_running(daemon):
     repetition, grounding = send_faults(daemon)
-    (confirmed,) = daemon.ask("review", repetition, "confirm", "--by", "ann")
+    (confirmed,) = daemon.run_command("review", repetition, "confirm", "--by", "ann")
     assert confirmed["state"] == "acknowledged"
-    assert daemon.ask("why", repetition) == [confirmed]
-    daemon.settle(accepted=5)
+    assert daemon.run_command("why", repetition) == [confirmed]
+    daemon.wait_until_idle(accepted=5)
     daemon.stop()
 
-    (closed,) = daemon.ask("review", grounding, "close", "--by", "bo", "--note", "a faulty detector")
+    (closed,) = daemon.run_command("review", grounding, "close", "--by", "bo", "--note", "a faulty detector")
     assert (
         closed["history"][-1].items() >= {"event": "close", "by": "bo", "note": "a faulty detector"}.items()
     )
-    assert daemon.ask("decisions") == [confirmed]
-    assert daemon.ask("decisions", "--all") == [closed, confirmed]
-    assert [reading["kind"] for reading in daemon.ask("export")] == ["fault"] * 4 + ["review"] * 2
+    assert daemon.run_command("decisions") == [confirmed]
+    assert daemon.run_command("decisions", "--all") == [closed, confirmed]
+    assert [reading["kind"] for reading in daemon.run_command("export")] == ["fault"] * 4 + ["review"] * 2
 
-    daemon.start().settle(accepted=6)
+    daemon.start().wait_until_idle(accepted=6)
     assert daemon.decisions[2:] == [confirmed, closed]
     assert daemon.state("EC-MAB")["status"] == "serviceable"
 
@@ -145,5 +145,5 @@ def test_check_warns_when_no_code_is_critical(tmp_path):
     (fleet := tmp_path / "fleet.toml").write_text("")
     assert "no critical code is set" in hangard("check", fleet).stdout
     fleet.write_text('faults.critical = ["72"]')
-    (verdict,) = records("check", fleet)
+    (verdict,) = json_output("check", fleet)
     assert (verdict["valid"], verdict["warnings"]) == (True, [])

@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 from tests.console.callers import FREE, call
-from tests.daemons import HANGARD, environment, hangard, records
+from tests.daemons import HANGARD, environment, hangard, json_output
 
 STORY = {
     "A fault keeps coming back": ["EC-MAA  WARNING troubleshoot  repetitive-fault"],
@@ -40,7 +40,7 @@ def test_without_once_it_streams_json_serves_the_console_and_takes_reviews_until
             first = next(decisions)
             next(d for d in decisions if (d["rule"], d["state"]) == ("wear-critical", "closed"))
             (data,) = tmp_path.glob("hangard-demo-*")
-            (confirmed,) = records("review", first["id"], "confirm", "--by", "me", "--data", data)
+            (confirmed,) = json_output("review", first["id"], "confirm", "--by", "me", "--data", data)
             assert next(decisions) == confirmed
             assert "Repair generator" in call(console, "/").text
             assert "Confirmed" in call(console, f"/decisions/{first['id']}").text

@@ -13,7 +13,7 @@ from hangard.model.decoding.decode import Decoder
 from hangard.model.fleet import Fleet
 from tests.daemons import hangard
 from tests.deploy.sites import SecuredMosquitto
-from tests.servers import HOST, InfluxDB, free_port, open_folder
+from tests.servers import HOST, InfluxDB, free_port, world_readable_folder
 
 
 @pytest.fixture
@@ -52,9 +52,9 @@ def test_it_leaves_a_running_daemon_alone_and_shows_the_problems_in_its_status(d
     options = ("--broker", mosquitto.url, "-c", daemon.fleet_file)
     assert "daemon    online" in hangard("doctor", "--data", daemon.data, *options).stdout
     daemon.publish("EC-MAA/usage", {"hours": 1})
-    daemon.settle(accepted=1, rejected=0)
+    daemon.wait_until_idle(accepted=1, rejected=0)
     assert "unavailable" not in daemon.log
-    assert all(status["state"] == "online" for status in daemon.heard("hangard/status/"))
+    assert all(status["state"] == "online" for status in daemon.received("hangard/status/"))
 
     assert troubles(doctor(*options, "--name", "other")) == {"daemon"}
     daemon.fleet_file.write_text("zone = 5")
@@ -72,7 +72,7 @@ def test_absent_servers_are_named_without_their_passwords(doctor):
 
 
 def test_each_way_of_failing_at_a_secured_broker_has_its_remedy(doctor, monkeypatch):
-    with open_folder() as folder, SecuredMosquitto(folder) as broker:
+    with world_readable_folder() as folder, SecuredMosquitto(folder) as broker:
         login = broker.login("hangard")
         assert doctor(**login)["broker"].startswith("ok")
         for change, remedy in (

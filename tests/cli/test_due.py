@@ -8,7 +8,7 @@ import pytest
 
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.connectors.store.journal import Journal
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 from tests.timeline import fleet_of, reading
 
 FLEET = 'faults.critical = ["72"]\nparts.hose = { items = ["*hose"], life.days = 100 }'
@@ -29,11 +29,11 @@ def data(tmp_path):
 
 
 def test_a_deferral_is_entered_once_and_falls_due_first(data):
-    (decision,) = records("mel", "A", "21-51", *MEL_OPTIONS, *data)
+    (decision,) = json_output("mel", "A", "21-51", *MEL_OPTIONS, *data)
     end = datetime.fromisoformat(decision["time"]).date() + timedelta(days=11)
     assert (decision["rule"], decision["due"]["time"]) == ("mel-deferral", f"{end}T00:00:00Z")
     listed = [
-        (item["asset"], item["kind"], item["decision"]) for item in records("due", "--within", 60, *data)
+        (item["asset"], item["kind"], item["decision"]) for item in json_output("due", "--within", 60, *data)
     ]
     assert listed == [("A", "mel", decision["id"]), ("B", "life-limit", None)]
     again = hangard("mel", "A", "2151", *MEL_OPTIONS, *data, code=2)
@@ -64,7 +64,7 @@ def test_tasks_behind_one_panel_are_listed_as_a_package(tmp_path):
         Pipeline(journal, fleet, influx=False).ingest(done, now)
     data = ["--data", tmp_path]
     assert "A  2 tasks, 2.5 labour hours; open =belly" in hangard("due", *data).stdout
-    apart = records("due", "--packages", "--window", 9, *data)
+    apart = json_output("due", "--packages", "--window", 9, *data)
     assert [(p["labour_hours"], p["tasks"][0]["name"]) for p in apart] == [(2, "lube"), (0.5, "drain")]
     (row,) = csv.DictReader(io.StringIO(hangard("due", "--packages", "--csv", *data).stdout))
     assert (row["access"], row["tasks"]) == ("'=belly", "lube; drain")

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.daemons import Daemon, hangard, records
+from tests.daemons import Daemon, hangard, json_output
 from tests.servers import InfluxDB
 
 FLEET = """
@@ -40,18 +40,22 @@ def test_a_year_of_history_raises_only_what_is_still_open_at_its_end(tmp_path):
         daemon.start()
         for asset in "AB":
             send_year(daemon, asset, datetime.now(UTC) - timedelta(367))
-        daemon.until(lambda: daemon.decisions and len(daemon.ask("due")) == 3)
-        daemon.settle()
+        daemon.until(lambda: daemon.decisions and len(daemon.run_command("due")) == 3)
+        daemon.wait_until_idle()
         (alert,) = daemon.decisions
         assert (alert["asset"], alert["rule"], alert["severity"]) == ("fleet", "rate-alert", "warning")
         assert influx.query("fleet", "select * from rates")[-1]["r1m"] == pytest.approx(1000 / 16, rel=0.1)
 
-        daemon.ask("mel", "A", "25-1", "--reference", "25-1", "--category", "C", "--by", "Ana")
-        assert [item["kind"] for item in daemon.ask("due", "--asset", "A")] == ["mel", "task", "life-limit"]
+        daemon.run_command("mel", "A", "25-1", "--reference", "25-1", "--category", "C", "--by", "Ana")
+        assert [item["kind"] for item in daemon.run_command("due", "--asset", "A")] == [
+            "mel",
+            "task",
+            "life-limit",
+        ]
         hangard("report", "--data", daemon.data, "-o", tmp_path / "report.html")
         assert "ATA 36" in (tmp_path / "report.html").read_text()
-        daemon.ask("review", alert["id"], "close", "--by", "Ana")
+        daemon.run_command("review", alert["id"], "close", "--by", "Ana")
         daemon.until(lambda: daemon.decisions[-1]["state"] == "closed")
 
         (tmp_path / "export.jsonl").write_text(hangard("export", "--data", daemon.data).stdout)
-        assert records("replay", tmp_path / "export.jsonl", "-c", daemon.fleet_file) == daemon.decisions
+        assert json_output("replay", tmp_path / "export.jsonl", "-c", daemon.fleet_file) == daemon.decisions

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from hangard.cli.sheets import emit_table
+from hangard.cli.sheets import print_csv
 from hangard.connectors.store.journal import Journal
-from tests.daemons import HANGARD, Daemon, environment, fault, hangard, records
+from tests.daemons import HANGARD, Daemon, environment, fault, hangard, json_output
 from tests.inboxes import Webhook
 from tests.servers import HOST, free_port, shared, wait_for
 
@@ -38,13 +38,13 @@ def test_it_stores_nothing_until_the_user_has_chosen_and_then_doubles_nothing(tm
     assert "36-11-02 reported 3 times" in refusal.stdout
     assert "--open-decisions" in refusal.stderr
     assert "--history-only" in refusal.stderr
-    (trial,) = records("import", *EXAMPLE, *data, "--dry-run", "--history-only")
+    (trial,) = json_output("import", *EXAMPLE, *data, "--dry-run", "--history-only")
     assert (trial["stored"], trial["new"], trial["opened"]) == (False, 7, [])
     assert not (tmp_path / "data").exists()
-    (receipt,) = records("import", *EXAMPLE, *data, "--open-decisions")
+    (receipt,) = json_output("import", *EXAMPLE, *data, "--open-decisions")
     assert {d["id"] for d in receipt["opened"]} == {d["id"] for d in trial["dismissed"]}
-    assert records("decisions", *data) == receipt["opened"]
-    (again,) = records("import", EXAMPLE[0], *data)
+    assert json_output("decisions", *data) == receipt["opened"]
+    (again,) = json_output("import", EXAMPLE[0], *data)
     assert (again["readings"], again["new"], again["opened"]) == (7, 0, [])
 
 
@@ -66,7 +66,7 @@ def test_a_killed_import_is_finished_by_the_same_command_and_so_is_an_outage_of_
     assert "InfluxDB lacks some" in hangard(*command, *away, code=1).stderr
     hangard(*command, "--influx", f"{influxdb.url}/fleet")
     assert count(influxdb) == 20_000
-    assert records("decisions", "--data", tmp_path) == []
+    assert json_output("decisions", "--data", tmp_path) == []
 
 
 def test_a_running_daemon_loads_it_quietly_and_grounds_meanwhile(tmp_path, mosquitto, influxdb):
@@ -84,10 +84,12 @@ def test_a_running_daemon_loads_it_quietly_and_grounds_meanwhile(tmp_path, mosqu
             receipt = json.loads(process.communicate()[0])
         assert (receipt["new"], len(receipt["dismissed"])) == (20_005, 1)
         daemon.until(lambda: hook.messages)
-        daemon.settle()
+        daemon.wait_until_idle()
         assert [(d["asset"], d["state"]) for d in daemon.decisions] == [("EC-MAC", "open")]
         assert [message["title"].count("EC-MA") for message in hook.messages] == [1]
-        assert {s["asset"] for s in daemon.heard("hangard/state/") if s["status"] == "grounded"} == {"EC-MAC"}
+        assert {s["asset"] for s in daemon.received("hangard/state/") if s["status"] == "grounded"} == {
+            "EC-MAC"
+        }
         assert count(influxdb) == 20_000
         other = hangard("import", *EXAMPLE, "--data", daemon.data, "--history-only", code=2)
         assert "another fleet file" in other.stderr
@@ -97,7 +99,7 @@ def test_swapped_day_and_month_are_refused_until_they_are_settled(tmp_path):
     command = ("import", shared("data/faults/sdr-737-gear-export.xlsx"), "--data", tmp_path / "data")
     assert "--dates swapped" in hangard(*command, "--open-decisions", code=2).stderr
     assert not (tmp_path / "data").exists()
-    (receipt,) = records(*command, "--open-decisions", "--dates", "swapped")
+    (receipt,) = json_output(*command, "--open-decisions", "--dates", "swapped")
     assert [decision["rule"] for decision in receipt["opened"]] == ["repetitive-fault"] * 11
 
 
@@ -106,7 +108,7 @@ def test_swapped_day_and_month_are_refused_until_they_are_settled(tmp_path):
 )
 @pytest.mark.parametrize("separator", ",;")
 def test_no_text_becomes_a_formula(capsysbinary, text, separator):
-    emit_table(["number", "text"], [[-1.5, text]])
+    print_csv(["number", "text"], [[-1.5, text]])
     _, row = csv.reader(io.StringIO(capsysbinary.readouterr().out.decode("utf-8-sig")), delimiter=separator)
     assert row[0].startswith("-1.5")
     assert not any(cell.strip().startswith(tuple("=+-@\uff1d")) for cell in row[1:])
@@ -122,5 +124,5 @@ def test_a_written_table_keeps_its_accents_in_any_locale_and_is_read_back(tmp_pa
     table = hangard("export", "--history", "pad", "--data", tmp_path, PYTHONIOENCODING="ascii").stdout
     assert table.startswith("\ufeffitem,age,value\n")
     (tmp_path / "table.csv").write_text(table, "utf-8")
-    (trend,) = records("trend", tmp_path / "table.csv", "--limit", "2")
+    (trend,) = json_output("trend", tmp_path / "table.csv", "--limit", "2")
     assert "cigüeña" in trend["item"].lower()

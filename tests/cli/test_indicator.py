@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 OIL = (EXAMPLES / "oil.csv", "-c", EXAMPLES / "fleet.toml")
 
 
 def test_the_alarms_are_listed_and_drawn(tmp_path):
-    (series,) = records("indicator", *OIL, "--plot", tmp_path / "oil.svg")
+    (series,) = json_output("indicator", *OIL, "--plot", tmp_path / "oil.svg")
     assert [(alarm["alarm"], alarm["start"][11:16]) for alarm in series["alarms"]] == [
         ("impossible", "08:10"),
         ("warning high", "08:35"),
@@ -18,9 +18,9 @@ def test_the_alarms_are_listed_and_drawn(tmp_path):
 
 
 def test_the_command_lists_alarms_at_the_times_that_the_agent_opens_decisions():
-    (series,) = records("indicator", *OIL)
+    (series,) = json_output("indicator", *OIL)
     opened = {}
-    for decision in records("replay", *OIL):
+    for decision in json_output("replay", *OIL):
         opened.setdefault(decision["rule"], decision["time"])
     assert {alarm["alarm"]: alarm["start"] for alarm in series["alarms"]} == {
         "impossible": opened["sensor-fault"],

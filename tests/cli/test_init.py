@@ -5,12 +5,12 @@ import pytest
 
 from hangard.cli.init import init
 from hangard.model.errors import InputError
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 
 
 def test_the_starter_is_valid_as_it_is_and_with_every_example_switched_on(tmp_path):
     hangard("init", path := tmp_path / "fleet.toml")
-    (checked,) = records("check", path)
+    (checked,) = json_output("check", path)
     assert ["no critical code" in warning for warning in checked["warnings"]] == [True]
 
     path.write_text(re.sub(r"(?m)^# ", "", path.read_text()))

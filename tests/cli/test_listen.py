@@ -10,7 +10,7 @@ import pytest
 
 from hangard.connectors.mqtt.client import Broker, MqttClient
 from tests.connectors.links import drive, receive, send
-from tests.daemons import HANGARD, Daemon, environment, hangard, records
+from tests.daemons import HANGARD, Daemon, environment, hangard, json_output
 from tests.mapped import EXAMPLES
 from tests.servers import HOST, Mosquitto, free_port
 
@@ -29,7 +29,7 @@ def reload(daemon, fleet):
     daemon.until(lambda: daemon.log.count("reloaded") > before)
     accepted = daemon.status["accepted"]
     daemon.publish("EC-MAA/usage", {"hours": 1})
-    daemon.settle(accepted=accepted + 1)
+    daemon.wait_until_idle(accepted=accepted + 1)
 
 
 def test_a_set_bit_and_a_retained_value_count_once_across_a_crash(tmp_path, mosquitto):
@@ -38,12 +38,12 @@ def test_a_set_bit_and_a_retained_value_count_once_across_a_crash(tmp_path, mosq
         daemon.start()
         send(broker, [b"0", b"8", b"8", b"9"], "plant/EC-MAA/bite", retain=True)
         send(broker, [b'{"oil": 90}'], "plant/EC-MAA/engine", retain=True)
-        daemon.settle(accepted=2)
+        daemon.wait_until_idle(accepted=2)
         daemon.stop(signal.SIGKILL)
         send(broker, [b"8"], "plant/EC-MAA/bite")
         daemon.start()
         send(broker, [b"x"], "plant/EC-MAB/bite")
-        daemon.settle(accepted=2, duplicates=0, rejected=1)
+        daemon.wait_until_idle(accepted=2, duplicates=0, rejected=1)
         assert daemon.state("EC-MAA")["status"] == "grounded"
 
 
@@ -54,11 +54,11 @@ def test_subscriptions_follow_a_reload(tmp_path, request, embedded):
         reload(daemon, BITE + OIL + SHOP)
         send(broker, [b"8"], "plant/EC-MAA/bite")
         send(broker, [b"1"], "shop/EC-MAA/pin")
-        daemon.settle(accepted=3)
+        daemon.wait_until_idle(accepted=3)
         reload(daemon, SHOP)
         send(broker, [b"8"], "plant/EC-MAB/bite")
         send(broker, [b"1", b"x"], "shop/EC-MAA/pin")
-        daemon.settle(accepted=5, rejected=1)
+        daemon.wait_until_idle(accepted=5, rejected=1)
 
 
 def test_a_topic_dropped_while_the_daemon_was_down_leaves_its_session(tmp_path):
@@ -72,7 +72,7 @@ def test_a_topic_dropped_while_the_daemon_was_down_leaves_its_session(tmp_path):
         daemon.start()
         log = mosquitto.folder / "mosquitto.log"
         daemon.until(lambda: "plant/+/bite" in log.read_text())
-        daemon.settle(accepted=0, rejected=0)
+        daemon.wait_until_idle(accepted=0, rejected=0)
         assert "shop/" not in log.read_text()
 
 
@@ -98,10 +98,10 @@ def test_a_refused_subscription_is_reported_and_stops_no_other(tmp_path, strict)
     with Daemon(tmp_path, strict, fleet=BITE + SHOP) as daemon:
         daemon.start().publish("EC-MAA/fault", {"code": "72-1"})
         send(Broker(HOST, strict.port), [b"1"], "shop/EC-MAA/pin")
-        daemon.settle(accepted=2, broker="it refused the subscription to plant/+/bite")
+        daemon.wait_until_idle(accepted=2, broker="it refused the subscription to plant/+/bite")
         assert daemon.log.count("refused the subscription to plant/+/bite") == 1
         reload(daemon, SHOP)
-        daemon.settle(broker="ok")
+        daemon.wait_until_idle(broker="ok")
     assert "refused the subscription" in hangard("listen", "plant/#", "--broker", strict.url, code=2).stderr
 
 
@@ -147,7 +147,7 @@ def test_listen_says_when_there_is_no_broker():
 
 def test_check_describes_mappings_and_warns_of_a_constant_that_looks_like_a_field(tmp_path):
     (path := tmp_path / "fleet.toml").write_text(BITE + OIL.replace('= "EC-MAA"', '= "tags.tail"'))
-    (checked,) = records("check", path)
+    (checked,) = json_output("check", path)
     assert "topics bite: bit 3 (0x8) of the payload is the fault 72-30, which grounds" in checked["settings"]
     wider, constant = checked["warnings"]
     assert "subscribe to all of plant/+/+" in wider

@@ -21,7 +21,7 @@ def test_a_notification_reaches_a_webhook_after_its_outage_and_a_crash(tmp_path,
         hook.stop()
         (tmp_path / "shift.url").write_text(f"{hook.url}\n")
         daemon.start().publish("EC-MAA/fault", fault("72-50", "2024-03-01T08:00Z"))
-        daemon.settle(outbox=1, notify="shift: the connection or the login failed")
+        daemon.wait_until_idle(outbox=1, notify="shift: the connection or the login failed")
         assert len(daemon.decisions) == 1
         output = daemon.log
         assert output.count("WARNING") == 1  # and none of apprise's, which name the host
@@ -33,11 +33,11 @@ def test_a_notification_reaches_a_webhook_after_its_outage_and_a_crash(tmp_path,
         daemon.until(lambda: "'notify.shift.url_file'" in daemon.status["fleet"])
 
         hook.start()
-        daemon.settle(notify="ok")
+        daemon.wait_until_idle(notify="ok")
         assert [message["title"] for message in hook.messages] == ["hangard: CRITICAL ground EC-MAA"]
         assert daemon.stop() == 0
         stored = b"".join(path.read_bytes() for path in daemon.data.iterdir() if path.is_file())
-        assert TOKEN not in f"{output} {daemon.log} {daemon.heard('hangard/')} {stored}"
+        assert TOKEN not in f"{output} {daemon.log} {daemon.received('hangard/')} {stored}"
 
 
 @pytest.mark.parametrize(

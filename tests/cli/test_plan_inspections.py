@@ -4,7 +4,7 @@ import pytest
 
 from hangard.connectors.files.fleet_file import fleet_of
 from tests.cracks import EXAMPLES
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 
 HANDBOOK, RESTRICTED, TABLES = (
     EXAMPLES / f"inspections-{name}.toml" for name in ("handbook", "restricted", "tables")
@@ -12,7 +12,7 @@ HANDBOOK, RESTRICTED, TABLES = (
 
 
 def test_the_optimum_as_json_and_a_plot(tmp_path):
-    (plan,) = records("plan", "inspections", HANDBOOK, "--plot", tmp_path / "risk.svg")
+    (plan,) = json_output("plan", "inspections", HANDBOOK, "--plot", tmp_path / "risk.svg")
     assert (plan["cost"], plan["bound"], plan["optimal"]) == (25.2, 25.2, True)
     assert plan["peak"] == pytest.approx(9.6545e-8, rel=3e-4)
     assert plan["schedule"][:2] == [
@@ -31,7 +31,7 @@ def test_the_tasks_load_as_a_fleet_file(tmp_path):
 
 
 def test_what_is_over_the_limit_is_no_plan_and_no_task():
-    (plan,) = records("plan", "inspections", RESTRICTED)
+    (plan,) = json_output("plan", "inspections", RESTRICTED)
     assert (plan["feasible"], plan["cost"], plan["schedule"], plan["bound"]) == (False, None, None, None)
     refusal = hangard("plan", "inspections", RESTRICTED, "--tasks", "spar", code=2)
     assert not refusal.stdout

@@ -11,7 +11,7 @@ import pytest
 from hangard.cli.plan.tasks import Planned, as_toml
 from hangard.connectors.files.fleet_file import fleet_of
 from hangard.model.errors import InputError
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 from tests.timeline import ASSET, Timeline, at
 
 PLANS = Path(__file__).parents[2] / "examples/plans"
@@ -69,8 +69,8 @@ def test_a_longer_plan_loosens_neither_the_declared_task_nor_the_life_limit():
         timeline.work(20, "done", item="pump-1", task="planned-inspect")
         timeline.tick(100)
     assert before.rules == ["life-limit", "task-due"]
-    assert [d for d in after.standing if d.parameter != "planned-inspect"] == before.standing
-    assert "planned-inspect" in [decision.parameter for decision in after.standing]
+    assert [d for d in after.open_decisions if d.parameter != "planned-inspect"] == before.open_decisions
+    assert "planned-inspect" in [decision.parameter for decision in after.open_decisions]
 
 
 def test_tasks_that_would_collide_or_land_on_another_parts_item_are_refused():
@@ -109,7 +109,7 @@ def test_an_impossible_task_is_refused_by_its_key(toml, complaint):
 )
 def test_an_adopted_plan_falls_due_at_its_first_age(command, plan, unit, first_age, tmp_path):
     planning = ["plan", command, PLANS / f"{plan}.toml"]
-    age = int(first_age(*records(*planning)))
+    age = int(first_age(*json_output(*planning)))
     (fleet := tmp_path / "fleet.toml").write_text(hangard(*planning, "--tasks", "pump").stdout)
     history = [
         (0, {"kind": "maintenance", "action": "installed", "item": "pump", unit: 0}),
@@ -117,7 +117,7 @@ def test_an_adopted_plan_falls_due_at_its_first_age(command, plan, unit, first_a
     ]
     lines = (json.dumps({"asset": ASSET, "time": at(day).isoformat(), **fields}) for day, fields in history)
     (readings := tmp_path / "readings.jsonl").write_text("\n".join(lines))
-    told = records("replay", readings, "-c", fleet)
+    told = json_output("replay", readings, "-c", fleet)
     assert [(d["rule"], d["item"], d["severity"], d["time"][:10]) for d in told] == [
         ("task-due", "pump", "advisory", f"{at(93):%F}"),
         ("task-due", "pump", "warning", f"{at(100):%F}"),

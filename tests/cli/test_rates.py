@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tests.ata36 import ALERTS, FAILURES, HOURS, R3M
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 
 
 def table(folder, *rows):
@@ -15,7 +15,7 @@ def table(folder, *rows):
 
 def test_the_ata_36_table_alerts_five_times_at_a_limit_of_18(tmp_path):
     rows = (f"{month},{n},{hours}" for month, n, hours in zip(month_abbr[1:], FAILURES, HOURS, strict=True))
-    months = records("rates", table(tmp_path, *rows), "--ucl", "18")
+    months = json_output("rates", table(tmp_path, *rows), "--ucl", "18")
     assert [month["r3m"] for month in months] == pytest.approx(R3M, abs=0.005)
     assert [month["alert"] for month in months] == ALERTS
 
@@ -29,7 +29,7 @@ def test_the_ata_36_table_alerts_five_times_at_a_limit_of_18(tmp_path):
     ],
 )
 def test_a_missing_month_is_shown_in_its_place(tmp_path, given, expected):
-    months = records("rates", table(tmp_path, *(f"{month},3,500" for month in given)), "--qpa", "2")
+    months = json_output("rates", table(tmp_path, *(f"{month},3,500" for month in given)), "--qpa", "2")
     assert [(m["month"], m["r1m"], m["r3m"]) for m in months] == [
         (month, r1m, None) for month, r1m in zip(expected, (3, 3, None, 3), strict=True)
     ]

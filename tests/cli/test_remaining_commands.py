@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.daemons import hangard, records
-from tests.lives import part, pumps, table
+from tests.daemons import hangard, json_output
+from tests.lives import pumps, slice_of, table
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -16,7 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def training(tmp_path_factory):
     folder = tmp_path_factory.mktemp("remaining")
     options = "-o", folder / "pump.json", "--cap", 3000, "--plot", folder / "training.svg"
-    (report,) = records("remaining", "train", EXAMPLES / "pumps-failed.csv", *options)
+    (report,) = json_output("remaining", "train", EXAMPLES / "pumps-failed.csv", *options)
     return report
 
 
@@ -28,7 +28,7 @@ def test_training_reports_its_validation_and_draws_it(training):
 
 def test_prediction_gives_each_item_an_interval_and_draws_it(training, tmp_path):
     plot = tmp_path / "items.svg"
-    young, middling, old = records(
+    young, middling, old = json_output(
         "remaining", "predict", training["model"], EXAMPLES / "pumps-running.csv", "--plot", plot
     )
     assert (young["at_least"], young["remaining"]) == (True, 3000)
@@ -39,7 +39,7 @@ def test_prediction_gives_each_item_an_interval_and_draws_it(training, tmp_path)
 
 
 def test_unfamiliar_input_is_flagged_and_foreign_input_refused(training, tmp_path):
-    history, path = part(*pumps(1, unit=50), end=0.3), tmp_path / "pumps.csv"
+    history, path = slice_of(*pumps(1, unit=50), end=0.3), tmp_path / "pumps.csv"
     history.values[:, 2] += 273
     path.write_text(table([history]))
     assert "temperature out of range" in hangard("remaining", "predict", training["model"], path).stdout

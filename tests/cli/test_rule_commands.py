@@ -12,7 +12,7 @@ from hangard.connectors.files.fleet_file import load_fleet
 from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 from tests.timeline import reading
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -27,7 +27,7 @@ def scenario(folder, steps, head=CRITICAL):
 
 
 def test_the_example_scenarios_pass():
-    assert [record["passed"] for record in records("test", EXAMPLES / "scenarios.toml")] == [True] * 4
+    assert [record["passed"] for record in json_output("test", EXAMPLES / "scenarios.toml")] == [True] * 4
 
 
 def test_a_failure_names_its_place_what_was_expected_and_what_was_open(tmp_path):
@@ -40,7 +40,7 @@ def test_a_failure_names_its_place_what_was_expected_and_what_was_open(tmp_path)
 
 def test_a_fleet_file_on_the_command_line_takes_the_place_of_the_files(tmp_path):
     path = scenario(tmp_path, '{ day = 0, code = "36-11", expect = ["bleed-watch"] }')
-    assert records("test", path, "-c", OWN)[0]["passed"]
+    assert json_output("test", path, "-c", OWN)[0]["passed"]
 
 
 @pytest.mark.parametrize(
@@ -106,14 +106,14 @@ def test_check_warns_of_a_rule_that_waits_for_a_fault_which_is_not_critical(tmp_
     (tmp_path / "fleet.toml").write_text(
         text.replace('"report", code = "36-11", days = 3', '"fault", code = "36"')
     )
-    (result,) = records("check", tmp_path / "fleet.toml")
+    (result,) = json_output("check", tmp_path / "fleet.toml")
     assert [warning.partition(",")[0] for warning in result["warnings"]] == [
         "rule bleed-watch asks for a fault 36"
     ]
 
 
 def test_rules_lists_own_rules_with_the_built_in_ones_and_the_facts():
-    listed = records("rules", "-c", OWN)
+    listed = json_output("rules", "-c", OWN)
     sources = {record["rule"]: record["source"] for record in listed if "rule" in record}
     assert [sources[name] for name in ("critical-fault", "bleed-watch", "fuel-contamination")] == [
         "built-in",
@@ -124,7 +124,9 @@ def test_rules_lists_own_rules_with_the_built_in_ones_and_the_facts():
 
 
 def test_backtest_on_files():
-    found = records("backtest", EXAMPLES / "readings.jsonl", "-c", EXAMPLES / "fleet.toml", "--against", OWN)
+    found = json_output(
+        "backtest", EXAMPLES / "readings.jsonl", "-c", EXAMPLES / "fleet.toml", "--against", OWN
+    )
     assert [(each["change"], each["rule"]) for each in found] == [
         ("gained", "bleed-watch"),
         ("moved", "repetitive-fault"),
@@ -135,7 +137,7 @@ def test_backtest_takes_the_readings_and_the_old_fleet_from_a_journal(tmp_path):
     with Journal.open(tmp_path, create=True) as journal:
         pipeline = Pipeline(journal, load_fleet(OWN), influx=False)
         pipeline.ingest([reading(0, "fault", code="36-11", arrives=0)], datetime.now(UTC))
-    (lost,) = records("backtest", "--data", tmp_path, "--against", EXAMPLES / "fleet.toml")
+    (lost,) = json_output("backtest", "--data", tmp_path, "--against", EXAMPLES / "fleet.toml")
     assert (lost["change"], lost["rule"], lost["new"]) == ("lost", "bleed-watch", None)
     assert "either" in hangard("backtest", "--against", OWN, code=2).stderr
 

@@ -18,7 +18,7 @@ from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet
 from hangard.model.settings.faults import Faults
-from tests.daemons import Daemon, fault, hangard, records
+from tests.daemons import Daemon, fault, hangard, json_output
 from tests.servers import HOST, Mosquitto, Subscriber, free_port, listening, program, shared, wait_for
 
 THRICE = [fault("36-11", f"2024-03-0{day}T08:00:00Z") for day in (1, 2, 3)]
@@ -64,7 +64,7 @@ def test_the_turbine_log_gives_its_repetitive_faults_and_a_point_for_every_repor
 
     publish = mosquitto_client("pub", mosquitto, "-t", "hangard/in/WT21/fault", "-l")
     subprocess.run(publish, input="\n".join(map(json.dumps, rows)) + "\n", text=True, check=True, timeout=60)
-    charting.settle(accepted=len(rows), duplicates=0, rejected=0)
+    charting.wait_until_idle(accepted=len(rows), duplicates=0, rejected=0)
 
     lines = subprocess.check_output([*subscribe, "-C", "29"], timeout=30).splitlines()
     assert {json.loads(line)["code"] for line in lines} == expected
@@ -83,7 +83,7 @@ def test_readings_that_share_a_time_all_get_a_point_across_a_crash_and_out_of_or
             when = {"time": f"2024-03-0{day}T08:00:00Z", "id": (number := next(ids)), "item": "pump"}
             charting.publish("van-7/fault", {"code": "E1", **when})
             charting.publish("van-7/measurement", {"values": {"flow": number, "heat": number}, **when})
-        charting.settle(accepted=2 * (number + 1))
+        charting.wait_until_idle(accepted=2 * (number + 1))
 
     charting.start()
     send(2, 2, 3, 2, 1, 3, 1)
@@ -100,7 +100,7 @@ def test_readings_that_share_a_time_all_get_a_point_across_a_crash_and_out_of_or
 
 def test_a_late_subscriber_finds_the_state_and_the_status_and_then_the_last_will(daemon):
     daemon.publish("EC-MAA/fault", ENGINE, ENGINE)
-    daemon.settle(accepted=1, duplicates=1)
+    daemon.wait_until_idle(accepted=1, duplicates=1)
 
     with Subscriber(daemon.port, "hangard/#") as late:
         wait_for(lambda: len(late.messages) == 2)
@@ -116,7 +116,7 @@ def test_a_late_subscriber_finds_the_state_and_the_status_and_then_the_last_will
 
 def test_the_wall_clock_ends_a_deferral_and_releases_a_repair_and_an_export_replays_alike(daemon, tmp_path):
     daemon.publish("EC-MAA/fault", *THRICE)
-    daemon.settle(accepted=3)  # or the critical fault may overtake them
+    daemon.wait_until_idle(accepted=3)  # or the critical fault may overtake them
     daemon.publish("EC-MAB/fault", ENGINE)
     repetition, _ = daemon.until(lambda: len(daemon.decisions) == 2 and daemon.decisions)
     deadline = soon(2)
@@ -135,7 +135,7 @@ def test_the_wall_clock_ends_a_deferral_and_releases_a_repair_and_an_export_repl
     assert {datetime.fromisoformat(d["time"]) for d in caused} == {datetime.fromisoformat(deadline)}
 
     (export := tmp_path / "export.jsonl").write_text(hangard("export", "--data", daemon.data).stdout)
-    assert records("replay", export, "-c", daemon.fleet_file) == daemon.decisions
+    assert json_output("replay", export, "-c", daemon.fleet_file) == daemon.decisions
 
 
 # Restarts
@@ -143,12 +143,12 @@ def test_the_wall_clock_ends_a_deferral_and_releases_a_repair_and_an_export_repl
 
 def test_a_clean_restart_announces_nothing_anew_and_takes_what_was_published_meanwhile(daemon):
     daemon.publish("EC-MAA/fault", ENGINE, *THRICE[:2])
-    daemon.settle(accepted=3)
+    daemon.wait_until_idle(accepted=3)
     assert daemon.stop() == 0
     assert daemon.status.items() >= {"state": "offline", "accepted": 3}.items()
 
     daemon.publish("EC-MAA/fault", *THRICE[1:])
-    daemon.start().settle(accepted=4, duplicates=1)
+    daemon.start().wait_until_idle(accepted=4, duplicates=1)
     assert outline(daemon.decisions) == [
         ("EC-MAA", "critical-fault", "open"),
         ("EC-MAA", "repetitive-fault", "open"),
@@ -158,13 +158,13 @@ def test_a_clean_restart_announces_nothing_anew_and_takes_what_was_published_mea
 def test_a_kill_in_full_flow_loses_nothing_and_counts_nothing_twice(charting, influxdb):
     values = [{"time": 1_700_000_000 + n // 2, "parameter": "flow", "value": n} for n in range(20_000)]
     charting.start().publish("van-7/fault", *THRICE[:2])
-    charting.settle(accepted=2)
+    charting.wait_until_idle(accepted=2)
     charting.publish("van-7/measurement", *(values[n : n + 50] for n in range(0, len(values), 50)))
     charting.until(lambda: charting.status["accepted"] > 2)
     charting.stop(signal.SIGKILL)
 
     charting.publish("van-7/fault", THRICE[2])
-    charting.start().settle(accepted=len(values) + 3)
+    charting.start().wait_until_idle(accepted=len(values) + 3)
     assert outline(charting.decisions) == [("van-7", "repetitive-fault", "open")]
     (stored,) = influxdb.query("fleet", "SELECT count(value), sum(value) FROM readings")
     assert (stored["count"], stored["sum"]) == (len(values), sum(range(len(values))))
@@ -173,7 +173,7 @@ def test_a_kill_in_full_flow_loses_nothing_and_counts_nothing_twice(charting, in
 def test_a_retained_message_does_not_count_again_at_each_restart(daemon):
     daemon.publish("EC-MAA/fault", {"code": "36-11"}, {"code": "36-11"}, retain=True)
     daemon.publish("EC-MAA/usage", b"{broken", retain=True)
-    daemon.settle(accepted=2, rejected=1)
+    daemon.wait_until_idle(accepted=2, rejected=1)
     daemon.stop()
 
     daemon.start().publish("EC-MAB/fault", ENGINE)
@@ -185,17 +185,17 @@ def test_a_retained_message_does_not_count_again_at_each_restart(daemon):
 def test_a_grounding_outlasts_the_fleet_file_that_caused_it(daemon):
     assert "critical code" not in daemon.log
     daemon.publish("EC-MAA/fault", ENGINE)
-    daemon.settle(accepted=1)
+    daemon.wait_until_idle(accepted=1)
     daemon.stop()
 
     daemon.fleet = ""
     daemon.start().publish("EC-MAB/fault", ENGINE)
-    daemon.settle(accepted=2)
+    daemon.wait_until_idle(accepted=2)
     assert "No critical code is set" in daemon.log
     assert daemon.until(lambda: daemon.state("EC-MAB"))["status"] == "serviceable"
     assert daemon.state("EC-MAA")["status"] == "grounded"
     assert (
-        outline(daemon.ask("decisions"))
+        outline(daemon.run_command("decisions"))
         == outline(daemon.decisions)
         == [("EC-MAA", "critical-fault", "open")]
     )
@@ -205,7 +205,7 @@ def test_two_daemons_cannot_share_a_data_folder(daemon, mosquitto):
     refusal = hangard("run", "--data", daemon.data, "--broker", mosquitto.url, code=2)
     assert f"{daemon.data}: another hangard is using this data folder" in refusal.stderr
     daemon.publish("EC-MAA/fault", ENGINE)
-    daemon.settle(accepted=1)
+    daemon.wait_until_idle(accepted=1)
 
 
 def test_a_journal_of_a_newer_format_is_refused_and_left_as_it_is(tmp_path, mosquitto):
@@ -227,18 +227,18 @@ def test_a_broker_that_is_down_at_the_start_or_later_is_reported_once_each_time(
         daemon.until(lambda: "is unavailable" in daemon.log)
         mosquitto.start()
         daemon.listen()
-        daemon.settle()
+        daemon.wait_until_idle()
         daemon.publish("EC-MAA/fault", ENGINE)
-        daemon.settle(accepted=1)
+        daemon.wait_until_idle(accepted=1)
 
         mosquitto.stop()
         (mosquitto.folder / "mosquitto.db").unlink()  # with it go the subscription and all that was retained
-        daemon.ask("review", daemon.decisions[0]["id"], "acknowledge", "--by", "ann")
+        daemon.run_command("review", daemon.decisions[0]["id"], "acknowledge", "--by", "ann")
         mosquitto.start()
-        daemon.settle(accepted=2)
+        daemon.wait_until_idle(accepted=2)
         daemon.until(lambda: daemon.state("EC-MAA")["decisions"][0]["state"] == "acknowledged")
         daemon.publish("EC-MAB/fault", ENGINE)
-        daemon.settle(accepted=3)
+        daemon.wait_until_idle(accepted=3)
         assert daemon.log.count(f"The broker at {mosquitto.url} is unavailable") == 2
         assert daemon.log.count("is back.\n") == 4  # each complaint promises it, too
 
@@ -248,7 +248,7 @@ def test_influxdb_that_is_down_at_the_start_or_later_delays_no_decision_and_catc
     charting.start().publish("EC-MAA/fault", *THRICE)
     charting.until(lambda: charting.decisions and "refused" in charting.status["influx"])
     influxdb.start()
-    charting.settle(accepted=3, influx="ok")
+    charting.wait_until_idle(accepted=3, influx="ok")
     assert charting.log.count("is unavailable") == 1
 
     influxdb.stop()
@@ -258,7 +258,7 @@ def test_influxdb_that_is_down_at_the_start_or_later_delays_no_decision_and_catc
     assert charting.log.count("is unavailable") == 2
 
     influxdb.start()
-    charting.start().settle(accepted=6, influx="ok")
+    charting.start().wait_until_idle(accepted=6, influx="ok")
     assert len(influxdb.query("fleet", "SELECT * FROM faults")) == 6
     assert len(influxdb.query("fleet", "SELECT * FROM decisions")) == 2
 
@@ -268,10 +268,10 @@ def test_a_point_that_influxdb_refuses_is_set_aside_and_blocks_nothing(charting,
     times = [soon(-60), "2020-01-01", soon(-30)]
     readings = [{"time": time, "parameter": "flow", "value": n} for n, time in enumerate(times)]
     charting.start().publish("van-7/measurement", readings)
-    charting.settle(accepted=3, rejected=0)
+    charting.wait_until_idle(accepted=3, rejected=0)
 
     assert [point["value"] for point in influxdb.query("fleet", "SELECT value FROM readings")] == [0, 2]
-    (refused,) = charting.ask("rejected")
+    (refused,) = charting.run_command("rejected")
     assert "retention policy" in refused["reason"]
     assert "value=1.0" in refused["content"]
     assert charting.log.count("InfluxDB refused points") == 1
@@ -287,7 +287,7 @@ def test_nothing_is_acknowledged_while_the_journal_refuses_it(daemon):
     daemon.publish("EC-MAA/fault", ENGINE)
     daemon.until(lambda: "The journal is unavailable: disk is full" in daemon.log)
     alter("DROP TRIGGER no_room")
-    daemon.settle(accepted=1)
+    daemon.wait_until_idle(accepted=1)
 
     alter(full)
     daemon.publish("EC-MAB/fault", ENGINE)
@@ -295,7 +295,7 @@ def test_nothing_is_acknowledged_while_the_journal_refuses_it(daemon):
     daemon.stop()
     assert daemon.status["accepted"] == 1
     alter("DROP TRIGGER no_room")
-    daemon.start().settle(accepted=2, duplicates=0)
+    daemon.start().wait_until_idle(accepted=2, duplicates=0)
     assert [decision["asset"] for decision in daemon.decisions] == ["EC-MAA", "EC-MAB"]
 
 
@@ -307,7 +307,7 @@ def test_the_embedded_broker_serves_and_ends_with_the_daemon(tmp_path):
         daemon.start().publish("EC-MAA/fault", *[{"code": "36-11"}] * 3, retain=True)
         daemon.until(lambda: daemon.decisions)
         assert outline(daemon.decisions) == [("EC-MAA", "repetitive-fault", "open")]
-        assert daemon.heard("hangard/status/north")
+        assert daemon.received("hangard/status/north")
         assert daemon.stop(signal.SIGINT) == 0
         assert not listening(daemon.port)
 
@@ -343,7 +343,7 @@ def test_a_broker_is_connected_to_with_tls_a_client_certificate_and_a_password(t
     (secret := tmp_path / "secret").write_text("s3cret\n")
     with Daemon(tmp_path, broker, *options, HANGARD_BROKER_PASSWORD_FILE=str(secret)) as daemon:
         daemon.start().publish("EC-MAA/fault", *THRICE)
-        daemon.settle(accepted=3)
+        daemon.wait_until_idle(accepted=3)
 
 
 # Bad input
@@ -367,12 +367,12 @@ def test_bad_input_is_rejected_once_with_its_reason_and_the_good_beside_it_is_ac
         daemon.publish(f"EC-MAA/{kind}", payload)
     daemon.publish("EC-MAA/usage", {"hours": 1, "counter": 10**30})
     daemon.publish("EC-MAA/fault", ENGINE)
-    daemon.settle(accepted=3, rejected=len(BAD))
+    daemon.wait_until_idle(accepted=3, rejected=len(BAD))
     daemon.stop()
     daemon.start().publish("EC-MAB/fault", ENGINE)
-    daemon.settle(accepted=4, rejected=len(BAD))
+    daemon.wait_until_idle(accepted=4, rejected=len(BAD))
 
-    published, kept = daemon.heard("hangard/rejected"), daemon.ask("rejected")
+    published, kept = daemon.received("hangard/rejected"), daemon.run_command("rejected")
     for (kind, _, reason), notice, record in zip(BAD, published, kept, strict=True):
         assert notice["topic"] == record["place"] == f"hangard/in/EC-MAA/{kind}"
         assert reason in notice["reason"]
@@ -397,12 +397,12 @@ def test_a_message_that_triggers_a_bug_is_rejected_alone_and_still_grounds(tmp_p
         outside.listen()
         thread.start()
         try:
-            outside.settle()
+            outside.wait_until_idle()
             outside.publish("EC-MAA/fault", *THRICE[:2], {**ENGINE, "odd": 1}, THRICE[2])
-            outside.settle(accepted=4, duplicates=0)
+            outside.wait_until_idle(accepted=4, duplicates=0)
         finally:
             stop.set()
             thread.join()
     assert [decision["rule"] for decision in outside.decisions] == ["critical-fault", "repetitive-fault"]
-    (notice,) = outside.heard("hangard/rejected")
+    (notice,) = outside.received("hangard/rejected")
     assert "OverflowError" in notice["reason"]

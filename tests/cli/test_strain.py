@@ -13,7 +13,7 @@ from benchmarks.campaign.rig import Disk
 from hangard.agent.agent import Agent
 from hangard.agent.daemon import loop, receiver
 from hangard.agent.daemon.pipeline import Pipeline
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.connectors.mqtt import client
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.store.journal import Journal
@@ -22,7 +22,7 @@ from hangard.model.fleet import Fleet
 from hangard.model.settings.faults import Faults
 from hangard.model.settings.retention import Retention
 from tests.console.callers import call
-from tests.daemons import Daemon, fault, records
+from tests.daemons import Daemon, fault, json_output
 from tests.servers import wait_for
 
 ENGINE = fault("72-50", "2024-03-04T08:00:00Z")
@@ -38,7 +38,7 @@ def outside(tmp_path, mosquitto):
     with Daemon(tmp_path, mosquitto) as outside:
         outside.listen()
         with running(outside):
-            outside.settle(broker="ok")
+            outside.wait_until_idle(broker="ok")
         yield outside
 
 
@@ -72,7 +72,7 @@ def watch(monkeypatch, before_each):
 @pytest.mark.parametrize("mount", [True, False])
 def test_on_a_full_disk_it_acknowledges_nothing_says_why_and_recovers(tmp_path, mosquitto, mount):
     with Disk(tmp_path / "data", 8, mount=mount) as disk, Daemon(tmp_path, mosquitto) as daemon:
-        daemon.start().settle()
+        daemon.start().wait_until_idle()
         with disk.full(daemon.process.pid):
             daemon.publish("EC-MAA/measurement", oil(50))
             daemon.until(lambda: daemon.status["journal"] != "ok")
@@ -82,34 +82,36 @@ def test_on_a_full_disk_it_acknowledges_nothing_says_why_and_recovers(tmp_path, 
             health = call(daemon.url, "/healthz")
             assert (health.status, health.json["journal"]) == (503, reason)
             assert daemon.status["accepted"] == 0
-        daemon.settle(accepted=50, journal="ok")
+        daemon.wait_until_idle(accepted=50, journal="ok")
         assert call(daemon.url, "/healthz").status == 200
 
         with disk.full(daemon.process.pid):
             daemon.publish("EC-MAB/measurement", oil(50))
             daemon.until(lambda: daemon.status["journal"] != "ok")
             assert daemon.stop() == 0
-        daemon.start().settle(accepted=100, duplicates=0)
+        daemon.start().wait_until_idle(accepted=100, duplicates=0)
 
 
 def test_it_thins_old_readings_by_itself_and_still_knows_them_and_the_grounding(outside):
     def heat_on_record():
-        return {r["value"] for r in records("export", "--data", outside.data) if r["kind"] == "measurement"}
+        return {
+            r["value"] for r in json_output("export", "--data", outside.data) if r["kind"] == "measurement"
+        }
 
     heat = [{"parameter": "heat", "value": n, "time": f"2024-03-04T09:{n:02}:00Z"} for n in range(60)]
     now, retention = datetime.now(UTC), Retention(days=1)
     outside.publish("EC-MAA/measurement", *heat)
     outside.publish("EC-MAA/fault", ENGINE)
     with running(outside, lambda: now, retention=retention):
-        outside.settle(accepted=61)
+        outside.wait_until_idle(accepted=61)
     with running(outside, lambda: now + timedelta(days=1), retention=retention):
         outside.publish("EC-MAA/usage", {"hours": 1})
-        outside.settle(accepted=62)
+        outside.wait_until_idle(accepted=62)
     assert len(heat_on_record()) == 60
     with running(outside, lambda: now + timedelta(days=2), retention=retention):
         wait_for(lambda: heat_on_record() == {0, 59})
         outside.publish("EC-MAA/measurement", *heat)
-        outside.settle(accepted=62, duplicates=60)
+        outside.wait_until_idle(accepted=62, duplicates=60)
         assert outside.state("EC-MAA")["status"] == "grounded"
 
 
@@ -135,7 +137,7 @@ def test_under_overload_the_broker_holds_the_backlog(outside, monkeypatch):
     with Journal.open(outside.data) as journal:
         assert journal.last_seq < 1500
     with running(outside):
-        outside.settle(accepted=1500)
+        outside.wait_until_idle(accepted=1500)
 
 
 def test_a_deadline_passes_although_the_backlog_never_ends(outside, monkeypatch):
@@ -144,7 +146,7 @@ def test_a_deadline_passes_although_the_backlog_never_ends(outside, monkeypatch)
     deferral = {"action": "deferred", "code": "21-51", "reference": "21", "category": "A", "until": until}
     outside.publish("EC-MAA/maintenance", deferral)
     with running(outside):
-        outside.settle(accepted=1)
+        outside.wait_until_idle(accepted=1)
     outside.publish("EC-MAB/measurement", *oil(1000))
     monkeypatch.setattr(receiver, "MAX_BACKLOG", 20)
     monkeypatch.setattr(receiver, "_BATCH_SIZE", 10)
@@ -164,19 +166,19 @@ def test_a_critical_fault_goes_ahead_of_a_flood_of_vibration(outside, monkeypatc
         analysed.append(entry.seq)
         time.sleep(0.04)
 
-    def record(journal, decisions, record=Journal.record):
+    def record(journal, decisions, record=Journal.save_decisions):
         if any(decision.critical for decision in decisions):
             at_grounding.extend([len(analysed), journal.get_meta("tally", dict)["analysed"]])
         record(journal, decisions)
 
-    def read(intake, messages, now, read=Intake.read):
+    def read(intake, messages, now, read=MessageDecoder.read):
         if any(json.loads(message.payload) == ENGINE for message in messages):
             analysed.clear()
         return read(intake, messages, now)
 
     watch(monkeypatch, slowly)
-    monkeypatch.setattr(Journal, "record", record)
-    monkeypatch.setattr(Intake, "read", read)
+    monkeypatch.setattr(Journal, "save_decisions", record)
+    monkeypatch.setattr(MessageDecoder, "read", read)
     monkeypatch.setattr(receiver, "_BATCH_SIZE", 50)
     monkeypatch.setattr(receiver, "_SHORT_BUDGET", 0.1)
     outside.publish("EC-MAA/vibration", *(shaking | {"id": str(n)} for n in range(400)))

@@ -11,7 +11,7 @@ from hangard.connectors.files.tables import read_lives
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet, Part
 from hangard.model.settings.wear import Life, Wear
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 from tests.timeline import Timeline, at, fleet_of, reading
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -22,7 +22,7 @@ IN_SERVICE, BRAKES, CONTACTORS = (
 
 def test_each_item_gets_a_forecast_and_the_rules_action(tmp_path):
     plot = tmp_path / "brakes.svg"
-    brakes = records("trend", IN_SERVICE, "--limit", 2, "--history", BRAKES, "--plot", plot)
+    brakes = json_output("trend", IN_SERVICE, "--limit", 2, "--history", BRAKES, "--plot", plot)
     assert [brake["action"] for brake in brakes] == ["monitor", "replace", "examine", "investigate"]
     steady = brakes[0]  # it loses 0.024 mm a landing
     assert steady["next_examination"] <= steady["limit_age_low"] < 28 / 0.024 < steady["limit_age_high"]
@@ -42,7 +42,7 @@ def test_the_command_and_the_agent_agree_on_the_same_readings(tmp_path):
     for name, table in ("history", history), ("pads", pads):
         rows = (f"{item},{7 * week},{value}" for item in table for week, value in enumerate(table[item]))
         (tmp_path / f"{name}.csv").write_text("\n".join(["item,age,value", *rows]))
-    results = records("trend", tmp_path / "pads.csv", "--limit", 2, "--history", tmp_path / "history.csv")
+    results = json_output("trend", tmp_path / "pads.csv", "--limit", 2, "--history", tmp_path / "history.csv")
     assert {result["item"]: result["rules"] for result in results} == {
         "young": [],
         "critical": ["wear-critical"],
@@ -70,8 +70,8 @@ def test_young_items_are_no_history_for_each_other():
 
 def test_items_past_their_limit_are_not_passed_as_sound(tmp_path):
     (table := tmp_path / "one.csv").write_text("item,age,value\na,0,1.8\na,1,1.6\na,2,1.4\na,3,1.2\n")
-    assert records("trend", table, "--limit", 2)[0]["rules"] == ["wear-direction"]
-    assert records("trend", table, "--limit", 2, "--direction", "falling")[0]["action"] == "ground"
+    assert json_output("trend", table, "--limit", 2)[0]["rules"] == ["wear-direction"]
+    assert json_output("trend", table, "--limit", 2, "--direction", "falling")[0]["action"] == "ground"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_check_warns_when_nothing_tells_the_direction(tmp_path):
 
 
 def test_validation_scores_the_items_that_reach_the_limit():
-    (score,) = records("trend", BRAKES, "--limit", 8, "--validate")
+    (score,) = json_output("trend", BRAKES, "--limit", 8, "--validate")
     assert (score["items"], score["predictions"]) == (8, 24)
     assert score["median_error"] < 0.03
 

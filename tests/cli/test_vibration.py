@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from hangard.cli import app
 from hangard.model.errors import InputError
-from tests.machines import BEARING_TOML, Rig, write_wav
+from tests.machines import BEARING_TOML, SimulatedMachine, write_wav
 from tests.servers import shared
 from tests.timeline import Timeline
 
@@ -28,11 +28,11 @@ def records(*arguments):
 
 
 def test_each_file_gets_a_state_and_only_damage_a_name(tmp_path):
-    rig = Rig()
+    rig = SimulatedMachine()
     signals = {
         "normal": rig.noise(),
         "fault": rig.noise() + rig.damage("inner-race", 1),
-        "abnormal": rig.noise() + rig.knocks(67, 2),
+        "abnormal": rig.noise() + rig.impacts(67, 2),
         "dead": np.zeros(5000),
         "clipped": rig.noise().clip(-2, 2),
         "short": rig.noise()[:1000],
@@ -55,14 +55,14 @@ def test_the_example_is_described_in_words_and_drawn(tmp_path):
     [
         (lambda rig: rig.noise(0.05), []),
         (lambda rig: rig.noise(0.05) + rig.damage("outer-race", 0.1), ["outer-race-fault"]),
-        (lambda rig: rig.noise(0.05) + rig.knocks(67, 0.1), ["vibration-abnormal"]),
+        (lambda rig: rig.noise(0.05) + rig.impacts(67, 0.1), ["vibration-abnormal"]),
         (lambda rig: rig.noise(0.05) + rig.orders(8, 1), ["unbalance", "vibration-zone"]),
         (lambda rig: rig.noise(0.05).clip(-0.06, 0.06), ["vibration-signal"]),
     ],
     ids=["sound", "bearing fault", "knocking", "unbalance", "clipped"],
 )
 def test_the_command_decides_what_the_agent_does_once_a_waveform_persists(signal, rules, tmp_path):
-    rig = Rig()
+    rig = SimulatedMachine()
     samples = signal(rig).astype("<f4")
     path = write_wav(tmp_path / "machine.wav", samples)
     (result,) = records(path, *BEARING, "--unit", "g", "--machine", "medium-rigid")
@@ -73,14 +73,14 @@ def test_the_command_decides_what_the_agent_does_once_a_waveform_persists(signal
         )
     by_command = sorted((d["rule"], d["action"], d["severity"], d["summary"]) for d in result["decisions"])
     by_agent = sorted(
-        (d.rule, d.action, d.severity, d.summary.replace(" of pump", "")) for d in agent.standing
+        (d.rule, d.action, d.severity, d.summary.replace(" of pump", "")) for d in agent.open_decisions
     )
     assert [rule for rule, *_ in by_command] == rules
     assert by_command == by_agent
 
 
 def test_a_zone_needs_no_speed_and_unbalance_no_bearing(tmp_path):
-    rig = Rig()
+    rig = SimulatedMachine()
     path = write_wav(tmp_path / "fan.wav", rig.noise(0.02) + rig.orders(6, 0.5))
     options = (path, "--unit", "g", "--machine", "medium-flexible")
     (plain,), (timed,) = records(*options), records(*options, "--rpm", 1800)

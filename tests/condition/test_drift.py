@@ -2,13 +2,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from hangard.condition.drift.detector import Detector, follow
+from hangard.condition.drift.detector import Detector, detect_drift
 from hangard.condition.drift.regimes import UNASSIGNED, find_regimes
 from tests.simulated_drift import (
     HEALTHY,
+    as_history,
     autocorrelated,
     in_regimes,
-    sensed,
     under_load,
     white,
     with_gaps,
@@ -23,7 +23,7 @@ def rng():
 
 
 def departures(values):
-    return follow(sensed(values), 30).departures
+    return detect_drift(as_history(values), 30).departures
 
 
 def causes_of(departure):
@@ -44,9 +44,9 @@ def first_alarm(detector, values):
 
 @pytest.mark.parametrize("kind", HEALTHY)
 def test_a_healthy_item_is_evaluated_for_thousands_of_readings_without_an_alarm(rng, kind):
-    chart = follow(sensed(HEALTHY[kind](rng, 2000)), 30)
+    chart = detect_drift(as_history(HEALTHY[kind](rng, 2000)), 30)
     assert chart.departures == []
-    assert np.isfinite(chart.indices[100:]).all()
+    assert np.isfinite(chart.scores[100:]).all()
 
 
 @pytest.mark.parametrize("simulate", [white, in_regimes, under_load, with_gaps, autocorrelated])
@@ -83,7 +83,9 @@ def test_a_constant_sensor_may_flicker_but_not_move(rng):
 
 def test_units_make_no_difference(rng):
     values = in_regimes(rng, 150)
-    plain, scaled = (follow(sensed(v), 30).indices for v in (values, values * np.geomspace(1e-12, 1e90, 8)))
+    plain, scaled = (
+        detect_drift(as_history(v), 30).scores for v in (values, values * np.geomspace(1e-12, 1e90, 8))
+    )
     np.testing.assert_allclose(plain, scaled, rtol=1e-6)
 
 
@@ -101,16 +103,16 @@ def test_a_regime_first_met_later_is_learned_and_then_watched(rng):
     values = white(rng, 400)
     values[100:] += np.linspace(50, 200, 8)
     values[300:, 1] += 5
-    chart = follow(sensed(values), 30)
+    chart = detect_drift(as_history(values), 30)
     assert (chart.regimes, [d.start // 20 for d in chart.departures]) == (2, [15])
 
 
 def test_an_item_that_was_learned_standing_still_may_start(rng):
     values = white(rng, 400) + 100
     values[:60] = 0
-    chart = follow(sensed(values), 30)
+    chart = detect_drift(as_history(values), 30)
     assert (chart.regimes, chart.departures) == (2, [])
-    assert np.isfinite(chart.indices[-1])
+    assert np.isfinite(chart.scores[-1])
 
 
 def test_a_parameter_first_met_later_is_learned_and_then_watched(rng):
@@ -153,7 +155,7 @@ def test_a_detector_restored_at_every_reading_carries_on_the_same(rng):
         kept.add(reading)
         restored = msgspec.msgpack.decode(msgspec.msgpack.encode(restored), type=Detector)
         restored.add(reading)
-        assert restored.index == kept.index
+        assert restored.score == kept.score
     assert restored.departed
 
 

@@ -8,9 +8,9 @@ from hangard.condition.remaining.prediction import NetworkInput, network_output,
 from hangard.condition.remaining.training import TARGET_SCALE, export_network, fit_network, train
 from hangard.condition.remaining.trends import trend_features
 from hangard.model.errors import InputError
-from hangard.model.life_model import ASPECTS, WINDOWS
+from hangard.model.life_model import INPUTS_PER_SIGNAL, WINDOWS
 from hangard.model.sensor_history import SensorHistory
-from tests.lives import NAMES, WEARING, part, pumps, trained
+from tests.lives import NAMES, WEARING, pumps, slice_of, trained
 
 (PUMP,) = pumps(1, seed=5)
 
@@ -20,11 +20,11 @@ def trial(model, start=lambda end: 0, **options):
     random, results = np.random.default_rng(1), []
     for history in pumps(120, seed=9, rows=40, **options):
         end = random.uniform(0.05, 0.99)
-        features = part(history, start(end), end)
+        features = slice_of(history, start(end), end)
         result, truth = prognosis(model, features), min(history.ages[-1] - features.ages[-1], model.cap)
         remaining, low, high = result.figures.values()
         assert 0 <= low <= remaining <= high <= model.cap
-        results.append(((remaining - truth) ** 2, low <= truth <= high, bool(result.doubts.unlike)))
+        results.append(((remaining - truth) ** 2, low <= truth <= high, bool(result.flags.out_of_range)))
     square, coverage, flagged = np.mean(results, axis=0)
     return square**0.5, coverage, flagged
 
@@ -69,15 +69,17 @@ def test_the_wearing_sensors_drive_the_model_and_the_item():
 
 
 def test_a_young_item_has_at_least_the_cap():
-    young, old = (prognosis(trained().model, part(PUMP, end=end)) for end in (0.1, 0.9))
-    assert young.words.startswith("at least 60 ")
+    young, old = (prognosis(trained().model, slice_of(PUMP, end=end)) for end in (0.1, 0.9))
+    assert young.text.startswith("at least 60 ")
     assert not old.at_least
 
 
 def test_the_unit_of_age_makes_no_difference():
     model = trained(unit=1024).model
-    scaled = prognosis(model, part(PUMP, end=0.7)._replace(ages=1024 * part(PUMP, end=0.7).ages)).figures
-    plain = prognosis(trained().model, part(PUMP, end=0.7)).figures
+    scaled = prognosis(
+        model, slice_of(PUMP, end=0.7)._replace(ages=1024 * slice_of(PUMP, end=0.7).ages)
+    ).figures
+    plain = prognosis(trained().model, slice_of(PUMP, end=0.7)).figures
     assert {name: value / 1024 for name, value in scaled.items()} == pytest.approx(plain)
 
 
@@ -87,8 +89,8 @@ def test_columns_are_matched_by_name():
 
 
 def test_a_prediction_uses_no_later_row():
-    whole = prognosis(trained().model, PUMP, last=1000).course
-    early = prognosis(trained().model, part(PUMP, end=0.7), last=1000).course
+    whole = prognosis(trained().model, PUMP, last=1000).curve
+    early = prognosis(trained().model, slice_of(PUMP, end=0.7), last=1000).curve
     assert np.array(whole)[:, : len(early.ages)] == pytest.approx(np.array(early))
 
 
@@ -101,7 +103,7 @@ def test_trends_recover_a_straight_line_from_uneven_rows():
 
 def test_an_exported_network_equals_scikit_learn():
     random = np.random.default_rng(0)
-    features = NetworkInput(random.normal(1, 2, (300, ASPECTS, 4)), random.uniform(0, 1, (300, 3)))
+    features = NetworkInput(random.normal(1, 2, (300, INPUTS_PER_SIGNAL, 4)), random.uniform(0, 1, (300, 3)))
     indices, scaler, network = fit_network(features, np.tanh(features.trends[:, 1, 0]) ** 2, seed=0)
     expected = network.predict(scaler.transform(features.matrix(indices))) / TARGET_SCALE
     assert network_output(export_network(indices, scaler, network), features) == pytest.approx(
@@ -111,28 +113,28 @@ def test_an_exported_network_equals_scikit_learn():
 
 @pytest.mark.parametrize("sensor", ["temperature", "voltage"])
 def test_a_lasting_departure_is_flagged_and_a_spike_is_not(sensor):
-    history = part(PUMP, end=0.5)
+    history = slice_of(PUMP, end=0.5)
     history.values[-1, NAMES.index(sensor)] = 1e100
-    assert not any(prognosis(trained().model, history).doubts)
+    assert not any(prognosis(trained().model, history).flags)
     history.values[-5:, NAMES.index(sensor)] = 1000
-    assert prognosis(trained().model, history).doubts.unlike == (sensor,)
+    assert prognosis(trained().model, history).flags.out_of_range == (sensor,)
 
 
 def test_other_duty_an_impossible_age_and_a_silent_sensor_are_flagged():
     model = trained().model
-    assert "load" in prognosis(model, *pumps(1, duty="steady")).doubts.unlike
-    assert prognosis(model, PUMP._replace(ages=PUMP.ages * 10)).doubts.unlike == ("age",)
-    history = part(PUMP)
+    assert "load" in prognosis(model, *pumps(1, duty="steady")).flags.out_of_range
+    assert prognosis(model, PUMP._replace(ages=PUMP.ages * 10)).flags.out_of_range == ("age",)
+    history = slice_of(PUMP)
     history.values[20:, NAMES.index("flow")] = np.nan
-    assert prognosis(model, history).doubts == ((), ("flow",))
+    assert prognosis(model, history).flags == ((), ("flow",))
 
 
 def test_three_short_histories_suffice_and_the_cap_is_the_shortest_life():
     histories = pumps(3, rows=4)
-    training = train([*histories, part(PUMP, end=0)])
+    training = train([*histories, slice_of(PUMP, end=0)])
     assert training.items == 3
     assert training.model.cap == pytest.approx(min(h.ages[-1] for h in histories), rel=0.01)
-    assert np.isfinite(prognosis(training.model, PUMP).course).all()
+    assert np.isfinite(prognosis(training.model, PUMP).curve).all()
 
 
 def test_too_little_to_learn_from_is_refused():

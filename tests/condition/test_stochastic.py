@@ -3,7 +3,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import integrate, stats
 
-from hangard.condition.wear.course import Course
+from hangard.condition.wear.series import WearSeries
 from hangard.condition.wear.stochastic import Stochastic
 from hangard.condition.wear.validation import age_at_limit, validate
 from hangard.condition.wear.wiener import Posterior, Shape, WearLaw, filter_readings
@@ -68,7 +68,7 @@ def test_the_filter_agrees_with_conditioning_the_joint_normal():
         0.2**2 * np.outer(ages, ages) + 0.05**2 * np.minimum.outer(ages, ages) + 0.03**2 + 0.02**2 * np.eye(4)
     )
     gain = np.linalg.solve(joint, 0.2**2 * ages)
-    _, rate, _, _, variance = filter_readings(law, Course(ages, wear, np.ones(4))).state
+    _, rate, _, _, variance = filter_readings(law, WearSeries(ages, wear, np.ones(4))).state
     assert (rate, variance) == approx((1 + gain @ (wear - ages), 0.2**2 * (1 - gain @ ages)))
 
 

@@ -26,7 +26,7 @@ with EmbeddedBroker(0) as embedded:
         print(embedded.broker.port, flush=True)
         time.sleep(60)
     except KeyboardInterrupt:
-        embedded.broker.dial().close()
+        embedded.broker.connect().close()
 """
 
 
@@ -90,7 +90,7 @@ def test_a_busy_port_is_refused_with_advice(embedded):
 def test_it_frees_its_port_at_the_end_and_stays_down():
     with EmbeddedBroker(0) as embedded:
         assert listening(embedded.broker.port)
-    embedded.revive()
+    embedded.restart_if_dead()
     assert not listening(embedded.broker.port)
 
 
@@ -99,10 +99,10 @@ def test_it_is_restarted_once_its_port_is_free(embedded, monkeypatch, caplog):
     embedded._process.kill()
     embedded._process.wait()
     with socket.create_server((HOST, embedded.broker.port)):
-        embedded.revive()
-        embedded.revive()
-    embedded.revive()
-    embedded.revive()
+        embedded.restart_if_dead()
+        embedded.restart_if_dead()
+    embedded.restart_if_dead()
+    embedded.restart_if_dead()
     online(embedded.broker).close()
     failure, success = caplog.messages
     assert "cannot start again" in failure
@@ -114,7 +114,7 @@ def test_it_is_restarted_after_a_topic_that_crashes_its_router(embedded):
         careless = MqttClient(embedded.broker, "careless", [])
         careless.publish(Publication("état", b""))
         wait_for(lambda: careless.poll(0.01) or careless.online)
-        wait_for(lambda: embedded.revive() or client.poll(0.01) or client.connections == 2)
+        wait_for(lambda: embedded.restart_if_dead() or client.poll(0.01) or client.connections == 2)
         careless.close()
 
 

@@ -64,11 +64,11 @@ def test_a_transaction_that_fails_leaves_nothing_not_even_of_one_within_it(journ
 def test_a_query_of_the_past_ignores_what_arrived_later(journal):
     arrivals = [flow("a", 3), fault("b", 2), flow("c", 1), flow("d", 2, "fan"), flow("e", 2), fault("f", 1)]
     entries = journal.append(arrivals)
-    assert keys(journal.sensed("van-7", "pump", None, through=6)) == "cea"
-    assert keys(journal.sensed("van-7", "pump", day(2), through=4)) == "a"
+    assert keys(journal.sensor_readings("van-7", "pump", None, through=6)) == "cea"
+    assert keys(journal.sensor_readings("van-7", "pump", day(2), through=4)) == "a"
     assert keys(journal.logbook("van-7", through=5)) == "b"
-    assert keys(journal.contemporaries(entries[4])) == "b"
-    assert [journal.latest(entry) for entry in entries[:4]] == [None, day(3), day(3), None]
+    assert keys(journal.earlier_at_same_time(entries[4])) == "b"
+    assert [journal.latest_time_before(entry) for entry in entries[:4]] == [None, day(3), day(3), None]
 
 
 def test_the_queries_about_an_asset_find_its_items_faults_and_latest_readings(journal):
@@ -84,7 +84,7 @@ def test_each_sink_has_its_own_queue_and_no_number_is_used_twice(journal):
         journal.enqueue(sink, "", body)
     first, last = journal.pending("mqtt")
     assert journal.pending("mqtt", after=first.seq) == [last]
-    journal.delivered("mqtt", through=last.seq)
+    journal.mark_delivered("mqtt", through=last.seq)
     journal.enqueue("mqtt", "", b"4")
     assert [message.body for message in journal.pending("mqtt", after=last.seq)] == [b"4"]
     assert [message.body for message in journal.pending("influx")] == [b"2"]
@@ -92,7 +92,7 @@ def test_each_sink_has_its_own_queue_and_no_number_is_used_twice(journal):
 
 def test_only_the_latest_rejects_are_kept(journal):
     with journal.transaction():
-        journal.reject([Reject("topic", str(number)) for number in range(REJECTS_KEPT + 5)], day(1))
+        journal.save_rejects([Reject("topic", str(number)) for number in range(REJECTS_KEPT + 5)], day(1))
     assert [int(reject["reason"]) for reject in journal.rejects()] == list(range(5, REJECTS_KEPT + 5))
 
 

@@ -191,7 +191,7 @@ def test_nothing_is_migrated_under_an_older_daemon_but_a_backup_works(tmp_path, 
         with pytest.raises(InputError, match=r"must be migrated .* daemon of an older hangard\. Stop"):
             open_and_close(daemon.data)
         daemon.publish("EC-MAA/fault", {"code": "72-30-01"})
-        daemon.settle(accepted=1)
+        daemon.wait_until_idle(accepted=1)
         assert back_up(daemon.data, tmp_path / "backup").readings >= 1
         assert query(tmp_path / "backup", "PRAGMA user_version") == [(NOW,)]
         daemon.stop()

@@ -166,8 +166,8 @@ def test_back_pressure_holds_little_and_keeps_the_connection(broker, monkeypatch
 
 
 def test_a_host_that_is_slow_to_answer_does_not_hold_up_a_poll(broker, monkeypatch):
-    answer, dial = threading.Event(), Broker.dial
-    monkeypatch.setattr(Broker, "dial", lambda self: answer.wait(30) and dial(self))
+    answer, dial = threading.Event(), Broker.connect
+    monkeypatch.setattr(Broker, "connect", lambda self: answer.wait(30) and dial(self))
     with closing(MqttClient(broker, "agent", [])) as client:
         assert client.poll(0.01) == []
         answer.set()

@@ -197,7 +197,7 @@ def test_what_cannot_be_read_is_named(read, content, cause):
 )
 def test_a_central_european_page_is_told_from_the_western(read, text, page):
     assert read(f'{LOG}25/3/26,G-A,1,"{text}"'.encode(page))[0].text == text
-    assert bool(read.report.doubts) == (page == "cp1250")
+    assert bool(read.report.likely_misreadings) == (page == "cp1250")
 
 
 def test_a_gzip_file_is_refused_by_its_stated_size(tmp_path, monkeypatch):

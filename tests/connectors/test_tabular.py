@@ -113,7 +113,7 @@ def test_any_text_survives_any_dialect(read, texts, delimiter, encoding, end):
 def test_a_code_page_that_is_only_guessed_is_reported_as_a_likely_misreading(read):
     content = "time,asset,code,text\n2026-03-01,a,1,Низкое давление масла".encode("cp1251")
     read(content)
-    assert "--encoding" in read.report.doubts[0]
+    assert "--encoding" in read.report.likely_misreadings[0]
     assert read(content, encoding="cp1251", strict=True)[0].text == "Низкое давление масла"
 
 
@@ -177,7 +177,7 @@ class TestWorkbooks:
     def test_a_second_table_is_not_passed_over_in_silence(self, read):
         book = as_xlsx([HEADER, ROWS[1]], Old=[HEADER, ROWS[0]])
         assert read(book)[0].time == FIRST
-        assert "'Log' too" in read.report.doubts[0]
+        assert "'Log' too" in read.report.likely_misreadings[0]
         assert read(book, sheet="log", strict=True)[0].time == SECOND
         with pytest.raises(InputError, match="no 'New' among 'Old, Log'"):
             read(book, sheet="New")
@@ -205,7 +205,7 @@ class TestWorkbooks:
     def test_a_swap_of_day_and_month(self, read, option, month, doubts):
         book = as_xlsx([HEADER, [date(2026, 1, 3), "a", 1], ["3/25/2026", "a", 1]])
         assert [r.time.month for r in read(book, dates=option)] == [month, 3]
-        assert len(read.report.doubts) == doubts
+        assert len(read.report.likely_misreadings) == doubts
 
     def test_one_date_cell_with_a_day_above_12_rules_out_a_swap(self, read):
         rows = [[day, "a", 1] for day in (date(2026, 1, 3), date(2026, 1, 13), "3/25/2026")]

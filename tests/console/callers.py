@@ -61,7 +61,7 @@ def ground(url, asset, **options):
 
 
 @contextmanager
-def unattended(folder):
+def handle_without_loop(folder):
     """A daemon's handle with no loop behind it, and a function that serves the requests waiting at the handle."""
     with Journal.open(folder, create=True) as journal:
         handle, pipeline = DaemonHandle(folder, Fleet(), wall_clock), Pipeline(journal, Fleet(), influx=False)

@@ -36,7 +36,7 @@ def metrics(url):
 def test_without_a_limit_all_open_decisions_come_as_the_command_lists_them(daemon, url):
     call(url, "/api/readings", [fault(f"whole-{n}") for n in range(120)])
     response = call(url, "/api/decisions")
-    assert response.json == daemon.ask("decisions")
+    assert response.json == daemon.run_command("decisions")
     assert int(response.headers["X-Total-Count"]) == len(response.json) >= 120
     assert "Link" not in response.headers
 
@@ -167,10 +167,10 @@ def test_bodies_are_limited_but_a_waveform_passes(url):
 
 def test_metrics_follow_intake_and_decisions(tmp_path):
     with Daemon(tmp_path, fleet=FLEET) as daemon:  # its own, so that no other test's reading is counted
-        daemon.start().settle()
+        daemon.start().wait_until_idle()
         before = metrics(daemon.url)
         call(daemon.url, "/api/readings", [fault("counted", id="1"), fault("counted", id="1"), {}])
-        daemon.settle(accepted=1, duplicates=1, rejected=1)
+        daemon.wait_until_idle(accepted=1, duplicates=1, rejected=1)
         after = metrics(daemon.url)
     assert {key: after[key] for key in after if "hangard" in key[0] and after[key] != before[key]} == {
         ("hangard_readings_accepted_total",): 1,

@@ -38,7 +38,7 @@ def test_the_broker_keeps_its_login_after_a_crash_and_restart():
     with EmbeddedBroker(0, user=USER, password=PASSWORD) as embedded:
         embedded._process.kill()
         embedded._process.wait()
-        embedded.revive()
+        embedded.restart_if_dead()
         assert admitted(embedded.broker.port, USER, PASSWORD)
         assert not admitted(embedded.broker.port, None, None)
 

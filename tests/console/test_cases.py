@@ -14,9 +14,9 @@ from hangard.console.charts.registry import CHARTS, charts_of
 from hangard.model.decisions import FindingRecord
 from hangard.model.findings import Subject
 from hangard.model.fleet import Fleet
-from tests.console.test_pages import NOW, ago, get, is_png, of, on_record, post
+from tests.console.test_pages import NOW, ago, asset_path, get, is_png, on_record, post
 from tests.daemons import Daemon
-from tests.lives import NAMES, part, pumps, trained
+from tests.lives import NAMES, pumps, slice_of, trained
 from tests.timeline import noise, reading
 
 FLEET = """
@@ -42,7 +42,7 @@ def fan(days, shift):
 
 
 def pump():
-    history = part(*pumps(1, seed=20, rows=100), end=0.95)
+    history = slice_of(*pumps(1, seed=20, rows=100), end=0.95)
     for age, row in zip(history.ages.tolist(), history.values.tolist(), strict=True):
         yield ago(history.ages[-1] - age, item="pump", age=age, values=dict(zip(NAMES, row, strict=True)))
 
@@ -89,7 +89,7 @@ def submit_form(daemon, decision_id, **typed):
     filled = {tag["name"]: tag["value"] for tag in fields}
     for option in form.all(tag="option", selected=None):
         filled["action"] = option["value"]
-    return post(daemon, of(query["name"]), **filled | typed, kind=query["enter"])
+    return post(daemon, asset_path(query["name"]), **filled | typed, kind=query["enter"])
 
 
 def test_a_drift_is_drawn_from_the_behaviour_that_was_last_learned(daemon):
@@ -107,7 +107,7 @@ def test_a_drift_is_drawn_from_the_behaviour_that_was_last_learned(daemon):
 def test_remaining_life_is_drawn_up_to_the_figure_that_the_decision_gives(daemon):
     daemon.publish("ageing/measurement", list(pump()))
     decision_id = open_decision_id(daemon, "ageing", "remaining-life")
-    daemon.settle()
+    daemon.wait_until_idle()
     words = drawn(daemon, decision_id, "remaining", "pump").get_title("left").removeprefix("pump: ")
     assert f"pump has {words} left" in get(daemon, f"/decisions/{decision_id}").text
 
@@ -141,7 +141,7 @@ def test_wear_is_drawn_with_the_examination_that_the_decision_gives(daemon, rene
     wear = [ago(200 - age, item="brake", parameter="pin", age=age, value=v) for age, v in depths.items()]
     daemon.publish(f"{asset}/measurement", wear)
     decision_id = open_decision_id(daemon, asset, "next-examination")
-    daemon.settle()
+    daemon.wait_until_idle()
     lines = {line.get_label(): line for line in drawn(daemon, decision_id, "wear", "brake", "pin").lines}
     (forecast,) = daemon.state(asset)["forecasts"]
     assert list(lines["readings"].get_ydata()) == list(depths.values())
@@ -152,7 +152,7 @@ def test_wear_is_drawn_with_the_examination_that_the_decision_gives(daemon, rene
 def test_a_life_limited_unit_can_be_fitted_with_the_life_that_it_has_used(daemon):
     daemon.publish("limited/maintenance", {"action": "installed", "item": "disk"})
     decision_id = open_decision_id(daemon, "limited", "life-unknown")
-    assert {"hours", "cycles", "days"} <= {tag.get("name") for tag in get(daemon, of("limited")).tags}
+    assert {"hours", "cycles", "days"} <= {tag.get("name") for tag in get(daemon, asset_path("limited")).tags}
     submit_form(daemon, decision_id, action="installed", hours="680", cycles="310", by="Ana")
     last = on_record(daemon, "limited", "maintenance")[-1]
     assert (last["item"], last["hours"], last["cycles"]) == ("disk", 680, 310)

@@ -14,9 +14,9 @@ import pytest
 from msgspec.structs import replace
 
 from hangard.agent.daemon import handle as handle_module
-from hangard.console.accounts import enrol
+from hangard.console.accounts import save_account
 from hangard.console.server import serving
-from tests.console.callers import FREE, call, unattended
+from tests.console.callers import FREE, call, handle_without_loop
 from tests.daemons import Daemon
 
 FLEET = """
@@ -99,14 +99,14 @@ def repeat_fault(daemon, asset, **fields):
     )
 
 
-def of(asset):
+def asset_path(asset):
     """The path of an asset's page."""
     return f"/asset?{urlencode({'name': asset})}"
 
 
 def on_record(daemon, asset, kind):
     """An asset's readings of one kind, as `hangard export` gives them."""
-    return [r for r in daemon.ask("export") if (r["asset"], r["kind"]) == (asset, kind)]
+    return [r for r in daemon.run_command("export") if (r["asset"], r["kind"]) == (asset, kind)]
 
 
 def test_the_fleet_lists_the_worst_first_and_filters(daemon):
@@ -115,7 +115,10 @@ def test_the_fleet_lists_the_worst_first_and_filters(daemon):
     assert get(daemon, "/", text="order-").links("/decisions") == [critical, warning]
     assert get(daemon, "/", text="order-", severity="warning").links("/decisions") == [warning]
     grounded = get(daemon, "/", text="order-", status="grounded")
-    assert (grounded.links("/decisions"), set(grounded.links("/asset"))) == ([critical], {of("order-b")})
+    assert (grounded.links("/decisions"), set(grounded.links("/asset"))) == (
+        [critical],
+        {asset_path("order-b")},
+    )
     assert "No decision fits" in get(daemon, "/", text="order-", state="closed").text
 
 
@@ -123,7 +126,7 @@ def test_a_child_decision_is_listed_after_its_parent(daemon):
     daemon.publish("nested/measurement", [ago(n, item="engine", parameter="oil", value=115) for n in (6, 5)])
     repeat_fault(daemon, "nested", item="engine")
     daemon.until(lambda: any(d["under"] for d in daemon.state("nested").get("decisions", ())))
-    parent_ids = {f"/decisions/{d['id']}": d["under"] for d in daemon.ask("decisions")}
+    parent_ids = {f"/decisions/{d['id']}": d["under"] for d in daemon.run_command("decisions")}
     parent, *children = get(daemon, "/", text="nested").links("/decisions")
     assert {f"/decisions/{parent_ids[child]}" for child in children} == {parent}
     assert sorted(get(daemon, parent).links("/decisions")) == sorted(children)
@@ -205,9 +208,9 @@ def test_a_review_that_is_sent_twice_is_entered_once(daemon, verdict):
 def test_a_form_that_is_sent_twice_enters_one_reading_and_the_next_form_another(daemon):
     repeat_fault(daemon, "hand")
     for _ in range(2):
-        token = get(daemon, of("hand")).all(name="id")[0]["value"]
+        token = get(daemon, asset_path("hand")).all(name="id")[0]["value"]
         for _ in range(2):
-            page = post(daemon, of("hand"), id=token, kind="fault", code="21-50", item="", time="")
+            page = post(daemon, asset_path("hand"), id=token, kind="fault", code="21-50", item="", time="")
             assert "Entered: Fault 21-50" in page.text
     assert [r["code"] for r in on_record(daemon, "hand", "fault")].count("21-50") == 2
 
@@ -215,18 +218,20 @@ def test_a_form_that_is_sent_twice_enters_one_reading_and_the_next_form_another(
 def test_a_mistyped_measurement_is_refused_and_a_mistaken_one_voided(daemon):
     repeat_fault(daemon, "slip")
     measurement = {"kind": "measurement", "item": "wheel", "parameter": "tread"}
-    refused = post(daemon, of("slip"), **measurement, value="4,5")
+    refused = post(daemon, asset_path("slip"), **measurement, value="4,5")
     assert refused.all(name="value", value="4,5", **{"aria-invalid": "true"})
-    entered = post(daemon, of("slip"), **measurement, value="45")
+    entered = post(daemon, asset_path("slip"), **measurement, value="45")
     form = get(daemon, next(link for link in entered.links("/asset") if "void" in link).partition("#")[0])
     key = form.all(name="reading")[0]["value"]
     assert [(r["key"], r["value"]) for r in on_record(daemon, "slip", "measurement")] == [(key, 45)]
-    assert re.search(r"tread 45 Voided", post(daemon, of("slip"), kind="void", reading=key, by="Ana").text)
+    assert re.search(
+        r"tread 45 Voided", post(daemon, asset_path("slip"), kind="void", reading=key, by="Ana").text
+    )
 
 
 def test_a_repair_entered_by_hand_lifts_a_grounding(daemon):
     path = publish_for_decision(daemon, "mended", "fault", ago(1, code="72-01"))
-    page = post(daemon, of("mended"), kind="maintenance", action="repaired", code="72-01", by="Ana")
+    page = post(daemon, asset_path("mended"), kind="maintenance", action="repaired", code="72-01", by="Ana")
     assert "mended Serviceable" in page.text
     assert page.links("/decisions") == [path]
     closed = get(daemon, path).text
@@ -236,18 +241,20 @@ def test_a_repair_entered_by_hand_lifts_a_grounding(daemon):
 
 def test_an_items_last_reading_is_neither_void_nor_of_the_unit_that_came_off(daemon):
     def last():
-        return re.search(r"No finding (tread \d|–)", get(daemon, of("latest")).text)[1]
+        return re.search(r"No finding (tread \d|–)", get(daemon, asset_path("latest")).text)[1]
 
     repeat_fault(daemon, "latest")
     for days, value in (2, 7), (1, 8):
         post(
-            daemon, of("latest"), **ago(days, kind="measurement", item="tyre", parameter="tread", value=value)
+            daemon,
+            asset_path("latest"),
+            **ago(days, kind="measurement", item="tyre", parameter="tread", value=value),
         )
     assert last() == "tread 8"
     key = on_record(daemon, "latest", "measurement")[-1]["key"]
-    post(daemon, of("latest"), kind="void", reading=key, by="Ana")
+    post(daemon, asset_path("latest"), kind="void", reading=key, by="Ana")
     assert last() == "tread 7"
-    post(daemon, of("latest"), kind="maintenance", action="replaced", item="tyre", by="Ana")
+    post(daemon, asset_path("latest"), kind="maintenance", action="replaced", item="tyre", by="Ana")
     assert last() == "–"
 
 
@@ -257,7 +264,7 @@ def test_clock_ticks_are_not_shown_as_readings_of_an_asset(daemon):
         daemon, path, verdict="defer", by="Ana", until=(datetime.now(UTC) + timedelta(seconds=1)).isoformat()
     )
     daemon.until(lambda: "its deferral ran out" in get(daemon, path).text)
-    page = get(daemon, of("ticking"))
+    page = get(daemon, asset_path("ticking"))
     assert "No reading has named an item" in page.text
     assert len([link for link in page.links("/asset") if "void" in link]) == 3
 
@@ -271,16 +278,16 @@ def test_hostile_text_stays_text_in_every_field_of_every_page(daemon):
     named = dict.fromkeys(("code", "item", "text", "flight", "reporter"), HOSTILE)
     path = repeat_fault(daemon, HOSTILE, **named)
     daemon.publish(f"{HOSTILE}/{HOSTILE}", {HOSTILE: HOSTILE})
-    daemon.until(lambda: daemon.heard("hangard/rejected"))
+    daemon.until(lambda: daemon.received("hangard/rejected"))
     typed = dict.fromkeys(("id", "item", "by", "note"), HOSTILE)
     work = dict.fromkeys(("serial", "part_number", "task"), HOSTILE)
     pages = [
         post(daemon, path, **typed, verdict="defer", until=HOSTILE),
         post(daemon, path, **typed, verdict="defer", until=f"{NOW.year + 2}-01-01T00:00"),
-        post(daemon, of(HOSTILE), **typed, kind="measurement", parameter=HOSTILE, value=HOSTILE),
-        post(daemon, of(HOSTILE), **typed, kind="measurement", parameter=HOSTILE, value="1"),
-        post(daemon, of(HOSTILE), **typed, **work, kind="maintenance", action="inspected"),
-        post(daemon, of(HOSTILE), **typed, kind="void", reading=HOSTILE),
+        post(daemon, asset_path(HOSTILE), **typed, kind="measurement", parameter=HOSTILE, value=HOSTILE),
+        post(daemon, asset_path(HOSTILE), **typed, kind="measurement", parameter=HOSTILE, value="1"),
+        post(daemon, asset_path(HOSTILE), **typed, **work, kind="maintenance", action="inspected"),
+        post(daemon, asset_path(HOSTILE), **typed, kind="void", reading=HOSTILE),
         get(daemon, "/", text=HOSTILE),
         get(daemon, "/due"),
         get(daemon, "/rejected"),
@@ -311,9 +318,9 @@ def test_reliability_shows_a_months_rate_and_links_to_the_printable_report(daemo
 def test_viewers_see_no_forms_and_reviewers_are_not_asked_their_name(tmp_path):
     logins = {role: (role, "long enough") for role in ("viewer", "reviewer")}
     for role, password in logins.values():
-        enrol(tmp_path / "users", role, role, password)
+        save_account(tmp_path / "users", role, role, password)
     with Daemon(tmp_path, None, "--users", tmp_path / "users") as daemon:
-        for path in (repeat_fault(daemon.start(), "EC-MAA"), of("EC-MAA")):
+        for path in (repeat_fault(daemon.start(), "EC-MAA"), asset_path("EC-MAA")):
             viewed, reviewed = (Page(call(daemon.url, path, login=login)) for login in logins.values())
             assert (viewed.status, viewed.all(tag="form")) == (200, [])
             assert reviewed.all(method="post")
@@ -321,7 +328,7 @@ def test_viewers_see_no_forms_and_reviewers_are_not_asked_their_name(tmp_path):
 
 
 def test_the_daemons_problems_are_shown_as_banners(tmp_path, monkeypatch):
-    with unattended(tmp_path) as (handle, _), serving(handle, FREE) as url:
+    with handle_without_loop(tmp_path) as (handle, _), serving(handle, FREE) as url:
         handle.health = replace(handle.health, broker="ok", influx="ok")
         assert "daemon has lost" not in Page(call(url, "/rejected")).text
         handle.health = replace(handle.health, broker="connection refused", influx="timed out")
@@ -331,7 +338,9 @@ def test_the_daemons_problems_are_shown_as_banners(tmp_path, monkeypatch):
         stalled = Page(call(url, "/"))
         assert stalled.status == 503
         assert "The agent has stalled. Nothing is being decided." in stalled.text
-        form = call(url, of("EC-MAA"), "kind=fault&code=1", content_type="application/x-www-form-urlencoded")
+        form = call(
+            url, asset_path("EC-MAA"), "kind=fault&code=1", content_type="application/x-www-form-urlencoded"
+        )
         assert "The form was not confirmed" in form.text
         # With this attribute the page would reload itself, as if the form had been accepted.
         assert "data-retry" not in form.text

@@ -8,12 +8,12 @@ import stat
 import pytest
 
 from hangard.console import accounts
-from hangard.console.accounts import enrol, read_accounts
+from hangard.console.accounts import read_accounts, save_account
 from hangard.console.guard import Hosts
 from hangard.console.server import serving
 from hangard.console.signin import Throttle
 from hangard.model.errors import InputError
-from tests.console.callers import FLEET, FREE, call, fault, ground, unattended
+from tests.console.callers import FLEET, FREE, call, fault, ground, handle_without_loop
 from tests.daemons import Daemon, hangard
 from tests.servers import HOST, Mosquitto, free_port
 
@@ -24,8 +24,8 @@ SECRETS = {"HANGARD_BROKER_PASSWORD": "broker-s3cret", "HANGARD_INFLUX_TOKEN": "
 @pytest.fixture(scope="module")
 def original_users(tmp_path_factory):
     path = tmp_path_factory.mktemp("users") / "users"
-    enrol(path, ANA[0], "reviewer", ANA[1])
-    enrol(path, VIC[0], "viewer", VIC[1])
+    save_account(path, ANA[0], "reviewer", ANA[1])
+    save_account(path, VIC[0], "viewer", VIC[1])
     return path
 
 
@@ -57,7 +57,7 @@ def daemon(tmp_path_factory, original_users):
 
 @pytest.fixture
 def handle(tmp_path):
-    with unattended(tmp_path) as (handle, _):
+    with handle_without_loop(tmp_path) as (handle, _):
         yield handle
 
 
@@ -156,7 +156,7 @@ def test_reviews_maintenance_and_voids_get_the_signed_in_name(daemon):
         {"kind": "void", "reading": decision["evidence"][0]["key"]},
     ]
     call(daemon.url, "/api/readings", [entry | {"asset": "signed"} for entry in entries], login=ANA)
-    _, *signed = (reading for reading in daemon.ask("export") if reading["asset"] == "signed")
+    _, *signed = (reading for reading in daemon.run_command("export") if reading["asset"] == "signed")
     assert [reading["by"] for reading in signed] == [ANA[0]] * 4
 
 
@@ -186,7 +186,7 @@ def test_the_throttle_lifts_after_a_minute_and_spares_other_addresses():
 def test_a_changed_users_file_takes_effect_at_once(handle, users, caplog):
     with serving(handle, FREE, users) as url:
         assert call(url, "/api/health", login=VIC).status == 200
-        enrol(users, VIC[0], None, "another one")
+        save_account(users, VIC[0], None, "another one")
         assert call(url, "/api/health", login=VIC).status == 401
         assert call(url, "/api/health", login=(VIC[0], "another one")).status == 200
         users.write_bytes(users.read_bytes() + b"eve:reviewer:in-the-clear\n")
@@ -200,7 +200,11 @@ def test_no_secret_reaches_the_log_a_page_or_the_data_folder(daemon, original_us
     call(daemon.url, "/", login=(VIC[1], "typed in the wrong box"))
     daemon.until(lambda: "InfluxDB" in daemon.log)
     paths = ["/", *call(daemon.url, "/api/openapi.json", login=ANA).json["paths"]]
-    texts = [daemon.log, str(daemon.heard("")), *(call(daemon.url, path, login=ANA).text for path in paths)]
+    texts = [
+        daemon.log,
+        str(daemon.received("")),
+        *(call(daemon.url, path, login=ANA).text for path in paths),
+    ]
     seen = "".join(texts).encode() + b"".join(file.read_bytes() for file in daemon.data.iterdir())
     digests = [account.digest.hex() for account in read_accounts(original_users).values()]
     assert [
@@ -227,7 +231,7 @@ def test_the_command_stores_a_hash_that_only_its_owner_reads(tmp_path):
 )
 def test_a_bad_name_or_password_leaves_the_file_alone(users, original_users, name, password):
     with pytest.raises(InputError):
-        enrol(users, name, "viewer", password)
+        save_account(users, name, "viewer", password)
     assert users.read_bytes() == original_users.read_bytes()
 
 

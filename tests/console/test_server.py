@@ -11,14 +11,14 @@ from hangard.console import server, service
 from hangard.console.accounts import ANYONE
 from hangard.console.server import serving
 from hangard.model.errors import InputError
-from tests.console.callers import FREE, call, fault, unattended
+from tests.console.callers import FREE, call, fault, handle_without_loop
 from tests.daemons import Daemon
 from tests.servers import HOST, free_port, listening, wait_for
 
 
 @pytest.fixture
 def handle_and_iterate(tmp_path):
-    with unattended(tmp_path) as both:
+    with handle_without_loop(tmp_path) as both:
         yield both
 
 
@@ -96,11 +96,13 @@ def test_a_review_behind_a_backlog_is_not_passed_off_as_done(handle, with_daemon
 
 
 def test_a_void_by_hand_must_name_a_reading_of_its_asset(handle, with_daemon):
-    mistake = with_daemon(service.enter, handle, ANYONE, "one", "usage", {"hours": "12.5"}, True)
+    mistake = with_daemon(service.enter_reading, handle, ANYONE, "one", "usage", {"hours": "12.5"}, True)
     void = {"reading": mistake.key, "by": "ana"}
     with pytest.raises(InputError, match=r"no reading .* for other"):
-        with_daemon(service.enter, handle, ANYONE, "other", "void", void, True)
-    assert with_daemon(service.enter, handle, ANYONE, "one", "void", void, True).reading == mistake.key
+        with_daemon(service.enter_reading, handle, ANYONE, "other", "void", void, True)
+    assert (
+        with_daemon(service.enter_reading, handle, ANYONE, "one", "void", void, True).reading == mistake.key
+    )
 
 
 def test_the_daemon_logs_the_address_and_stops_despite_a_request_that_never_ends(tmp_path):

@@ -14,7 +14,7 @@ import yaml
 
 from tests.daemons import Daemon, environment
 from tests.deploy.sites import DEPLOY, secure, variables
-from tests.servers import HOST, free_port, open_folder, program
+from tests.servers import HOST, free_port, program, world_readable_folder
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_the_daemon_reports_to_systemd_and_passes_the_images_health_check(mosqui
     (check,) = re.findall(r"HEALTHCHECK.*\n +CMD (.*)", (DEPLOY / "Dockerfile").read_text())
     check = [sys.executable, *json.loads(check.replace("8420", str(port)))[1:]]
     (reload,) = re.findall(r"ExecReload=(.*)", (DEPLOY / "systemd/hangard.service").read_text())
-    with open_folder() as folder, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+    with world_readable_folder() as folder, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := str(folder / "notify"))
         systemd.settimeout(30)
         with Daemon(folder, mosquitto, "--listen", f"{HOST}:{port}", NOTIFY_SOCKET=address) as daemon:

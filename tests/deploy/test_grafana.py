@@ -187,7 +187,7 @@ def daemon(server, tmp_path):
 def send(daemon, address, *payloads):
     daemon.publish(address, *payloads)
     daemon.sent += len(payloads)
-    daemon.settle(accepted=daemon.sent)
+    daemon.wait_until_idle(accepted=daemon.sent)
 
 
 def review(daemon, row, verdict, days_ago=0):

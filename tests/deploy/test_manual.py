@@ -11,9 +11,9 @@ from http.client import HTTPConnection
 
 import pytest
 
-from tests.daemons import environment, records
+from tests.daemons import environment, json_output
 from tests.deploy.sites import DEPLOY, connected_client, variables
-from tests.servers import HOST, InfluxDB, free_port, open_folder, program, wait_for
+from tests.servers import HOST, InfluxDB, free_port, program, wait_for, world_readable_folder
 
 PASSWORD = "a long enough password"
 
@@ -110,7 +110,7 @@ def machine():
         pytest.skip("the manual is for Linux")
     for name in ("curl", "influx", "mosquitto", "mosquitto_pub", "openssl"):
         program(name)
-    with open_folder() as root:
+    with world_readable_folder() as root:
         machine = Machine(root)
         try:
             yield machine
@@ -151,4 +151,7 @@ def test_the_manual_gives_a_secured_daemon_that_survives_a_restore_and_an_upgrad
     machine.follow("Restore", "Upgrade")
     wait_for(lambda: grounded() == {"before", "meanwhile"})
     (replaced,) = data.glob("replaced-*")
-    assert {decision["asset"] for decision in records("decisions", "--data", replaced)} == {"before", "after"}
+    assert {decision["asset"] for decision in json_output("decisions", "--data", replaced)} == {
+        "before",
+        "after",
+    }

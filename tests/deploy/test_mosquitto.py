@@ -13,7 +13,7 @@ from hangard.connectors.probes import retained_status
 from hangard.demo import feed, story
 from tests.daemons import Daemon, environment
 from tests.deploy.sites import SecuredMosquitto, secure
-from tests.servers import HOST, open_folder, wait_for
+from tests.servers import HOST, wait_for, world_readable_folder
 
 ROLES = {"EC-MAA": "sensor", "shop": "maintainer", "chief": "reviewer", "screen": "viewer"}
 SENSOR_KINDS = {"fault", "measurement", "vibration", "usage"}
@@ -27,7 +27,7 @@ def inputs(kinds, *assets):
 
 @pytest.fixture
 def broker():
-    with open_folder() as folder, SecuredMosquitto(folder, **ROLES) as broker:
+    with world_readable_folder() as folder, SecuredMosquitto(folder, **ROLES) as broker:
         yield broker
 
 
@@ -76,7 +76,7 @@ def test_nobody_gets_in_without_tls_and_a_current_password(broker):
     ):
         assert (gone.admitted, old.admitted, demoted.admitted) == (False, False, True)
         assert not demoted.publish("hangard/in/EC-MAA/review", {})
-    with Broker.parse(broker.url, ca=broker.ca).dial() as link:
+    with Broker.parse(broker.url, ca=broker.ca).connect() as link:
         assert {("DNS", "other.example"), ("IP Address", "10.0.0.7")} < {
             *link.getpeercert()["subjectAltName"]
         }
@@ -135,7 +135,7 @@ def test_the_demo_is_fed_once_and_ends_as_its_story_says(tmp_path, broker):
         again = Broker.parse(broker.url, ca=broker.ca, user="shop", password=broker.passwords["shop"])
         assert "sends none" in feed.publish(again)
         daemon.until(lambda: retained_status(again, "main")["backlog"] == 0)
-        status, decisions = retained_status(again, "main"), daemon.ask("decisions", "--all")
+        status, decisions = retained_status(again, "main"), daemon.run_command("decisions", "--all")
     assert status["rejected"] == 0
     states = {(d["asset"], d["rule"]): d["state"] for d in decisions}
     assert states["EC-MAA", "repetitive-fault"] == states["EC-MAC", "corroborated-fault"] == "open"

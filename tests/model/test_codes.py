@@ -1,19 +1,19 @@
 import pytest
 
-from hangard.model.text.codes import covers, listed, plain
+from hangard.model.text.codes import covers, listed, normalised_code
 
 
 @pytest.mark.parametrize("code", ["32-13-01", "32 13 01", "32.13/01", "32_13_01", "321301"])
 def test_separators_do_not_matter(code):
-    assert plain(code) == "321301"
+    assert normalised_code(code) == "321301"
 
 
 def test_case_does_not_matter():
-    assert plain("e-144") == "E144"
+    assert normalised_code("e-144") == "E144"
 
 
 def test_codes_of_separators_alone_stay_distinct():
-    assert plain("--") != plain("//")
+    assert normalised_code("--") != normalised_code("//")
 
 
 @pytest.mark.parametrize(

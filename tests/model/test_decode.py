@@ -116,7 +116,7 @@ class TestTime:
     @pytest.mark.parametrize(("hours", "early"), [(-100_000, False), (24, False), (25, True)])
     def test_a_reading_is_early_only_if_dated_over_a_day_ahead(self, hours, early):
         time = NOW + timedelta(hours=hours)
-        assert accepted("usage", {"hours": 1, "time": time.isoformat()}).early is early
+        assert accepted("usage", {"hours": 1, "time": time.isoformat()}).is_future_dated is early
 
 
 class TestBadInput:

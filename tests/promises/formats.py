@@ -18,7 +18,7 @@ from hangard.agent.daemon.retention.job import Progress
 from hangard.agent.daemon.sinks.notify.digest import DecisionUpdate, LastNotified
 from hangard.agent.daemon.sources.intake import TopicDigest
 from hangard.agent.fleet.transport import Envelope
-from hangard.agent.imports.loader import Job
+from hangard.agent.imports.loader import ImportJob
 from hangard.agent.monitors.registry import MONITORS
 from hangard.agent.monitors.samples import Sample
 from hangard.model.decisions import Decision, Step
@@ -48,7 +48,7 @@ RECORDS = {
     "envelope": Envelope,
     "finding": Finding,
     "fleet": Fleet,
-    "import": Job,
+    "import": ImportJob,
     "last-notified": LastNotified,
     "life-model": LifeModel,
     "meters": SavedMeters,

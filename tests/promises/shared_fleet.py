@@ -19,7 +19,7 @@ from msgspec.structs import replace
 from hangard.agent.daemon.retention.job import RetentionJob
 from hangard.agent.downtime import ConnectionWatcher
 from hangard.agent.imports.importer import StagedImport
-from hangard.agent.imports.loader import Job
+from hangard.agent.imports.loader import ImportJob
 from hangard.connectors.store import database
 from hangard.connectors.store.journal import Journal
 from hangard.model.settings.remaining import Remaining
@@ -50,7 +50,7 @@ def start(journal, name, settings):
     for note, value in ("agent", name), ("fleet", settings), ("influx", False):
         journal.set_meta(note, value)
     agent = RunningAgent(journal)
-    agent.ingest(0, *ConnectionWatcher(journal).listen(at(0), online=True))
+    agent.ingest(0, *ConnectionWatcher(journal).changes(at(0), online=True))
     return agent
 
 
@@ -68,7 +68,7 @@ def start_import(agent, readings):
     with Journal.scratch() as scratch:
         staged = StagedImport(scratch)
         staged.add(readings)
-        staged.hand_over(agent.journal, Job(history_only=False, influx=False), lambda _: None)
+        staged.enqueue(agent.journal, ImportJob(history_only=False, influx=False), lambda _: None)
 
 
 def begin_day(north, day):

@@ -21,10 +21,10 @@ from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from hangard.model.life_model import VERSION
 from hangard.model.settings.remaining import Remaining
-from tests.agent.test_fleet_restarts import FLEET, happening
+from tests.agent.test_fleet_restarts import FLEET, random_reading
 from tests.agent.test_saved_monitors import PUMP, life
-from tests.daemons import records
-from tests.lives import part, pumps, table, trained
+from tests.daemons import json_output
+from tests.lives import pumps, slice_of, table, trained
 from tests.timeline import at, fleet_of, reading
 
 LAST_DAY = 40
@@ -46,7 +46,7 @@ def fill(journal):
     )
     for step in range(LAST_DAY * 4):
         day = step / 4
-        sent.append(happening(chance, day, sent, worst_first(journal.decisions())))
+        sent.append(random_reading(chance, day, sent, worst_first(journal.decisions())))
         due = [arrival for arrival in waiting if at(day - 0.25) < arrival.received <= at(day)]
         pipeline.ingest([*due, sent[-1], *pipeline.ticks(at(day))], at(day))
     faults = [
@@ -67,11 +67,13 @@ def make(folder, scratch):
     with Journal.open(scratch, create=True) as journal:
         expected = {"states": fill(journal), "outbox": journal.outbox_depth()}
     write_model(trained().model, scratch / "model.json")
-    (folder / "running.csv").write_text(table([part(pump, end=0.7) for pump in pumps(3, seed=9, rows=40)]))
+    (folder / "running.csv").write_text(
+        table([slice_of(pump, end=0.7) for pump in pumps(3, seed=9, rows=40)])
+    )
     expected |= {
-        "readings": records("export", "--data", scratch),
-        "decisions": records("decisions", "--all", "--data", scratch),
-        "predictions": records("remaining", "predict", scratch / "model.json", folder / "running.csv"),
+        "readings": json_output("export", "--data", scratch),
+        "decisions": json_output("decisions", "--all", "--data", scratch),
+        "predictions": json_output("remaining", "predict", scratch / "model.json", folder / "running.csv"),
     }
     (scratch / "expected.json").write_bytes(msgspec.json.encode(expected))
     for name in (database.FILE, "model.json", "expected.json"):

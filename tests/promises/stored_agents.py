@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.daemon.sinks.senders import Senders
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.agent.queries.assets import AssetState
 from hangard.connectors.mqtt.client import Message
 from hangard.connectors.store import database
@@ -32,7 +32,7 @@ class RunningAgent:
     def __init__(self, journal):
         self.journal = journal
         self.pipeline = Pipeline.resume(journal)
-        self.intake = Intake(journal, journal.fleet())
+        self.intake = MessageDecoder(journal, journal.fleet())
 
     def ingest(self, day, *readings):
         self.pipeline.ingest(readings, at(day))
@@ -57,7 +57,7 @@ class RunningAgent:
         """Empty the MQTT outbox, pass the mail in it to the other agent, and return the readings in that mail."""
         readings = []
         while messages := self.journal.pending("mqtt"):
-            self.journal.delivered("mqtt", messages[-1].seq)
+            self.journal.mark_delivered("mqtt", messages[-1].seq)
             for message in (message for message in messages if message.address.startswith(MAIL_TOPIC)):
                 is_own = message.address == MAIL_TOPIC + self.journal.get_meta("agent", str)
                 readings += (self if is_own else to).receive(day, message.address, message.body)

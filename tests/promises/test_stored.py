@@ -9,7 +9,7 @@ import pytest
 from hangard.agent.daemon.pipeline import Pipeline
 from hangard.agent.queries.assets import AssetState
 from hangard.connectors.store.journal import Journal
-from tests.daemons import records
+from tests.daemons import json_output
 from tests.promises.stored import LAST_DAY, todays_folder, unpack
 from tests.timeline import at, reading
 
@@ -34,8 +34,8 @@ def test_todays_formats_are_among_them():
 
 
 def test_every_reading_and_decision_is_there(stored, tmp_path):
-    assert holds(records("export", "--data", tmp_path), stored["readings"])
-    assert holds(records("decisions", "--all", "--data", tmp_path), stored["decisions"])
+    assert holds(json_output("export", "--data", tmp_path), stored["readings"])
+    assert holds(json_output("decisions", "--all", "--data", tmp_path), stored["decisions"])
 
 
 def test_the_agent_goes_on_where_it_stopped(stored, tmp_path):
@@ -56,5 +56,5 @@ def test_the_agent_goes_on_where_it_stopped(stored, tmp_path):
 
 
 def test_the_model_predicts_as_it_did(stored, tmp_path):
-    predictions = records("remaining", "predict", tmp_path / "model.json", tmp_path / "running.csv")
+    predictions = json_output("remaining", "predict", tmp_path / "model.json", tmp_path / "running.csv")
     assert holds(predictions, stored["predictions"])

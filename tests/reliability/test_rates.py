@@ -3,7 +3,7 @@ import pytest
 from hangard.model.errors import InputError
 from hangard.model.text.months import parse_month
 from hangard.reliability import monthly_rates
-from hangard.reliability.rates import standing_alerts
+from hangard.reliability.rates import open_alerts
 from tests.ata36 import ALERTS, FAILURES, HOURS, R3M
 
 
@@ -36,7 +36,7 @@ def test_a_steady_rate_never_passes_its_own_limit():
 def test_a_rise_that_lifts_its_own_limit_stays_in_alert():
     rates = monthly_rates([4, 6] * 6 + [20] * 10, [1000] * 22)
     assert not any(rate.alert for rate in rates[-5:])
-    assert standing_alerts(rates)[0] == 12
+    assert open_alerts(rates)[0] == 12
 
 
 @pytest.mark.parametrize(("failures", "hours"), [([1], []), ([-1], [1]), ([1], [float("nan")])])

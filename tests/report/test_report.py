@@ -10,9 +10,9 @@ from hangard.agent.offline.replay import Replay
 from hangard.connectors.store.journal import Journal
 from hangard.model.errors import InputError
 from hangard.model.text.months import Month
-from hangard.report.content import gather
+from hangard.report.content import build_report
 from hangard.report.page import page
-from tests.daemons import hangard, records
+from tests.daemons import hangard, json_output
 from tests.timeline import at, fleet_of, reading
 
 TOML = """
@@ -25,7 +25,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 def report_of(readings, month=None, toml=TOML):
     with Replay(fleet_of(toml)) as run:
         list(run.run(readings))
-        return gather(run.agent, month)
+        return build_report(run.agent, month)
 
 
 def half_a_year(shift=0):
@@ -127,8 +127,8 @@ def test_the_journal_and_its_export_give_the_same_figures(tmp_path):
     with Journal.open(tmp_path, create=True) as journal:
         Pipeline(journal, fleet_of(TOML), influx=False).ingest(readings, at(0))
     (export := tmp_path / "export.jsonl").write_bytes(b"\n".join(map(msgspec.json.encode, readings)))
-    (stored,) = records("report", "--data", tmp_path, "-o", tmp_path / "report.html")
-    (replayed,) = records("report", export, "-c", fleet, "--month", "2024-08")
+    (stored,) = json_output("report", "--data", tmp_path, "-o", tmp_path / "report.html")
+    (replayed,) = json_output("report", export, "-c", fleet, "--month", "2024-08")
     assert stored["systems"] == replayed["systems"] != []
     assert "Reliability report, August 2024" in (tmp_path / "report.html").read_text()
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from hangard.rules.engine.base import name_of, rules_of
-from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries
+from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, rule_entries
 from tests.scenario_files import SCENARIO_FILES
 
 ROOT = Path(__file__).parents[2]
@@ -38,7 +38,7 @@ def test_a_rule_that_no_scenario_can_reach_has_a_test_in_python():
 
 
 def test_each_rule_gives_a_reason():
-    assert [entry.rule for entry in entries(BUILT_IN) if not entry.reason.endswith(".")] == []
+    assert [entry.rule for entry in rule_entries(BUILT_IN) if not entry.reason.endswith(".")] == []
 
 
 def test_no_rule_hides_another_of_the_same_name():

@@ -50,7 +50,7 @@ def test_a_python_rule_sees_the_true_count_and_is_announced_once(tmp_path):
     line = with_python_rule(tmp_path)
     announced = [(day, decision.rule) for day in range(1, 10) for decision in line.fault(day)]
     assert announced == [(3, "repetitive-fault"), (6, "escalate")]
-    assert [d.advice for d in line.standing if d.rule == "escalate"] == ["Escalate after 9 reports."]
+    assert [d.advice for d in line.open_decisions if d.rule == "escalate"] == ["Escalate after 9 reports."]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_late_reports_leave_the_count_at_the_number_of_bursts_or_flights(setting
     for day, hours in reports:
         line.fault(day + hours / 24, flight=f"F{day}")
         days.add(day)
-        advice = [d.advice for d in line.standing if d.rule == "escalate"]
+        advice = [d.advice for d in line.open_decisions if d.rule == "escalate"]
         assert advice == [f"Escalate after {len(days)} reports."] * (len(days) >= 6)
 
 

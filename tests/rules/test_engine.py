@@ -113,7 +113,7 @@ def test_the_knowledge_base_agrees_with_an_oracle_on_random_findings():
     engine, chance = Engine(), random.Random(1)
     for _ in range(150):
         findings = list(random_findings(chance))
-        proposals, failure, _ = engine.judge(frozenset(map(FactKey.of, findings)))
+        proposals, failure, _ = engine.evaluate(frozenset(map(FactKey.of, findings)))
         assert failure is None
         assert sorted((p.rule, p.action, p.severity, p.subjects) for p in proposals) == sorted(
             oracle(findings)
@@ -175,5 +175,5 @@ def test_importing_experta_leaves_collections_unchanged():
 )
 def test_a_symptom_is_diagnosed_and_the_decision_rests_on_it(sign, rule):
     symptom = Finding(subject=Subject("symptom", "pump"), level="clear", text="", attributes={"sign": sign})
-    (proposal,) = Engine().judge(frozenset([FactKey.of(symptom)])).proposals
+    (proposal,) = Engine().evaluate(frozenset([FactKey.of(symptom)])).proposals
     assert (proposal.rule, proposal.subjects) == (rule, (symptom.subject,))

@@ -48,7 +48,7 @@ def test_a_stored_finding_still_fires_its_rule(agent, asset, rule):
     keys = frozenset(
         FactKey.of(each) for each in agent.pipeline.agent.assets[asset].findings if each.abnormal
     )
-    proposals, failure, _ = Engine().judge(keys)
+    proposals, failure, _ = Engine().evaluate(keys)
     assert ([proposal.rule for proposal in proposals], failure) == ([rule], None)
 
 

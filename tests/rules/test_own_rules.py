@@ -10,7 +10,7 @@ from hangard.model.errors import InputError
 from hangard.model.fleet import Fleet
 from hangard.model.settings.base import digest
 from hangard.rules.engine.engine import Engine
-from tests.timeline import Timeline, gist
+from tests.timeline import Timeline, rules_and_states
 
 HEAD = '''from hangard.rules import *
 class Step(Evidence): pass
@@ -144,19 +144,19 @@ def test_a_broken_rule_is_reported_and_all_others_still_decide(load, rule, cause
     line = Timeline(load(with_rule(*rule)))
     line.fault(0, "72-30")
     assert line.rules == ["analysis-failed", "critical-fault", "sound"]
-    assert cause in next(d.summary for d in line.standing if d.rule == "analysis-failed")
+    assert cause in next(d.summary for d in line.open_decisions if d.rule == "analysis-failed")
 
 
 def test_the_failure_ends_with_its_cause(load):
     line = Timeline(load(with_rule('found("report", code="36", days=1)', "1 / 0")))
-    assert gist(line.fault(0, "36-11")) == [("analysis-failed", "open")]
-    assert gist(line.tick(1)) == [("analysis-failed", "closed")]
+    assert rules_and_states(line.fault(0, "36-11")) == [("analysis-failed", "open")]
+    assert rules_and_states(line.tick(1)) == [("analysis-failed", "closed")]
 
 
 def test_a_rule_cannot_take_away_the_facts_of_a_built_in_one(load):
     body = ["for fact in list(self.facts): self.retract(fact)", "self.halt()"]
     line = Timeline(load(with_rule(f"{FAULT}, salience=99", *body)))
-    assert gist(line.fault(0, "72-30")) == [("critical-fault", "open")]
+    assert rules_and_states(line.fault(0, "72-30")) == [("critical-fault", "open")]
 
 
 def test_rules_chain_on_their_own_conclusions_and_on_built_in_ones(load):

@@ -25,8 +25,8 @@ from hangard.connectors.files.fleet_file import load_fleet
 from hangard.connectors.influx.writer import Influx
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.mqtt.embedded import EmbeddedBroker
-from hangard.connectors.store.corruption import is_damage
-from hangard.connectors.store.database import exclusive
+from hangard.connectors.store.corruption import is_unreadable
+from hangard.connectors.store.database import lock_folder
 from hangard.connectors.store.integrity_check import quarantine
 from hangard.connectors.store.journal import Journal
 from hangard.connectors.systemd import Supervisor
@@ -64,7 +64,7 @@ class Settings:
 def started(settings: Settings) -> Iterator["Daemon"]:
     """Lock the data folder, open the journal, start the embedded broker if there is one, and give the daemon."""
     with ExitStack() as stack:
-        stack.enter_context(exclusive(settings.data, _LOCK_TIMEOUT))
+        stack.enter_context(lock_folder(settings.data, _LOCK_TIMEOUT))
         stack.enter_context(quarantine(settings.data))
         journal = stack.enter_context(Journal.open(settings.data, create=True))
         if isinstance(settings.broker, EmbeddedBroker):
@@ -72,7 +72,7 @@ def started(settings: Settings) -> Iterator["Daemon"]:
         try:
             daemon = Daemon(settings, journal)
         except sqlite3.Error as error:
-            if is_damage(error):
+            if is_unreadable(error):
                 raise
             raise InputError(f"{settings.data}: cannot write the journal: {error}") from None
         yield daemon
@@ -110,14 +110,14 @@ class Daemon:
     def run(self, stop: Event) -> None:
         """Work until `stop` is set. A disk that fails is retried, but a damaged journal raises."""
         supervisor = Supervisor()
-        supervisor.tell("READY=1")
+        supervisor.notify("READY=1")
         while not stop.is_set():
-            supervisor.reassure()
+            supervisor.ping_watchdog()
             try:
                 self._iterate()
             except sqlite3.Error as error:
                 stop.wait(self._handle_journal_error(error))
-        supervisor.tell("STOPPING=1")
+        supervisor.notify("STOPPING=1")
         with suppress(sqlite3.Error):
             self._shut_down()
 
@@ -131,13 +131,13 @@ class Daemon:
         self._receiver.receive()
         self.handle.answer_queries(self._receiver.pipeline)
         self._senders.deliver(self._clock())
-        self._disk.over()
+        self._disk.succeeded()
         self._publish_retained()
         self._retention.work(self._receiver.fleet, self._clock())
 
     def _handle_journal_error(self, error: sqlite3.Error) -> float:
         """Report why the journal cannot be written, and return the seconds until the next attempt."""
-        if is_damage(error):
+        if is_unreadable(error):
             self.handle.health = replace(self.handle.health, journal=f"it is damaged ({error})")
             self._publisher.disconnect(self.handle.health)
             raise error

@@ -15,7 +15,7 @@ from hangard.agent.imports.loader import Loader, left_to_import
 from hangard.agent.imports.markers import is_import_marker
 from hangard.connectors.store.journal import Entry, Journal
 from hangard.model.fleet import Fleet
-from hangard.model.keys import own
+from hangard.model.keys import as_own_reading
 from hangard.model.readings import FLEET, OWN_KINDS, Fault, Reading, Reject, Tick
 from hangard.model.settings.base import digest
 
@@ -99,7 +99,7 @@ class Pipeline:
         rejects = [arrival for arrival in arrivals if isinstance(arrival, Reject)]
         with self._journal.transaction():
             if self.agent.assignment.shared:
-                readings = self._peers.keep_own(readings)
+                readings = self._peers.forward_others(readings)
             readings = self.agent.registry.admit(readings, rejects)
             entries = self._journal.append(readings)
             self.counters.duplicates += len(readings) - len(entries)
@@ -111,7 +111,7 @@ class Pipeline:
 
     def ticks(self, now: datetime) -> list[Reading]:
         """A tick for each asset with a deadline that has come. Ticks are how the clock gets into the journal."""
-        return [own(Tick(asset=asset.name, time=now), now) for asset in self.agent.due(now)]
+        return [as_own_reading(Tick(asset=asset.name, time=now), now) for asset in self.agent.due(now)]
 
     def close(self) -> None:
         """Write a checkpoint of every asset. The pipeline can still be used afterwards."""
@@ -155,9 +155,9 @@ class Pipeline:
         """Store the agent's effects: decisions, rejects, outbox messages and any checkpoint that is due."""
         effects = self.agent.effects
         partly_imported = self._loader.withhold(effects) if self._loader else set()
-        self._journal.record(effects.revised.values())
+        self._journal.save_decisions(effects.revised.values())
         if now:
-            self._journal.reject(effects.refusals, now)
+            self._journal.save_rejects(effects.refusals, now)
         self._fill_outbox(now)
         self._checkpoint(effects.must_checkpoint)
         self.states_due_now |= effects.must_checkpoint - partly_imported
@@ -189,7 +189,7 @@ class Pipeline:
         # After a restart, a saved asset does not report to the fleet stage again. So the stage is saved with it.
         for name in assets | {FLEET} if assets else ():
             if asset := self.agent.assets.get(name):  # an asset of another agent has no state here
-                self._journal.save_state(name, asset.unsaved())
+                self._journal.save_state(name, asset.unsaved_pages())
         self._unsaved_assets -= assets
         self._journal.set_meta("tally", self.counters)
 

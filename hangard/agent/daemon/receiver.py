@@ -76,7 +76,7 @@ class Receiver:
         """Downtime matters only where a sensor or an asset could be reported as silent."""
         if self.fleet.expects_reports:
             now, online = self._clock(), all(source.online for source in self.sources)
-            if changes := self._connection_watcher.listen(now, online=online):
+            if changes := self._connection_watcher.changes(now, online=online):
                 self.pipeline.ingest(changes, now, _LONG_BUDGET)
 
     def _poll_sources(self) -> None:

@@ -53,7 +53,7 @@ class StatePublisher:
             pipeline.states_due_now, pipeline.states_due_soon = pipeline.states_due_soon, set()
         while pipeline.states_due_now and self._can_publish:
             asset = pipeline.agent.assets[pipeline.states_due_now.pop()]
-            if asset is not pipeline.agent.stage or pipeline.agent.stage.has_record:
+            if asset is not pipeline.agent.stage or pipeline.agent.stage.has_decisions:
                 topic = f"hangard/state/{topic_level(asset.name)}"
                 state = msgspec.json.encode(AssetState.of(asset))
                 self._publish_if_changed(Publication(topic, state, retain=True))

@@ -14,7 +14,7 @@ from time import monotonic, sleep
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
 from hangard.agent.decisions import lifecycle
-from hangard.connectors.store.database import FolderInUseError, exclusive
+from hangard.connectors.store.database import FolderInUseError, lock_folder
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import Decision
 from hangard.model.decoding.decode import Decoder, parse_json
@@ -53,7 +53,7 @@ def decode_reading(
     return reading
 
 
-def review_of(decision: Decision, fields: Mapping[str, object], fleet: Fleet, now: datetime) -> Review:
+def decode_review(decision: Decision, fields: Mapping[str, object], fleet: Fleet, now: datetime) -> Review:
     """The review of a decision that a person has entered. Raise InputError if it is invalid or cannot apply."""
     address = {"asset": decision.asset, "kind": "review", "decision": decision.id}
     review = decode_reading(Decoder(fleet, [decision.asset]), fields, address, now)
@@ -170,7 +170,7 @@ class OfflineRunner:
         """Lock the folder and return a pipeline, or return None if another process has the folder."""
         with suppress(FolderInUseError):
             if self._folder:
-                self._lock.enter_context(exclusive(self._folder))
+                self._lock.enter_context(lock_folder(self._folder))
             # This import is slow, and is not needed while a daemon runs.
             from hangard.agent.daemon.pipeline import Pipeline
 

@@ -26,7 +26,7 @@ class Closure(Struct):
     is_copy: bool = False  # of a closure that is recorded on a finding of another kind too
 
     @property
-    def cut(self) -> datetime:
+    def resolved_through(self) -> datetime:
         """Readings up to this time are dealt with. Maintenance deals only with those strictly before it."""
         return self.step.time - MICROSECOND if self.step.event in ("repair", "inspect") else self.step.time
 
@@ -70,7 +70,7 @@ class Closures:
         """The time up to which a subject's readings have been dealt with."""
         if subject not in self._by_subject:  # the usual case, made quick
             return None
-        return max((closure.cut for closure in self.resolving(subject, logbook)), default=None)
+        return max((closure.resolved_through for closure in self.resolving(subject, logbook)), default=None)
 
     def amend(self, subject: Subject, step: Step, instead: Step | None) -> set[Subject]:
         """Put another step in the place of one that closed a decision, or with none, overturn the closure.

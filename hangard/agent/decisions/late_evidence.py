@@ -29,11 +29,11 @@ class LateEvidence(NamedTuple):
     ledger: Ledger
     context: AssetContext
 
-    def hear(self, entry: Reading) -> None:
+    def recheck(self, entry: Reading) -> None:
         """Amend each closure that would have been different if the entry had arrived on time."""
         if isinstance(entry, Fault):
             self._recheck_report(entry)
-        elif isinstance(entry, Maintenance) and entry.mends:
+        elif isinstance(entry, Maintenance) and entry.is_fix:
             self._recheck_repair(entry)
 
     def _recheck_report(self, report: Fault) -> None:
@@ -69,9 +69,17 @@ class LateEvidence(NamedTuple):
         Yields the start of that period, the closure and the repair, or nothing.
         """
         closures = self.ledger.closures.resolving(subject, self.context.logbook)
-        closure = min((c for c in closures if time <= c.cut), key=lambda c: c.cut, default=None)
+        closure = min(
+            (c for c in closures if time <= c.resolved_through),
+            key=lambda c: c.resolved_through,
+            default=None,
+        )
         if closure and (work := self.context.logbook.repair(closure.step)):
-            yield max((c.cut for c in closures if c.cut < time), default=MIN_TIME), closure, work
+            yield (
+                max((c.resolved_through for c in closures if c.resolved_through < time), default=MIN_TIME),
+                closure,
+                work,
+            )
 
     def _finding_between(
         self, monitor: Subject, subject: Subject, start: datetime, end: datetime

@@ -27,7 +27,7 @@ REOPEN_DELAY = DAY
 class LedgerState(Struct):
     """The part of a ledger that is saved."""
 
-    standing: dict[Case, OpenDecision] = {}
+    open_decisions: dict[Case, OpenDecision] = field(default={}, name="standing")
     closures: dict[Subject, dict[str, list[Closure]]] = {}  # by subject and rule
     # By the key of a repair that named nothing but a decision.
     repair_targets: dict[str, RepairTarget] = field(default={}, name="meant")
@@ -39,7 +39,7 @@ class Ledger:
     def __init__(self, asset: str, state: LedgerState, effects: Effects) -> None:
         self.closures = Closures(state.closures)
         self._asset = asset
-        self._open = state.standing
+        self._open = state.open_decisions
         self._repair_targets = state.repair_targets
         self._newly_targeted: list[Maintenance] = []
         self._effects = effects
@@ -128,13 +128,17 @@ class Ledger:
 
     def _has_new_evidence(self, case: Case, proposal: Proposal, lead: Finding, logbook: Logbook) -> bool:
         """Whether a proposal rests on more than what a person has already dealt with."""
-        last = max(self.closures.by_people(case, logbook), key=lambda closure: closure.cut, default=None)
+        last = max(
+            self.closures.by_people(case, logbook), key=lambda closure: closure.resolved_through, default=None
+        )
         if last is None:
             return True
         delayed = (
             last.step.event in ("dismiss", "inspect") and last.level == lead.level and not proposal.latched
         )
-        return lead.latest is not None and lead.latest > (last.cut + REOPEN_DELAY if delayed else last.cut)
+        return lead.latest_evidence_time is not None and lead.latest_evidence_time > (
+            last.resolved_through + REOPEN_DELAY if delayed else last.resolved_through
+        )
 
     def _create(self, case: Case, basis: Basis, time: datetime) -> None:
         decision = draft(self._asset, self.closures.next_episode(case), basis, time)
@@ -199,7 +203,7 @@ class Ledger:
             for subject in (() if entry.decision.critical else entry.part_of)
             for cause in self.closures.cases_on(subject)
             for closure in self.closures.by_people(cause, logbook)
-            if closure.resolves_readings and not closure.inherited and closure.cut >= entry.since
+            if closure.resolves_readings and not closure.inherited and closure.resolved_through >= entry.since
             if closure.step.event in ("repair", "close") or cause.rule == case.rule
             if cause.rule != case.rule
             or not _is_for_another_fault(logbook.repair(closure.step), entry.decision)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from hangard.model.decisions import Decision, Event, State, Step
 from hangard.model.findings import Citation, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Review
-from hangard.model.text.codes import covers, plain
+from hangard.model.text.codes import covers, normalised_code
 
 _NOT_CLOSED: frozenset[State] = frozenset({"open", "acknowledged", "deferred"})
 
@@ -71,7 +71,7 @@ def objection(decision: Decision, review: Review) -> str | None:
 def maintenance_step(decision: Decision, work: Maintenance) -> Step | None:
     """The step by which a maintenance record closes a decision, or None if it does not."""
     event: Event
-    if work.renews or work.action == "repaired":
+    if work.fits_new_unit or work.action == "repaired":
         event = "repair"
     elif work.action == "inspected" and work.result == "satisfactory" and decision.action == "examine":
         event = "inspect"
@@ -97,7 +97,7 @@ def agreement(
     work: Maintenance, subject: Subject, about: Decision | Finding | Fault
 ) -> tuple[bool | None, bool | None]:
     """Whether the work names the same item, and whether it names the same code. None where either side names none."""
-    code = _agree(work.code and plain(work.code), about.code and plain(about.code))
+    code = _agree(work.code and normalised_code(work.code), about.code and normalised_code(about.code))
     return _agree(work.item, about.item), _in_group(work, subject) or code
 
 
@@ -111,7 +111,7 @@ def _addresses(work: Maintenance, decision: Decision) -> bool:
     if False in (item, code, identity):
         return False
     if decision.critical:
-        return bool(work.by and (code or identity or (item and work.renews)))
+        return bool(work.by and (code or identity or (item and work.fits_new_unit)))
     return bool(item or code or identity)
 
 

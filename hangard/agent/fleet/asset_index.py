@@ -43,7 +43,7 @@ class AssetIndex(dict[str, Peer]):
         return dict(self._down)
 
     @property
-    def voids(self) -> int:
+    def void_count(self) -> int:
         """The number of voided readings in the whole fleet."""
         return sum(self._void_counts.values())
 

@@ -28,8 +28,8 @@ from hangard.model.readings import (
     FLEET,
     OWN_KINDS,
     FleetInputMessage,
+    LogbookEntry,
     LogbookMessage,
-    Logged,
     Reading,
     Status,
     Usage,
@@ -78,7 +78,7 @@ class FleetLink(ABC):
 
     def start_stage(self, fleet_digest: str) -> None:
         """Bring the stage up to date with the fleet file, once the assets are loaded."""
-        self.stage.adopt(fleet_digest)
+        self.stage.adopt_settings(fleet_digest)
 
     @abstractmethod
     def add_asset(self, asset: Asset) -> None:
@@ -120,7 +120,7 @@ class FleetLink(ABC):
         """
         assets = self._agent.assets
         for name, subject, fleet_input in inputs:
-            assets[name].receive(subject, fleet_input, cause)
+            assets[name].receive_input(subject, fleet_input, cause)
         for name in sorted({name for name, _, _ in inputs} - {cause.asset if cause else None}):
             self._agent.reevaluate(assets[name], max(assets[name].clock, time))
 
@@ -132,7 +132,7 @@ class FleetLink(ABC):
     def _receive(self, seq: int, reading: Reading) -> None:
         asset = self._agent.assets.get(reading.asset, self.stage)
         if isinstance(reading, FleetInputMessage) and asset is not self.stage:
-            asset.receive(Subject(*reading.subject), reading.brief, reading.cause)
+            asset.receive_input(Subject(*reading.subject), reading.fleet_input, reading.cause)
             self._agent.reevaluate(asset, max(asset.clock, reading.time))
         elif is_resync(reading):
             self._resync(seq, reading.received or reading.time)
@@ -174,7 +174,7 @@ class LocalLink(FleetLink):
         self.stage = FleetStage(agent.shared_context, agent.engine, self._index)
 
     def start_stage(self, fleet_digest: str) -> None:
-        self._fleet_file_changed = self.stage.adopt(fleet_digest)
+        self._fleet_file_changed = self.stage.adopt_settings(fleet_digest)
 
     def add_asset(self, asset: Asset) -> None:
         self._index.add(asset.name, asset)
@@ -236,10 +236,14 @@ class LocalLink(FleetLink):
         for name, subject, fleet_input in inputs:
             if (remote := self.remote_assets.get(name)) and remote.sent_inputs.get(subject) != fleet_input:
                 remote.sent_inputs[subject] = fleet_input
-                entry = cause if isinstance(cause, Logged) else None
+                entry = cause if isinstance(cause, LogbookEntry) else None
                 self._send(
                     FleetInputMessage(
-                        asset=name, time=self.stage.clock, subject=subject, brief=fleet_input, cause=entry
+                        asset=name,
+                        time=self.stage.clock,
+                        subject=subject,
+                        fleet_input=fleet_input,
+                        cause=entry,
                     )
                 )
                 self._effects.must_checkpoint.add(FLEET)
@@ -261,7 +265,7 @@ class RemoteLink(FleetLink):
         self._last_reported: Reading | None = None
         no_programme = structs.replace(agent.fleet, reliability=Programme())
         self.stage = FleetStage(replace(agent.shared_context, fleet=no_programme), agent.engine, AssetIndex())
-        if self.stage.has_record:
+        if self.stage.has_decisions:
             name = quoted(assignment.name)
             raise InputError(
                 f"'agents': {name} must keep 'fleet_stage', as its journal has the fleet's decisions"
@@ -276,13 +280,13 @@ class RemoteLink(FleetLink):
 
     def report(self, reading: Reading, time: datetime) -> None:
         asset, self._last_reported = self._agent.assets[reading.asset], reading
-        if isinstance(reading, Logged) and not self.catching_up:
+        if isinstance(reading, LogbookEntry) and not self.catching_up:
             self._send(logbook_message(asset, reading, time, asset.status))
 
     def after_reading(self, asset: Asset, reading: Reading) -> None:
         """Send a meter reading too small for the asset to report, so that the stage's copy of the meter keeps up."""
         unreported = asset is not self.stage and reading is not self._last_reported and not self.catching_up
-        if isinstance(reading, Usage) and unreported and not reading.early:
+        if isinstance(reading, Usage) and unreported and not reading.is_future_dated:
             self._send(logbook_message(asset, reading, reading.time))
 
     def mark_changed(self, asset: Asset) -> None:

@@ -9,17 +9,17 @@ from hangard.agent.logbook.logbook import Logbook, RepairTarget
 from hangard.connectors.store.journal import Journal
 from hangard.model.findings import Subject
 from hangard.model.fleet_inputs import AnyFleetInput
-from hangard.model.readings import LogbookMessage, Logged, Maintenance, Reading, Status, Usage, Void
+from hangard.model.readings import LogbookEntry, LogbookMessage, Maintenance, Reading, Status, Usage, Void
 
 
 def logbook_message(
-    asset: Asset, entry: Logged, time: datetime, status: Status | None = None
+    asset: Asset, entry: LogbookEntry, time: datetime, status: Status | None = None
 ) -> LogbookMessage:
     """One logbook entry, for the fleet stage. A repair that names only a decision gains its item and code."""
-    work = asset.logbook.spelt_out(entry) if isinstance(entry, Maintenance) else entry
+    work = asset.logbook.with_target(entry) if isinstance(entry, Maintenance) else entry
     target = (work.item, work.code) if isinstance(work, Maintenance) and work is not entry else None
     return LogbookMessage(
-        asset=asset.name, time=min(time, asset.clock), entry=entry, meaning=target, status=status
+        asset=asset.name, time=min(time, asset.clock), entry=entry, repair_target=target, status=status
     )
 
 
@@ -65,7 +65,7 @@ class RemoteAsset:
             return True
         if entry is None or (isinstance(entry, Usage) and self._journal.find(entry.key)):
             return False
-        return logbook.add(entry) or message.meaning is not None
+        return logbook.add(entry) or message.repair_target is not None
 
     def _read_entries(self) -> Iterator[Reading]:
         for record in stored_logbook(self._journal, self.name, self._seq):
@@ -73,10 +73,10 @@ class RemoteAsset:
                 self._note_status_and_target(record)
                 if record.entry:
                     yield record.entry
-            elif not record.early:
+            elif not record.is_future_dated:
                 yield record
 
     def _note_status_and_target(self, message: LogbookMessage) -> None:
         self._status = message.status or self._status
-        if message.entry and message.meaning:
-            self._repair_targets[message.entry.key] = RepairTarget(*message.meaning)
+        if message.entry and message.repair_target:
+            self._repair_targets[message.entry.key] = RepairTarget(*message.repair_target)

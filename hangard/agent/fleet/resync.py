@@ -9,13 +9,13 @@ from hangard.agent.fleet.remote_asset import logbook_message, stored_logbook
 from hangard.connectors.store.journal import Journal
 from hangard.model.assignment import Assignment
 from hangard.model.decisions import Decision, Step
-from hangard.model.readings import FLEET, LogbookMessage, Logged, Measurement, Reading, Vibration
+from hangard.model.readings import FLEET, LogbookEntry, LogbookMessage, Measurement, Reading, Vibration
 
 
 def whole_logbook(asset: Asset, journal: Journal, seq: int) -> Iterator[LogbookMessage]:
     """An asset's logbook up to `seq`, and its status, for the fleet stage. The stage ignores entries that it has."""
     for entry in stored_logbook(journal, asset.name, seq):
-        if isinstance(entry, Logged) and not (entry.early and entry.time > asset.clock):
+        if isinstance(entry, LogbookEntry) and not (entry.is_future_dated and entry.time > asset.clock):
             yield logbook_message(asset, entry, entry.time)
     yield LogbookMessage(asset=asset.name, time=asset.clock)  # asks for the asset's fleet inputs again
     yield LogbookMessage(asset=asset.name, time=asset.clock, status=asset.status)
@@ -29,7 +29,7 @@ def handover_readings(journal: Journal, assignment: Assignment) -> Iterator[Read
     moved = _moved_assets(journal, assignment)
     for name in sorted(moved):
         entries = stored_logbook(journal, name, journal.last_seq)
-        yield from (entry for entry in entries if isinstance(entry, Logged))
+        yield from (entry for entry in entries if isinstance(entry, LogbookEntry))
     for decision in journal.decisions():
         if decision.asset in moved:
             evidence = (journal.find(citation.key) for citation in decision.evidence)

@@ -20,9 +20,9 @@ class FleetStage(Asset):
         self.restored_seq = self._context.seq  # its checkpoint includes the effects of all entries up to this
 
     @property
-    def has_record(self) -> bool:
+    def has_decisions(self) -> bool:
         """Whether it has ever opened a decision."""
-        return bool(self._state.book.standing or self._state.book.closures)
+        return bool(self._state.ledger.open_decisions or self._state.ledger.closures)
 
     def mark_applied(self, seq: int) -> None:
         """Record that the stage has seen all that came of the entries up to `seq`."""
@@ -34,12 +34,12 @@ class FleetStage(Asset):
         if isinstance(reading, Void):
             self._monitor_set.invalidate_all()
         else:
-            self.await_rest(reading)
+            self.note_if_old(reading)
             self._monitor_set.observe(reading)
             self._monitor_set.invalidate_for_change(reading.kind)
 
-    def _reread(self) -> None:
-        super()._reread()
+    def _rebuild_monitors(self) -> None:
+        super()._rebuild_monitors()
         for peer in self._context.peers.values():
             for entry in peer.logbook.entries:
                 self._monitor_set.observe(entry)

@@ -59,7 +59,7 @@ class PeerTransport:
         for agent, theirs in by_agent.items():
             self._enqueue(agent, theirs, hops)
 
-    def keep_own(self, readings: Iterable[Reading], hops: int = 0) -> list[Reading]:
+    def forward_others(self, readings: Iterable[Reading], hops: int = 0) -> list[Reading]:
         """Forward the readings of other agents' assets, and return the rest."""
         own, others = self._split_own(readings)
         self.send(others, hops)
@@ -68,7 +68,7 @@ class PeerTransport:
             log.warning("No agent lists %s, so its measurements and waveforms go unheard.", quoted(name))
         return own
 
-    def open(self, topic: str, payload: bytes, now: datetime) -> list[Reading | Reject]:
+    def unpack(self, topic: str, payload: bytes, now: datetime) -> list[Reading | Reject]:
         """Unpack an envelope, and return this agent's readings. Forward the others, or park them after two hops."""
         try:
             envelope = _unpack(payload)
@@ -79,7 +79,7 @@ class PeerTransport:
             if reading.time == MIN_TIME:  # of an asset whose clock has not started
                 reading.time = now
         if envelope.hops < _MAX_HOPS:
-            return [*self.keep_own(envelope.readings, envelope.hops + 1)]
+            return [*self.forward_others(envelope.readings, envelope.hops + 1)]
         own, others = self._split_own(envelope.readings)
         for body in _envelopes(others, 0):
             self._journal.enqueue(_PARKED, "", body)
@@ -97,7 +97,7 @@ class PeerTransport:
             self._enqueue(agent, [replace(request, key=_key(request))], 0)
         while messages := self._journal.pending(_PARKED):
             self.send(reading for message in messages for reading in _unpack(message.body).readings)
-            self._journal.delivered(_PARKED, messages[-1].seq)
+            self._journal.mark_delivered(_PARKED, messages[-1].seq)
 
     def _split_own(self, readings: Iterable[Reading]) -> tuple[list[Reading], list[Reading]]:
         own, others = [], []
@@ -121,7 +121,7 @@ def _key(message: Reading) -> str:
     """
     if isinstance(message, LogbookMessage) and message.entry:
         identity = LogbookMessage(
-            asset=FLEET, time=message.entry.time, id=message.entry.key, meaning=message.meaning
+            asset=FLEET, time=message.entry.time, id=message.entry.key, repair_target=message.repair_target
         )
         return key_of(identity, timed=True)
     return key_of(Tick(asset=FLEET, time=message.time, id=secrets.token_hex(16)), timed=True)

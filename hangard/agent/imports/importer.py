@@ -12,11 +12,11 @@ import msgspec
 from hangard.agent.daemon.sinks.influx import InfluxSender
 from hangard.agent.daemon.submit import OfflineRunner
 from hangard.agent.downtime import ConnectionWatcher
-from hangard.agent.imports.loader import Job, left_to_import
+from hangard.agent.imports.loader import ImportJob, left_to_import
 from hangard.agent.registry import AssetRegistry
 from hangard.connectors.influx.writer import Influx
 from hangard.connectors.store.journal import IMPORT, Journal
-from hangard.model.aliases import respelt
+from hangard.model.aliases import unify_spellings
 from hangard.model.assignment import Assignment
 from hangard.model.decoding.decode import UNDATED
 from hangard.model.errors import InputError, quoted
@@ -55,16 +55,16 @@ class StagedImport:
                 if reading.time is UNDATED:
                     reading.time = now
                 reading.received = now if reading.time > now else None  # a reading dated ahead counts as live
-            self._scratch.append(respelt(batch, self._spellings))
+            self._scratch.append(unify_spellings(batch, self._spellings))
             self.count += len(batch)
 
-    def hand_over(self, journal: Journal, job: Job, advance: Advance) -> int:
+    def enqueue(self, journal: Journal, job: ImportJob, advance: Advance) -> int:
         """Queue the readings that the journal lacks for the loader, and return their number.
 
         The commits are small, but the loader starts only after the last one. So it gets all of them or none.
         """
         count = 0
-        journal.delivered(IMPORT, 2**63 - 1)  # drops what an interrupted attempt left
+        journal.mark_delivered(IMPORT, 2**63 - 1)  # drops what an interrupted attempt left
         for messages in _batches(self._messages(journal, advance), _MESSAGES_PER_COMMIT):
             with journal.transaction():
                 for asset, size, body in messages:
@@ -87,7 +87,7 @@ class StagedImport:
                 raise InputError(f"{quoted(asset)} belongs to the agent {owner}: import its readings there")
             for batch in _batches(readings, 1 if are_waveforms else _READINGS_PER_MESSAGE):
                 advance(len(batch))
-                not_thinned = journal.retention_store.unseen(batch)
+                not_thinned = journal.retention_store.without_dropped(batch)
                 if new := [reading for reading in not_thinned if not journal.find(reading.key)]:
                     yield registry.admit_all(new)[0].asset, len(new), msgspec.msgpack.encode(new)
 
@@ -153,5 +153,5 @@ class Importer:
         if pipeline := self._runner.try_start():
             # An import moves the agent's clock to the present, so the time without a daemon is recorded as downtime.
             watcher = ConnectionWatcher(self._journal)
-            changes = watcher.listen(_now(), online=False) if self._fleet.expects_reports else []
+            changes = watcher.changes(_now(), online=False) if self._fleet.expects_reports else []
             pipeline.ingest(changes, _now())

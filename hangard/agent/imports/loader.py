@@ -18,7 +18,7 @@ from hangard.agent.imports.markers import BEGINS, ENDS, import_marker
 from hangard.connectors.store.journal import IMPORT, Journal
 from hangard.model.decisions import Decision, worst_first
 from hangard.model.findings import Citation, Subject
-from hangard.model.keys import own
+from hangard.model.keys import as_own_reading
 from hangard.model.readings import FLEET, AnyReading, Reading, Review
 
 _LEFT_NOTE = "readings to import"  # a note apart from the job, because the daemon reads it in every iteration
@@ -34,7 +34,7 @@ class Withheld(Struct):
     announce: bool = field(default=False, name="news")  # whether subscribers get it once it is released
 
 
-class Job(Struct):
+class ImportJob(Struct):
     """An import and how far it has got. It is saved in the transaction that stores its readings."""
 
     history_only: bool  # dismiss the decisions that the history leaves open
@@ -47,8 +47,8 @@ class Job(Struct):
     changed: list[str] = []
 
     @classmethod
-    def latest(cls, journal: Journal) -> "Job":
-        job: Job = journal.get_meta(IMPORT, cls)
+    def latest(cls, journal: Journal) -> "ImportJob":
+        job: ImportJob = journal.get_meta(IMPORT, cls)
         return job
 
     def save(self, journal: Journal, readings_left: int) -> None:
@@ -65,7 +65,7 @@ def left_to_import(journal: Journal) -> int:
 
 def withheld_ids(journal: Journal) -> set[str]:
     """The ids of the decisions that no sink may announce yet."""
-    return set(Job.latest(journal).withheld) if left_to_import(journal) else set()
+    return set(ImportJob.latest(journal).withheld) if left_to_import(journal) else set()
 
 
 class Loader:
@@ -75,7 +75,7 @@ class Loader:
     """
 
     def __init__(self, journal: Journal, agent: Agent, ingest: Callable[[Sequence[Reading], datetime], None]):
-        self.job = Job.latest(journal)
+        self.job = ImportJob.latest(journal)
         self.loading = False  # true inside `load`, when effects come from history and not from live readings
         self._journal = journal
         self._agent = agent
@@ -93,7 +93,7 @@ class Loader:
         for message in messages:
             self._switch_to(message.address, now)
             self._ingest(readings := _decode_readings(message.body), now)
-            self._journal.delivered(IMPORT, message.seq)
+            self._journal.mark_delivered(IMPORT, message.seq)
             left -= len(readings)
             if monotonic() > stop:
                 break
@@ -228,4 +228,4 @@ def _dismissal(decision: Decision, time: datetime, now: datetime) -> Reading:
         by="hangard import",
         note="loaded as history only",
     )
-    return own(review, now)
+    return as_own_reading(review, now)

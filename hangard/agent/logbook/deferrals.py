@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hangard.agent.logbook.logbook import Logbook
 from hangard.model.readings import Fault, Maintenance
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.times import DAY
 
 CALENDAR_DAYS = {"B": 3, "C": 10, "D": 120}  # allowed by each MEL category. Category A states its own end.
@@ -25,7 +25,7 @@ class Deferral(NamedTuple):
         return self.record.item or (self.report.item if self.report else None)
 
 
-def standing_deferral(
+def open_deferral(
     code: str, item: str, logbook: Logbook, zone: tzinfo, resolved_through: datetime
 ) -> Deferral | None:
     """The deferral of a plain code that no repair has ended. Records up to `resolved_through` are left out."""
@@ -69,7 +69,7 @@ def _amended(deferral: Deferral, record: Maintenance, zone: tzinfo) -> Deferral:
 
 def _discovery(record: Maintenance, logbook: Logbook) -> Fault | None:
     """The last report before the deferral, if the fault has been there ever since."""
-    reports = reversed(logbook.faults.get(plain(record.code or ""), ()))
+    reports = reversed(logbook.faults.get(normalised_code(record.code or ""), ()))
     report = next((r for r in reports if r.time <= record.time and _agree(r.item, record.item)), None)
     if report is None or report.cleared_by in ("reset", "itself"):
         return None
@@ -86,7 +86,7 @@ def _repair(deferral: Deferral, logbook: Logbook) -> Maintenance | None:
             work
             for work in logbook.work_after(deferral.start)
             if _repairs(work, deferral.record.code or "", deferral.item)
-            and (work.time < deferral.end or (work.by and (work.code or work.renews)))
+            and (work.time < deferral.end or (work.by and (work.code or work.fits_new_unit)))
         ),
         None,
     )
@@ -94,9 +94,9 @@ def _repair(deferral: Deferral, logbook: Logbook) -> Maintenance | None:
 
 def _repairs(work: Maintenance, code: str, item: str | None) -> bool:
     """Whether the work is a repair that names the code or the item, and contradicts neither."""
-    if not work.mends or not _agree(work.item, item):
+    if not work.is_fix or not _agree(work.item, item):
         return False
-    return plain(work.code) == plain(code) if work.code else bool(work.item and item)
+    return normalised_code(work.code) == normalised_code(code) if work.code else bool(work.item and item)
 
 
 def _agree(one: str | None, other: str | None) -> bool:

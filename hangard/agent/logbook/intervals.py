@@ -5,8 +5,8 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from hangard.agent.context import AssetContext
-from hangard.agent.logbook.logbook import chronology
-from hangard.agent.logbook.serials import Used, stated
+from hangard.agent.logbook.logbook import by_time
+from hangard.agent.logbook.serials import Used, stated_life
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import AgeUnit
 from hangard.model.settings.schedule import Ages, Span, Task
@@ -21,7 +21,7 @@ class Interval(NamedTuple):
     start: Maintenance | None  # None if nothing is on record
     before: Used  # the use that the unit already had at `start`
     name: str = "its interval"  # for the text of a finding
-    doubt: str | None = None  # what is missing from the records, in words
+    missing: str | None = None  # what is missing from the records, in words
 
 
 def interval(task: Task, name: str, item: str, context: AssetContext) -> Interval:
@@ -31,8 +31,8 @@ def interval(task: Task, name: str, item: str, context: AssetContext) -> Interva
         w for w in context.logbook.by_task.get(name.casefold(), ()) if _item_of_task(w, name, context) == item
     ]
     if not (task.at or task.replace):
-        last = max([*done[-1:], *installations[-1:]], key=chronology, default=None)
-        return Interval(task, last, {}, doubt=None if last else "it is not on record as done")
+        last = max([*done[-1:], *installations[-1:]], key=by_time, default=None)
+        return Interval(task, last, {}, missing=None if last else "it is not on record as done")
     units = [task.at.unit] if task.at else list(task.limits)
     fitted, before = _stated_age(installations, units, item, context)
     if task.at:
@@ -41,9 +41,9 @@ def interval(task: Task, name: str, item: str, context: AssetContext) -> Interva
     else:
         found = Interval(task, fitted, before, "its replacement age")
     if fitted is None:
-        return found._replace(doubt=f"no installation of {item} is on record")
+        return found._replace(missing=f"no installation of {item} is on record")
     unknown = " and ".join(unit for unit in units if unit not in before)
-    return found._replace(doubt=f"the unit's {unknown} when fitted are not known" if unknown else None)
+    return found._replace(missing=f"the unit's {unknown} when fitted are not known" if unknown else None)
 
 
 def _next_age(
@@ -89,7 +89,7 @@ def _stated_age(
     installations: Sequence[Maintenance], units: Sequence[AgeUnit], item: str, context: AssetContext
 ) -> tuple[Maintenance | None, Used]:
     """The unit's first installation that gives its age in all `units`, or else its first, with the age given."""
-    records = [(work, stated(work, context.part(item))) for work in reversed(installations)]
+    records = [(work, stated_life(work, context.part(item))) for work in reversed(installations)]
     complete = [record for record in records if record[1].keys() >= set(units)]
     return (complete or records)[0] if records else (None, {})
 
@@ -101,7 +101,7 @@ def _item_of_task(work: Maintenance, task: str, context: AssetContext) -> str:
 
 def _installations(item: str, context: AssetContext) -> list[Maintenance]:
     """The installations of the unit that is fitted, latest first. Refitting the same unit does none of its tasks."""
-    installations = [work for work in reversed(context.logbook.changes.get(item, ())) if work.renews]
+    installations = [work for work in reversed(context.logbook.changes.get(item, ())) if work.fits_new_unit]
     serial = (installations[0].serial or "").upper() if installations else ""
     again = takewhile(lambda work: serial and (work.serial or "").upper() == serial, installations[1:])
     return [*installations[:1], *again]

@@ -13,25 +13,25 @@ from msgspec.structs import replace
 from hangard.agent.logbook.meter import Meter
 from hangard.model.decisions import Step
 from hangard.model.readings import Fault, Maintenance, Reading, Review, Usage, Void
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 
 Entry = TypeVar("Entry", bound=Reading)
 
 
-def chronology(reading: Reading) -> tuple[datetime, str]:
+def by_time(reading: Reading) -> tuple[datetime, str]:
     """The sort key for order of time. The reading's key breaks ties, so that arrival order has no effect."""
     return reading.time, reading.key
 
 
-def succession(work: Maintenance) -> tuple[datetime, bool, str]:
+def by_change_order(work: Maintenance) -> tuple[datetime, bool, str]:
     """The sort key for changes of unit: by time, and at one time a removal before an installation."""
-    return work.time, work.renews, work.key
+    return work.time, work.fits_new_unit, work.key
 
 
 def displaces(change: Maintenance, fitted: Maintenance) -> bool:
     """Whether a change takes the fitted unit off. A removal that names another serial number is a late record."""
     removed = change.removed_serial or change.serial
-    return change.renews or not removed or removed.upper() == (fitted.serial or removed).upper()
+    return change.fits_new_unit or not removed or removed.upper() == (fitted.serial or removed).upper()
 
 
 class RepairTarget(NamedTuple):
@@ -70,13 +70,15 @@ class Logbook:
         self.meters = meters or {"hours": Meter(), "cycles": Meter()}
         self.unsaved_usage = 0  # readings since the meters were last saved
         self.in_service = True
-        for entry in sorted(entries, key=chronology):
+        for entry in sorted(entries, key=by_time):
             self.add(entry)
 
     def add(self, reading: Reading) -> bool:
         """Add a reading, and return whether it is new. A void cannot be added: build a new logbook for it."""
         if reading.key in self.voided:
-            return isinstance(reading, Fault) and _insert(self.voided_faults[plain(reading.code)], reading)
+            return isinstance(reading, Fault) and _insert(
+                self.voided_faults[normalised_code(reading.code)], reading
+            )
         match reading:
             case Fault():
                 for index in (
@@ -85,8 +87,8 @@ class Logbook:
                 ):
                     _insert(index, reading)
                 if reading.item:
-                    self.items_of[plain(reading.code)].add(reading.item)
-                return _insert(self.faults[plain(reading.code)], reading)
+                    self.items_of[normalised_code(reading.code)].add(reading.item)
+                return _insert(self.faults[normalised_code(reading.code)], reading)
             case Review():
                 return _insert(self.reviews[reading.decision], reading)
             case Maintenance():
@@ -101,9 +103,9 @@ class Logbook:
         if not _insert(self.maintenance, record):
             return False
         self._index(record)
-        if record.renews and record.item:
+        if record.fits_new_unit and record.item:
             fitted = self.installations.get(record.item, record)
-            self.installations[record.item] = max(fitted, record, key=chronology)
+            self.installations[record.item] = max(fitted, record, key=by_time)
         if record.action in ("out-of-service", "returned"):
             moves = (
                 m.action for m in reversed(self.maintenance) if m.action in ("out-of-service", "returned")
@@ -112,29 +114,35 @@ class Logbook:
         return True
 
     def _index(self, record: Maintenance) -> None:
-        if record.item and (record.renews or record.action == "removed"):
-            insort(self.changes.setdefault(record.item, []), record, key=succession)
+        if record.item and (record.fits_new_unit or record.action == "removed"):
+            insort(self.changes.setdefault(record.item, []), record, key=by_change_order)
         for serial in {serial.upper() for serial in (record.serial, record.removed_serial) if serial}:
-            insort(self.by_serial.setdefault(serial, []), record, key=chronology)
+            insort(self.by_serial.setdefault(serial, []), record, key=by_time)
         if record.item and record.action == "shop-finding" and not (record.serial or record.removed_serial):
             self.unnumbered.setdefault(record.item, []).append(record)
-        if record.task and (record.mends or record.action in ("done", "inspected")):
-            insort(self.by_task.setdefault(record.task.casefold(), []), record, key=chronology)
+        if record.task and (record.is_fix or record.action in ("done", "inspected")):
+            insort(self.by_task.setdefault(record.task.casefold(), []), record, key=by_time)
         if record.code and record.action == "deferred":
-            insort(self.deferrals.setdefault(plain(record.code), []), record, key=chronology)
-        if record.mends:
+            insort(self.deferrals.setdefault(normalised_code(record.code), []), record, key=by_time)
+        if record.is_fix:
             target = (
-                RepairTarget(None, plain(record.code)) if record.code else RepairTarget(record.item, None)
+                RepairTarget(None, normalised_code(record.code))
+                if record.code
+                else RepairTarget(record.item, None)
             )
-            insort(self._repairs.setdefault(target, []), record, key=chronology)
+            insort(self._repairs.setdefault(target, []), record, key=by_time)
 
-    def mendings(self, code: str) -> list[Maintenance]:
+    def fixes_of(self, code: str) -> list[Maintenance]:
         """The repairs and replacements that name a code, or no code but an item on which it was reported."""
         items = self.items_of.get(code, set())
         targets = RepairTarget(None, code), *(RepairTarget(item, None) for item in (None, *items))
-        repairs = (self.spelt_out(work) for target in targets for work in self._repairs.get(target, ()))
-        named = (work for work in repairs if (plain(work.code) == code if work.code else work.item in items))
-        return sorted(named, key=chronology)
+        repairs = (self.with_target(work) for target in targets for work in self._repairs.get(target, ()))
+        named = (
+            work
+            for work in repairs
+            if (normalised_code(work.code) == code if work.code else work.item in items)
+        )
+        return sorted(named, key=by_time)
 
     @property
     def entries(self) -> Iterator[Fault | Maintenance]:
@@ -145,7 +153,7 @@ class Logbook:
         earlier_logbook = copy(self)
 
         def earlier(reports: list[Fault]) -> list[Fault]:
-            return reports[: bisect_left(reports, (time, ""), key=chronology)]
+            return reports[: bisect_left(reports, (time, ""), key=by_time)]
 
         earlier_logbook.reports = earlier(self.reports)
         earlier_logbook.faults, earlier_logbook.by_unit = (
@@ -154,7 +162,7 @@ class Logbook:
         )
         return earlier_logbook
 
-    def spelt_out(self, work: Maintenance) -> Maintenance:
+    def with_target(self, work: Maintenance) -> Maintenance:
         """The record with the item and code of the decision that it names, if it names nothing else."""
         target = self._repair_targets.get(work.key)
         return replace(work, item=target.item, code=target.code) if target else work
@@ -162,20 +170,20 @@ class Logbook:
     def is_removed(self, item: str) -> bool:
         """Whether the item's unit has been taken off, and no other has been fitted."""
         fitted = self.installations.get(item)
-        latest = takewhile(lambda change: not change.renews, reversed(self.changes.get(item, ())))
+        latest = takewhile(lambda change: not change.fits_new_unit, reversed(self.changes.get(item, ())))
         return any(fitted is None or displaces(removal, fitted) for removal in latest)
 
     @property
-    def opened(self) -> datetime | None:
+    def first_record_time(self) -> datetime | None:
         """The time of the first maintenance record or meter reading."""
         readings = [meter.first_read for meter in self.meters.values() if meter]
         return min([*readings, *(work.time for work in self.maintenance[:1])], default=None)
 
     def repair(self, step: Step) -> Maintenance | None:
         """The repair or replacement that caused a decision's step, if one did."""
-        place = bisect_left(self.maintenance, (step.time, step.key or ""), key=chronology)
+        place = bisect_left(self.maintenance, (step.time, step.key or ""), key=by_time)
         return next(
-            (work for work in self.maintenance[place : place + 1] if work.mends and work.key == step.key),
+            (work for work in self.maintenance[place : place + 1] if work.is_fix and work.key == step.key),
             None,
         )
 
@@ -185,7 +193,7 @@ class Logbook:
 
 def _insert(index: list[Entry], reading: Entry) -> bool:
     """Insert a reading in order of time, and return whether it is new."""
-    place = bisect_right(index, chronology(reading), key=chronology)
+    place = bisect_right(index, by_time(reading), key=by_time)
     if place and index[place - 1].key == reading.key:
         return False
     index.insert(place, reading)

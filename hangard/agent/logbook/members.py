@@ -9,14 +9,14 @@ from hangard.agent.logbook.logbook import Logbook, displaces
 from hangard.model.readings import Fault, Maintenance
 from hangard.model.settings.faults import Faults
 from hangard.model.settings.systems import System
-from hangard.model.text.codes import listed, plain
+from hangard.model.text.codes import listed, normalised_code
 
 Entry = Fault | Maintenance
 # The failed members in the order in which they failed, each with the failures that no work has cleared.
 Failed = dict[str, list[Entry]]
 
 
-class Condition(NamedTuple):
+class SystemState(NamedTuple):
     """The state of a redundant system."""
 
     failed: Failed
@@ -25,7 +25,7 @@ class Condition(NamedTuple):
     recovered: datetime | None  # when it last recovered
 
 
-def condition(system: System, logbook: Logbook, faults: Faults) -> Condition:
+def system_state(system: System, logbook: Logbook, faults: Faults) -> SystemState:
     failed: Failed = {}
     failures: list[Entry] = []
     fitted: dict[str, Maintenance] = {}
@@ -39,27 +39,27 @@ def condition(system: System, logbook: Logbook, faults: Faults) -> Condition:
                 failures.append(entry)
             elif isinstance(entry, Maintenance):
                 failed = _after(entry, failed)
-                if member and entry.renews:
+                if member and entry.fits_new_unit:
                     fitted[member] = entry
         if is_down(system, before) and not is_down(system, failed):
             breakdown, recovered = before, time
-    return Condition(failed, failures, breakdown if recovered else {}, recovered)
+    return SystemState(failed, failures, breakdown if recovered else {}, recovered)
 
 
 def is_down(system: System, failed: Failed) -> bool:
     return len(system.members) - len(failed) < system.needed
 
 
-def answers(work: Maintenance, failure: Entry) -> bool:
+def clears(work: Maintenance, failure: Entry) -> bool:
     """Whether work clears a failure. It must be later, name the member or the code, and contradict neither."""
     item = work.item.casefold() == (failure.item or "").casefold() if work.item else None
-    code = plain(work.code) == plain(failure.code) if work.code and failure.code else None
+    code = normalised_code(work.code) == normalised_code(failure.code) if work.code and failure.code else None
     if isinstance(failure, Maintenance) and failure.action == "removed":
-        return bool(item and work.renews and work.time >= failure.time)
+        return bool(item and work.fits_new_unit and work.time >= failure.time)
     if work.time <= failure.time or item is False:
         return False
-    if work.mends:
-        return bool((item and (work.renews or code is None)) or code)
+    if work.is_fix:
+        return bool((item and (work.fits_new_unit or code is None)) or code)
     # A routine inspection may not touch the fault at all, and no inspection undoes what another found.
     return bool(work.result == "satisfactory" and code and isinstance(failure, Fault))
 
@@ -69,7 +69,7 @@ def bears_on(system: System, entry: Entry, faults: Faults) -> bool:
     if isinstance(entry, Fault):
         lasts = entry.cleared_by in (None, "nothing") and not faults.is_nuisance(entry.code)
         return bool(system.member(entry.item)) and lasts and listed(entry.code, system.codes or ("*",))
-    is_relevant = entry.mends or entry.action in ("removed", "inspected")
+    is_relevant = entry.is_fix or entry.action in ("removed", "inspected")
     return is_relevant and (entry.item is None or bool(system.member(entry.item)))
 
 
@@ -80,13 +80,13 @@ def _entries(system: System, logbook: Logbook, faults: Faults) -> Iterator[Entry
         if system.member(unit)
         for r in unit_reports
     }
-    entries: list[Entry] = [*reports.values(), *map(logbook.spelt_out, logbook.maintenance)]
+    entries: list[Entry] = [*reports.values(), *map(logbook.with_target, logbook.maintenance)]
     return (entry for entry in entries if bears_on(system, entry, faults))
 
 
 def _order(entry: Entry) -> tuple[datetime, bool, str]:
     """The sort key: by time, and at one time a removal before an installation."""
-    return entry.time, isinstance(entry, Maintenance) and entry.renews, entry.key
+    return entry.time, isinstance(entry, Maintenance) and entry.fits_new_unit, entry.key
 
 
 def _fails(entry: Entry, fitted: Maintenance | None) -> bool:
@@ -99,5 +99,5 @@ def _fails(entry: Entry, fitted: Maintenance | None) -> bool:
 
 def _after(work: Maintenance, failed: Failed) -> Failed:
     """The failed members that are left after some work."""
-    left = {member: [e for e in entries if not answers(work, e)] for member, entries in failed.items()}
+    left = {member: [e for e in entries if not clears(work, e)] for member, entries in failed.items()}
     return {member: entries for member, entries in left.items() if entries}

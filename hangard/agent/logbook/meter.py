@@ -51,7 +51,7 @@ class Meter:
             vars(self).pop(cached, None)
         return not hardly_moved
 
-    def holds(self, time: datetime) -> bool:
+    def has_reading_at(self, time: datetime) -> bool:
         """Whether it has kept a reading of that time."""
         place = bisect_left(self._times, day := days(time))
         return place < len(self._times) and self._times[place] == day
@@ -64,7 +64,7 @@ class Meter:
     def last_read(self) -> datetime:
         return _time(self._times[-1])
 
-    def sways_from(self, time: datetime) -> datetime | None:
+    def affected_from(self, time: datetime) -> datetime | None:
         """The earliest time whose use a reading at `time` can change, or None for the very start.
 
         That is two readings back, because a new reading can show the one before it to be an outlier.

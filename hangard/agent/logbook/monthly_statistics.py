@@ -11,23 +11,25 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hangard.agent.logbook.logbook import Logbook, chronology
+from hangard.agent.logbook.logbook import Logbook, by_time
 from hangard.agent.logbook.meter import Meter
 from hangard.agent.logbook.removals import Removal, unscheduled_removals
 from hangard.model.fleet import Fleet, Part
 from hangard.model.readings import Fault, Maintenance
-from hangard.model.settings.base import literal, matches
+from hangard.model.settings.base import matches, without_wildcards
 from hangard.model.text.months import Month
 from hangard.model.text.times import DAY, days
-from hangard.reliability.rates import HISTORY, Rate, monthly_rates
+from hangard.reliability.rates import HISTORY_MONTHS, Rate, monthly_rates
 
-JUDGED = 36  # how many months get a rate. With the history that their limits need, this bounds the work.
+RATED_MONTHS = (
+    36  # how many months get a rate. With the history that their limits need, this bounds the work.
+)
 _SYSTEM = re.compile(r"\d\d?|\D+")
 _METER_MARGIN = DAY  # a fault this near the readings of its asset's meter has hours to set against it
 _HALF_A_MONTH = 15 * DAY
 
 
-class Source(NamedTuple):
+class RateSubject(NamedTuple):
     """What has a rate: a system, by its fault reports, or a component, by its removals."""
 
     kind: Literal["system", "component"]
@@ -44,7 +46,7 @@ class Source(NamedTuple):
 class Series:
     """The monthly events and rates of one system or component."""
 
-    source: Source
+    source: RateSubject
     quantity: int
     events: list[list[Fault | Maintenance]]  # by month
     rates: list[Rate]
@@ -58,7 +60,7 @@ class MonthlyStatistics:
     """
 
     def __init__(self, fleet: Fleet, logbooks: Mapping[str, Logbook], last: Month) -> None:
-        self.months = last.plus(-JUDGED - HISTORY).through(last)
+        self.months = last.plus(-RATED_MONTHS - HISTORY_MONTHS).through(last)
         self.edges = [month.start(fleet.tzinfo) for month in (*self.months, last.plus(1))]
         self.hours: dict[str, list[float]] = {}  # by asset and month
         self.removals: list[Removal] = []  # the unscheduled ones that count
@@ -66,7 +68,7 @@ class MonthlyStatistics:
         self._fleet = fleet
         self._spans: dict[str, tuple[datetime, datetime]] = {}
         self._totals: dict[tuple[str, ...], list[float | None]] = {}
-        self._events: dict[Source, list[list[Fault | Maintenance]]] = defaultdict(
+        self._events: dict[RateSubject, list[list[Fault | Maintenance]]] = defaultdict(
             lambda: [[] for _ in self.months]
         )
         for asset, logbook in sorted(logbooks.items()):
@@ -74,14 +76,14 @@ class MonthlyStatistics:
         for logbook in logbooks.values():
             self._read_faults(logbook)
             for removal in unscheduled_removals(fleet, logbook, self.edges[0], self.edges[-1]):
-                if self._count(Source("component", removal.component), removal.record):
+                if self._count(RateSubject("component", removal.component), removal.record):
                     self.removals.append(removal)
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[RateSubject]:
         return sorted(self._events)
 
-    def series(self, source: Source) -> Series:
+    def series(self, source: RateSubject) -> Series:
         programme, quantity, events = self._fleet.reliability, self.quantity(source), self._events[source]
         limits = (ucl for name, ucl in programme.ucl.items() if name.casefold() == source.name.casefold())
         rates = monthly_rates(
@@ -93,17 +95,17 @@ class MonthlyStatistics:
         )
         return Series(source, quantity, events, rates)
 
-    def quantity(self, source: Source) -> int:
+    def quantity(self, source: RateSubject) -> int:
         """How many of a component each asset has."""
         part = self._part(source)
-        return part.quantity or max(1, len(literal(part.items)))
+        return part.quantity or max(1, len(without_wildcards(part.items)))
 
-    def unit_hours(self, source: Source, months: int) -> float:
+    def unit_hours(self, source: RateSubject, months: int) -> float:
         """The hours that all units of a component flew in the last so many months."""
         assets = self._assets(self._part(source).assets)
         return self.quantity(source) * sum(sum(self.hours[name][-months:]) for name in assets)
 
-    def _part(self, source: Source) -> Part:
+    def _part(self, source: RateSubject) -> Part:
         return (self._fleet.parts.get(source.name) if source.kind == "component" else None) or Part()
 
     def _assets(self, patterns: tuple[str, ...]) -> list[str]:
@@ -132,12 +134,12 @@ class MonthlyStatistics:
         for code, reports in logbook.faults.items():
             if self._fleet.faults.is_nuisance(code):
                 continue
-            source = Source("system", system_of(code))
-            start, end = (bisect_left(reports, (self.edges[i], ""), key=chronology) for i in (0, -1))
+            source = RateSubject("system", system_of(code))
+            start, end = (bisect_left(reports, (self.edges[i], ""), key=by_time) for i in (0, -1))
             for report in reports[start:end]:
                 self._count(source, report)
 
-    def _count(self, source: Source, event: Fault | Maintenance) -> bool:
+    def _count(self, source: RateSubject, event: Fault | Maintenance) -> bool:
         """Count an event in its month, and return whether it had hours to set against it."""
         span = self._spans.get(event.asset)
         if self._spans and not (span and span[0] - _METER_MARGIN <= event.time <= span[1] + _METER_MARGIN):

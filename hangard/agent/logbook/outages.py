@@ -9,7 +9,7 @@ from hangard.model.readings import Maintenance
 from hangard.model.text.times import days
 from hangard.reliability.uptime import Outage
 
-MOVES = ("out-of-service", "returned")  # the actions that change whether an asset is in service
+SERVICE_CHANGES = ("out-of-service", "returned")  # the actions that change whether an asset is in service
 
 
 class OutOfServicePeriod(NamedTuple):
@@ -26,10 +26,10 @@ class OutOfServicePeriod(NamedTuple):
 
 def out_of_service_periods(logbook: Logbook, start: datetime) -> list[OutOfServicePeriod]:
     """The periods that had not ended by `start`. A record that changes nothing, such as a second return, is ignored."""
-    if logbook.in_service and not any(work.action in MOVES for work in logbook.work_after(start)):
+    if logbook.in_service and not any(work.action in SERVICE_CHANGES for work in logbook.work_after(start)):
         return []
     moves = []
-    for work in (work for work in reversed(logbook.maintenance) if work.action in MOVES):
+    for work in (work for work in reversed(logbook.maintenance) if work.action in SERVICE_CHANGES):
         if work.action == "returned" and work.time <= start:
             break
         moves.append(work)

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import chain
 from typing import NamedTuple
 
-from hangard.agent.logbook.logbook import Logbook, displaces, succession
+from hangard.agent.logbook.logbook import Logbook, by_change_order, displaces
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import matches
@@ -29,21 +29,23 @@ def unscheduled_removals(fleet: Fleet, logbook: Logbook, start: datetime, end: d
     Filling an empty position removes nothing.
     """
     positions: dict[str | None, Maintenance] = {}  # the last change at each
-    for work in sorted(logbook.work_after(start - MICROSECOND), key=succession):
-        if work.time >= end or not (work.renews or work.action == "removed"):
+    for work in sorted(logbook.work_after(start - MICROSECOND), key=by_change_order):
+        if work.time >= end or not (work.fits_new_unit or work.action == "removed"):
             continue
         before = positions.get(work.item) if work.item else None
-        if not (before and before.renews) or displaces(work, before):
+        if not (before and before.fits_new_unit) or displaces(work, before):
             positions[work.item] = work
         elif before.action == "replaced":
             continue  # a late record of a removal that has been counted
         else:
             before = None
-        empty = before and before.action == "removed" and work.renews
+        empty = before and before.action == "removed" and work.fits_new_unit
         if work.action == "installed" or work.scheduled or empty:
             continue
-        number, serial = (before.part_number, before.serial) if before and before.renews else (None, None)
-        if work.renews:  # its own numbers are those of the unit fitted
+        number, serial = (
+            (before.part_number, before.serial) if before and before.fits_new_unit else (None, None)
+        )
+        if work.fits_new_unit:  # its own numbers are those of the unit fitted
             number, serial = number or work.part_number, work.removed_serial or serial
         else:
             number, serial = work.part_number or number, work.removed_serial or work.serial or serial

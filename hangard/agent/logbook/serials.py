@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
-from hangard.agent.logbook.logbook import Logbook, chronology, displaces, succession
+from hangard.agent.logbook.logbook import Logbook, by_change_order, by_time, displaces
 from hangard.model.fleet import Fleet, Part
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import AgeUnit
@@ -43,10 +43,10 @@ class Unit(NamedTuple):
     shop: list[Maintenance]  # its shop findings
 
 
-def bearing_on(work: Maintenance, logbook: Logbook) -> set[str]:
+def affected_serials(work: Maintenance, logbook: Logbook) -> set[str]:
     """The serial numbers whose history a record may change: those that it names, and those fitted around it."""
     changes = logbook.changes.get(work.item or "", [])
-    place = bisect_left(changes, succession(work), key=succession)
+    place = bisect_left(changes, by_change_order(work), key=by_change_order)
     records = [*changes[max(0, place - _NEARBY_CHANGES) : place + 2], work]
     return {
         serial.upper() for record in records for serial in (record.serial, record.removed_serial) if serial
@@ -56,7 +56,7 @@ def bearing_on(work: Maintenance, logbook: Logbook) -> set[str]:
 def trace(serial: str, logbooks: Mapping[str, Logbook], fleet: Fleet) -> list[Unit]:
     """The units that bear a serial number. Those of different part numbers may share one."""
     records = sorted(
-        (w for logbook in logbooks.values() for w in logbook.by_serial.get(serial, ())), key=succession
+        (w for logbook in logbooks.values() for w in logbook.by_serial.get(serial, ())), key=by_change_order
     )
     unit_type = next((_unit_type(work.part_number, fleet) for work in records if work.part_number), "")
     unit_types: dict[tuple[str, str | None], str] = {}  # by asset and item
@@ -72,7 +72,7 @@ def trace(serial: str, logbooks: Mapping[str, Logbook], fleet: Fleet) -> list[Un
     return [_unit(serial, own, logbooks) for own in by_type.values()]
 
 
-def stated(work: Maintenance, part: Part) -> Used:
+def stated_life(work: Maintenance, part: Part) -> Used:
     """The used life that a record gives. If all that it gives is zero, the unit is new."""
     used: Used = {unit: value for unit in UNITS if (value := getattr(work, unit)) is not None}
     if work.age is not None:
@@ -86,7 +86,7 @@ def age_unit(part: Part) -> AgeUnit:
     return part.age or (limits[0] if len(limits) == 1 else "days")
 
 
-def provenances(
+def used_life_at_installations(
     unit: Unit, logbooks: Mapping[str, Logbook], part: Part, *, presume: bool = True
 ) -> Iterator[tuple[Maintenance, Used]]:
     """Each installation of a unit, with the life that it had used by then.
@@ -103,7 +103,7 @@ def provenances(
         least["days"] += (time - (counted_to or time)) / DAY  # the calendar runs on the shelf too
         counted_to = time
         for work in records:
-            for name, value in stated(work, part).items():
+            for name, value in stated_life(work, part).items():
                 least[name] = max(least[name], value)
                 known.add(name)
 
@@ -119,7 +119,7 @@ def provenances(
             for name in _METERED:
                 least[name] += use.get(name, 0)
             known.intersection_update([*use, "days"])
-            count_to(stay.end, [stay.removal] if stay.removal and not stay.removal.renews else [])
+            count_to(stay.end, [stay.removal] if stay.removal and not stay.removal.fits_new_unit else [])
 
 
 def _unit(serial: str, records: list[Maintenance], logbooks: Mapping[str, Logbook]) -> Unit:
@@ -127,13 +127,13 @@ def _unit(serial: str, records: list[Maintenance], logbooks: Mapping[str, Logboo
     for work in records:
         if _takes_off(work, serial):
             _take_off(stays, work, logbooks[work.asset])
-        if work.renews and work.item and _is_serial(work.serial, serial):
+        if work.fits_new_unit and work.item and _is_serial(work.serial, serial):
             _cut_short(stays, work.time)
             stays.append(_stay(work, serial, logbooks[work.asset]))
     shop = [work for work in records if work.action == "shop-finding"]
     for removal in (stay.removal for stay in stays if stay.removal):
         shop += _unnumbered_findings(removal, logbooks[removal.asset])
-    return Unit(stays, sorted(shop, key=chronology))
+    return Unit(stays, sorted(shop, key=by_time))
 
 
 def _stay(fitted: Maintenance, serial: str, logbook: Logbook) -> Stay:
@@ -141,7 +141,7 @@ def _stay(fitted: Maintenance, serial: str, logbook: Logbook) -> Stay:
     change = next((c for c in _changes_after(fitted, logbook) if displaces(c, fitted)), None)
     if change is None:
         return Stay(fitted, None, None)
-    restated = change.renews and _is_serial(change.serial, serial)
+    restated = change.fits_new_unit and _is_serial(change.serial, serial)
     removes = _is_serial(taken, serial) if (taken := _taken_off(change)) else not restated
     return Stay(fitted, change if removes else None, change.time)
 
@@ -150,10 +150,12 @@ def _take_off(stays: list[Stay], removal: Maintenance, logbook: Logbook) -> None
     """Add a removal: it ends the last stay, repeats the record that did, or reveals a stay that was not known."""
     last = stays[-1] if stays else Stay(None, None, None)
     changes = logbook.changes.get(removal.item or "", [])
-    place = bisect_left(changes, succession(removal), key=succession)
+    place = bisect_left(changes, by_change_order(removal), key=by_change_order)
     before = changes[place - 1] if place else None
     unnumbered = (
-        before if before and before.renews and not before.serial and before is not last.removal else None
+        before
+        if before and before.fits_new_unit and not before.serial and before is not last.removal
+        else None
     )
     known = last.fitted or last.removal
     if known and not unnumbered and (known.asset, removal.item or known.item) == (removal.asset, known.item):
@@ -171,9 +173,9 @@ def _cut_short(stays: list[Stay], time: datetime, removal: Maintenance | None = 
 
 def _unnumbered_findings(removal: Maintenance, logbook: Logbook) -> Iterator[Maintenance]:
     """The shop findings that name a position and no serial number. They are about the unit that last came off it."""
-    vacant = not removal.renews
+    vacant = not removal.fits_new_unit
     later = _changes_after(removal, logbook)
-    following = next((c for count, c in enumerate(later) if count or not (vacant and c.renews)), None)
+    following = next((c for count, c in enumerate(later) if count or not (vacant and c.fits_new_unit)), None)
     for work in logbook.unnumbered.get(removal.item or "", ()):
         if removal.time <= work.time and (following is None or work.time < following.time):
             yield work
@@ -181,14 +183,17 @@ def _unnumbered_findings(removal: Maintenance, logbook: Logbook) -> Iterator[Mai
 
 def _changes_after(work: Maintenance, logbook: Logbook) -> Iterator[Maintenance]:
     changes = logbook.changes.get(work.item or "", [])
-    return (changes[i] for i in range(bisect_right(changes, succession(work), key=succession), len(changes)))
+    return (
+        changes[i]
+        for i in range(bisect_right(changes, by_change_order(work), key=by_change_order), len(changes))
+    )
 
 
 def _taken_off(work: Maintenance) -> str | None:
     """The serial number that a record says was removed."""
     if work.action == "removed":
         return work.removed_serial or work.serial
-    return work.removed_serial if work.renews else None
+    return work.removed_serial if work.fits_new_unit else None
 
 
 def _takes_off(work: Maintenance, serial: str) -> bool:

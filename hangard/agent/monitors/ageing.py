@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from hangard.agent.context import AssetContext
-from hangard.model.findings import SOUND
+from hangard.model.findings import NORMAL
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import AgeUnit
 from hangard.model.text.times import DAY, HORIZON, days
 
 
-class Pace(NamedTuple):
+class AgeProjection(NamedTuple):
     """An item's last known age and its daily use, which together turn a later age into a date."""
 
     time: datetime  # at which the item had this age
@@ -27,7 +27,7 @@ class Pace(NamedTuple):
         return self.time + days_ahead * DAY
 
 
-class Phase(NamedTuple):
+class DuePhase(NamedTuple):
     """How near a due date is, as the level of a finding, and the period for which that level holds."""
 
     level: str  # sound, due or overdue
@@ -35,18 +35,18 @@ class Phase(NamedTuple):
     until: datetime | None = None
 
 
-def phase(due: datetime | None, lead: timedelta, known: datetime, clock: datetime) -> Phase:
+def due_phase(due: datetime | None, lead: timedelta, known: datetime, clock: datetime) -> DuePhase:
     """The phase of a due date at `clock`. No phase starts before `known`, when the date became known."""
     if due is None:
-        return Phase(SOUND)
+        return DuePhase(NORMAL)
     if due <= clock:
-        return Phase("overdue", max(due, known))
+        return DuePhase("overdue", max(due, known))
     if due - lead <= clock:
-        return Phase("due", max(due - lead, known), due)
-    return Phase(SOUND, until=due - lead)
+        return DuePhase("due", max(due - lead, known), due)
+    return DuePhase(NORMAL, until=due - lead)
 
 
-def ages_from(
+def unit_ages(
     installation: Maintenance | None, times: Sequence[float], item: str, context: AssetContext
 ) -> list[float] | None:
     """A unit's ages at rising `times`, which are in days. None if the asset's meter has no readings.
@@ -68,7 +68,9 @@ def ages_by_meter(item: str, context: AssetContext) -> bool:
     return context.part(item).age in ("hours", "cycles")
 
 
-def project_age(item: str, time: datetime, age: float, context: AssetContext, seen_use: float | None) -> Pace:
+def project_age(
+    item: str, time: datetime, age: float, context: AssetContext, seen_use: float | None
+) -> AgeProjection:
     """Bring the age that an item had at `time` up to the last reading of the asset's meter, if it has one.
 
     `seen_use` is the daily use that the item's own readings show. The fleet file and the meter come before it.
@@ -76,7 +78,7 @@ def project_age(item: str, time: datetime, age: float, context: AssetContext, se
     part = context.part(item)
     meter = context.logbook.meters.get(part.age or "")
     if not meter:
-        return Pace(time, age, part.daily_use or (1 if part.age == "days" else seen_use))
+        return AgeProjection(time, age, part.daily_use or (1 if part.age == "days" else seen_use))
     now = max(time, meter.last_read)
     total_then, total_now = meter.at([days(time), days(now)]).tolist()
-    return Pace(now, age + total_now - total_then, part.daily_use or meter.daily_use or seen_use)
+    return AgeProjection(now, age + total_now - total_then, part.daily_use or meter.daily_use or seen_use)

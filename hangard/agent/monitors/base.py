@@ -54,6 +54,6 @@ class Monitor(Struct, kw_only=True, omit_defaults=True, tag_field="monitor"):
         """The current findings. Only a normal finding clears a decision: leaving one out clears nothing."""
         raise NotImplementedError
 
-    def metered(self, context: AssetContext) -> bool:
+    def depends_on_meters(self, context: AssetContext) -> bool:
         """Whether a new reading of the asset's hours or cycles makes the findings stale."""
         return False

@@ -5,7 +5,7 @@ from itertools import islice
 
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors.base import Monitor
-from hangard.model.findings import SOUND, Citation, Finding, Subject
+from hangard.model.findings import NORMAL, Citation, Finding, Subject
 from hangard.model.readings import Reading
 from hangard.model.text.times import DAY, MICROSECOND
 
@@ -13,7 +13,7 @@ CLOCK = Subject("clock")
 _CITED_READINGS = 3
 
 
-def far_ahead(reading: Reading) -> bool:
+def is_dated_far_ahead(reading: Reading) -> bool:
     """Whether a reading is dated more than a day after it arrived."""
     return reading.time - reading.effective_time > DAY
 
@@ -27,14 +27,14 @@ class ClockMonitor(Monitor, tag="clockmonitor"):
         return len(cited) < _CITED_READINGS or reading.time < cited[-1].time
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        held = context.held(context.clock + MICROSECOND)
+        held = context.held_readings(context.clock + MICROSECOND)
         not_voided = (reading for reading in held if reading.key not in context.logbook.voided)
-        ahead = list(islice(filter(far_ahead, not_voided), _CITED_READINGS))
+        ahead = list(islice(filter(is_dated_far_ahead, not_voided), _CITED_READINGS))
         if not ahead:
-            yield Finding(subject=CLOCK, level=SOUND, text="no reading is ahead of the clock any more")
+            yield Finding(subject=CLOCK, level=NORMAL, text="no reading is ahead of the clock any more")
             return
         first = ahead[0]
-        dated, arrived = context.stamp(first.time), context.stamp(first.effective_time)
+        dated, arrived = context.format_time(first.time), context.format_time(first.effective_time)
         yield Finding(
             subject=CLOCK,
             level="ahead",

@@ -10,8 +10,8 @@ from msgspec import Struct, field
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.measurement_row import MeasurementRow
-from hangard.condition.drift.detector import Detector, spoken
-from hangard.model.findings import SOUND, UNKNOWN, Finding, Subject
+from hangard.condition.drift.detector import Detector, describe_causes
+from hangard.model.findings import NORMAL, UNKNOWN, Finding, Subject
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.base import matches
 from hangard.model.settings.drift import Drift
@@ -83,12 +83,12 @@ class DriftState(Struct, omit_defaults=True):
         detector.add(row.values)
         self.row_count += 1
         self.recent_keys = sorted([*self.recent_keys, _sort_key(row)])[-_RECENT_ROWS:]
-        self.has_learned |= detector.index is not None
+        self.has_learned |= detector.score is not None
         if not detector.departed:
             self.onset = self.last_evidence = None
         elif self.onset is None:
             self.onset = self.last_evidence = row
-        elif self.row_count % _ROWS_BETWEEN_EXPLANATIONS == 0 and detector.explain():
+        elif self.row_count % _ROWS_BETWEEN_EXPLANATIONS == 0 and detector.update_causes():
             self.last_evidence = row
         return before != (self.has_learned, self.onset, self.last_evidence)
 
@@ -132,7 +132,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         if (settings := context.part(self.subject.item).drift) is None:
-            yield Finding(subject=self.subject, level=SOUND, text="drift is no longer watched")
+            yield Finding(subject=self.subject, level=NORMAL, text="drift is no longer watched")
             return
         resolved_through = context.resolved_through(self.subject)
         if resolved_through != self.resolved_through or self._is_rebuild_due(context):
@@ -147,7 +147,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
             return Finding(
                 subject=subject,
                 level="departed",
-                text=f"{label} has drifted from its healthy behaviour: {spoken(state.detector.causes)}",
+                text=f"{label} has drifted from its healthy behaviour: {describe_causes(state.detector.causes)}",
                 item=subject.item or None,
                 parameter=state.detector.causes[0].parameter,
                 evidence=tuple(row.cite() for row in rows),
@@ -155,7 +155,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
                 until=until,
             )
         if state.has_learned:
-            return Finding(subject=subject, level=SOUND, text=f"{label} reads as when healthy", until=until)
+            return Finding(subject=subject, level=NORMAL, text=f"{label} reads as when healthy", until=until)
         return Finding(subject=subject, level=UNKNOWN, text=f"{label} is being learned", until=until)
 
     def _is_rebuild_due(self, context: AssetContext) -> bool:
@@ -170,7 +170,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
         self.state, self.resolved_through = DriftState.initial(settings), resolved_through
         self.rebuild_wanted_since, self.readings_since_rebuild = None, 0
         item = self.subject.item
-        readings = context.sensed(item, max(resolved_through, context.fitted_since(item)))
+        readings = context.sensor_readings(item, max(resolved_through, context.fitted_since(item)))
         measurements = (
             r for r in readings if isinstance(r, Measurement) and r.effective_time > resolved_through
         )

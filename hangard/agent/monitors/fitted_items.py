@@ -2,7 +2,7 @@
 
 from hangard.agent.context import AssetContext
 from hangard.model.readings import Fault, Maintenance, Measurement, Reading, Usage, Vibration
-from hangard.model.settings.base import literal
+from hangard.model.settings.base import without_wildcards
 
 SHOWING_ITEMS = (Maintenance, Usage, Fault, Measurement, Vibration)  # the readings that can show an item
 
@@ -15,7 +15,7 @@ def items_shown(reading: Reading, context: AssetContext) -> list[str]:
     """
     if isinstance(reading, Usage):
         parts = context.fleet.parts.items()
-        return literal(
+        return without_wildcards(
             item for name, part in parts if part.life or part.tasks for item in part.items or (name,)
         )
     in_shop = isinstance(reading, Maintenance) and reading.action == "shop-finding"

@@ -17,7 +17,7 @@ from hangard.agent.monitors.samples import (
     parameter_label,
 )
 from hangard.condition.indicator import IndicatorState, Level, Limit, limits
-from hangard.model.findings import SOUND, UNKNOWN, Finding, Subject
+from hangard.model.findings import NORMAL, UNKNOWN, Finding, Subject
 from hangard.model.readings import Measurement, Reading
 from hangard.model.settings.indicators import Indicator
 from hangard.model.text.formatting import figure
@@ -55,7 +55,10 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         assert isinstance(reading, Measurement)
         item = reading.item or ""
-        return [Subject("indicator", item, name) for name in reading.among(context.part(item).indicators)]
+        return [
+            Subject("indicator", item, name)
+            for name in reading.present_parameters(context.part(item).indicators)
+        ]
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
         indicator = context.part(self.subject.item).indicators[self.subject.name]
@@ -74,7 +77,7 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
             self.state_before_window.step(indicator, oldest.time.timestamp(), oldest.value)
         alarms = [
             *(limit.name for limit in self.state.raised(indicator)),
-            self.state.trouble(indicator) or "",
+            self.state.sensor_fault(indicator) or "",
         ]
         changed = alarms != self.active_alarms or evidence_before != self.evidence
         self.active_alarms = alarms
@@ -104,8 +107,8 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
         """Give a sample to a state, and keep the sample as evidence of whatever it shows."""
         seconds = sample.time.timestamp()
         state.step(indicator, seconds, sample.value)
-        shown = [limit.name for limit in state.past]
-        if state.impossible == seconds or state.trouble(indicator) == "stuck":
+        shown = [limit.name for limit in state.exceeded]
+        if state.impossible_at == seconds or state.sensor_fault(indicator) == "stuck":
             shown.append(_SENSOR)
         for name in shown:
             if sample >= self.evidence.get(name, sample):
@@ -124,9 +127,9 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
             if limit.level == level and sample and sample.effective_time > context.resolved_through(subject):
                 text = self._describe(limit, sample, indicator)
                 return self._abnormal(subject, "high" if limit.sign > 0 else "low", text, sample, context)
-        can_tell = self.state.values and self.state.trouble(indicator) != "stuck"
+        can_tell = self.state.values and self.state.sensor_fault(indicator) != "stuck"
         text = f"{self._label} is back within its limits"
-        return Finding(subject=subject, level=SOUND if can_tell else UNKNOWN, text=text)
+        return Finding(subject=subject, level=NORMAL if can_tell else UNKNOWN, text=text)
 
     def _describe(self, limit: Limit, sample: Sample, indicator: Indicator) -> str:
         unit = indicator.unit
@@ -140,9 +143,9 @@ class IndicatorMonitor(Monitor, tag="indicatormonitor"):
 
     def _sensor_finding(self, indicator: Indicator, context: AssetContext) -> Finding:
         subject = self.subject._replace(kind="instrument")
-        fault, sample = self.state.trouble(indicator), self.evidence.get(_SENSOR)
+        fault, sample = self.state.sensor_fault(indicator), self.evidence.get(_SENSOR)
         if not fault or not sample or sample.effective_time <= context.resolved_through(subject):
-            return Finding(subject=subject, level=SOUND, text=f"{self._label} reads plausibly again")
+            return Finding(subject=subject, level=NORMAL, text=f"{self._label} reads plausibly again")
         value = figure(sample.value, indicator.unit)
         text = f"is stuck at {value}" if fault == "stuck" else f"read {value}, which is impossible"
         return self._abnormal(subject, fault, f"{self._label} {text}", sample, context)

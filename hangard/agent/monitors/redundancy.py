@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.decisions.ledger import REOPEN_DELAY
-from hangard.agent.logbook.members import Condition, Entry, Failed, answers, bears_on, condition, is_down
+from hangard.agent.logbook.members import Entry, Failed, SystemState, bears_on, clears, is_down, system_state
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.faults.reports import cite_entries, merged, name_list
 from hangard.agent.monitors.schedule.countdown import reraise_after_closure
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Reading
 from hangard.model.settings.systems import System
 from hangard.model.text.times import MICROSECOND
@@ -41,14 +41,14 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         name = self.subject.name
         if (system := context.fleet.systems_of(context.asset).get(name)) is None:
-            yield Finding(subject=self.subject, level=SOUND, text=f"{name} is no longer declared")
+            yield Finding(subject=self.subject, level=NORMAL, text=f"{name} is no longer declared")
             return
-        state = condition(system, context.logbook, context.fleet.faults)
+        state = system_state(system, context.logbook, context.fleet.faults)
         if state.failed:
             yield reraise_after_closure(self._reduced(system, state.failed, context), context)
         else:
             yield Finding(
-                subject=self.subject, level=SOUND, text=f"no member of {name} has a failure on record"
+                subject=self.subject, level=NORMAL, text=f"no member of {name} has a failure on record"
             )
         if is_down(system, state.failed):
             yield self._reraised(self._breakdown(system, state.failed, context), context)
@@ -96,7 +96,7 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
         at once.
         """
         resolved = context.resolved_through(self._breakdown_subject)
-        if self._closing_repair_time(context) or (finding.latest or MIN_TIME) > resolved:
+        if self._closing_repair_time(context) or (finding.latest_evidence_time or MIN_TIME) > resolved:
             return _dated_after(resolved, finding)
         return reraise_after_closure(finding, context)
 
@@ -105,17 +105,17 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
         resolved = context.resolved_through(self._breakdown_subject)
         work_done = context.logbook.work_after(resolved)
         return next(
-            (work.time for work in work_done if work.mends and work.time == resolved + MICROSECOND), None
+            (work.time for work in work_done if work.is_fix and work.time == resolved + MICROSECOND), None
         )
 
-    def _unreleased(self, system: System, state: Condition, context: AssetContext) -> Finding | None:
+    def _unreleased(self, system: System, state: SystemState, context: AssetContext) -> Finding | None:
         """A breakdown that is over, or that later records disprove, but whose grounding is not yet closed."""
         resolved = context.resolved_through(self._breakdown_subject)
         if state.recovered:
             past = self._breakdown(system, state.breakdown, context)
             # A closure covers a breakdown that ended by its repair, or within 24 hours of its review.
             covered_until = self._closing_repair_time(context) or resolved + REOPEN_DELAY
-            if (past.latest or MIN_TIME) > resolved or state.recovered > covered_until:
+            if (past.latest_evidence_time or MIN_TIME) > resolved or state.recovered > covered_until:
                 return _awaiting_release(
                     _dated_after(resolved, past), state.failures, state.recovered, context
                 )
@@ -140,8 +140,8 @@ def _awaiting_release(
     """
     keys = {citation.key for citation in past.evidence}
     cited = [entry for entry in failures if entry.key in keys]
-    work_done = map(context.logbook.spelt_out, context.logbook.work_after(recovered - MICROSECOND))
-    signed = [work for work in work_done if _is_signed(work) and any(answers(work, e) for e in cited)]
+    work_done = map(context.logbook.with_target, context.logbook.work_after(recovered - MICROSECOND))
+    signed = [work for work in work_done if _is_signed(work) and any(clears(work, e) for e in cited)]
     text = f"{past.parameter} failed for want of {name_list(entry.item for entry in cited) or 'members'}"
     # A repair that names a decision may be meant for another, and then does not close this one.
     release = next((work for work in signed if not work.decision), signed[-1] if signed else None)
@@ -153,7 +153,7 @@ def _awaiting_release(
 
 def _is_signed(work: Maintenance) -> bool:
     """Whether a record says enough to close a grounding: who did the work, and what it was for."""
-    return bool(work.mends and work.by and (work.renews or work.code or work.decision))
+    return bool(work.is_fix and work.by and (work.fits_new_unit or work.code or work.decision))
 
 
 def _describe_failure(entry: Entry) -> str:

@@ -16,9 +16,9 @@ from hangard.agent.context import AssetContext
 from hangard.agent.monitors import ageing
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.sensor_log import SensorLog, SensorRow
-from hangard.condition.remaining.prediction import ROWS_TO_HEAR_ALL, Course, Prognosis, prognosis
+from hangard.condition.remaining.prediction import ROWS_FOR_ALL_SENSORS, LifeCurve, Prognosis, prognosis
 from hangard.condition.wear.forecast import daily_use
-from hangard.model.findings import SOUND, UNKNOWN, Citation, Due, Finding, Subject
+from hangard.model.findings import NORMAL, UNKNOWN, Citation, Due, Finding, Subject
 from hangard.model.life_model import Array, LifeModel
 from hangard.model.readings import Measurement, Reading
 from hangard.model.sensor_history import SensorHistory
@@ -80,7 +80,7 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
             return True
         return self._delay_evaluation(context)
 
-    def metered(self, context: AssetContext) -> bool:
+    def depends_on_meters(self, context: AssetContext) -> bool:
         return ageing.ages_by_meter(self.subject.item, context)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
@@ -144,7 +144,7 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
         if self.has_ages:
             return np.array(positions)
         item = self.subject.item
-        ages = ageing.ages_from(context.logbook.installations.get(item), positions, item, context)
+        ages = ageing.unit_ages(context.logbook.installations.get(item), positions, item, context)
         return np.array(ages) if ages else None
 
     def _schedule(
@@ -157,7 +157,7 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
         least, most = (share * model.cap for share in _LEAD_SHARES)
         lead = min(max(context.part(item).lead_days * (projection.per_day or 0), least), most)
         notice = _NOTICE_SHARE * model.cap
-        return _ReplacementSchedule(prediction.course, times[-_HYSTERESIS_ROWS:], projection, lead, notice)
+        return _ReplacementSchedule(prediction.curve, times[-_HYSTERESIS_ROWS:], projection, lead, notice)
 
     def _findings_without_prediction(self) -> Iterator[Finding]:
         yield self._finding("remaining", UNKNOWN, f"the remaining life of {self._label} is not known")
@@ -166,31 +166,31 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
             yield replace(self._finding("unfamiliar", "missing", text), evidence=self.unmatched)
 
     def _unfamiliar_finding(self, prediction: Prognosis) -> Finding:
-        problems = prediction.doubts
+        problems = prediction.flags
         if not any(problems):
-            return self._finding("unfamiliar", SOUND, f"the readings of {self._label} suit its model")
-        if problems.unlike:
+            return self._finding("unfamiliar", NORMAL, f"the readings of {self._label} suit its model")
+        if problems.out_of_range:
             level = "unlike"
-        elif len(self.log.rows) >= ROWS_TO_HEAR_ALL:
+        elif len(self.log.rows) >= ROWS_FOR_ALL_SENSORS:
             level = "missing"
         else:
             level = UNKNOWN  # in the first rows, a sensor may simply not have reported yet
-        text = f"the readings of {self._label} are unlike its model's training data: {problems.words}"
+        text = f"the readings of {self._label} are unlike its model's training data: {problems.text}"
         return self._finding("unfamiliar", level, text)
 
     def _remaining_finding(
         self, prediction: Prognosis, schedule: "_ReplacementSchedule", context: AssetContext
     ) -> Finding:
         (level, until), due = schedule.level(context.clock), schedule.due
-        text = f"{self._label} has {prediction.words} left at age {figure(prediction.course.ages[-1])}"
-        if level != SOUND:
-            date = f", by {context.stamp(due.time)}" if due.time else ""
+        text = f"{self._label} has {prediction.text} left at age {figure(prediction.curve.ages[-1])}"
+        if level != NORMAL:
+            date = f", by {context.format_time(due.time)}" if due.time else ""
             text += f", and is due for replacement at age {figure(due.age or 0)}{date}"
         if prediction.drivers:
             text += f", going by {', '.join(list(prediction.drivers)[:3])}"
-        if any(prediction.doubts):
+        if any(prediction.flags):
             text += ", but the model is in doubt"
-            level = UNKNOWN if level == SOUND else level  # unfamiliar readings must not close a decision
+            level = UNKNOWN if level == NORMAL else level  # unfamiliar readings must not close a decision
         since = min(schedule.since, self.recent[-1].effective_time)
         finding = self._finding("remaining", level, text)
         return replace(finding, figures=prediction.figures, due=due, until=until, since=since)
@@ -215,9 +215,9 @@ class _ReplacementSchedule(NamedTuple):
     the rows arrived makes no difference.
     """
 
-    predictions: Course  # at each of the latest rows
+    predictions: LifeCurve  # at each of the latest rows
     times: Array  # of those rows, in days
-    projection: ageing.Pace
+    projection: ageing.AgeProjection
     lead: float  # life is `short` when this much is left
     notice: float  # life is `waning` this much earlier
 
@@ -247,7 +247,7 @@ class _ReplacementSchedule(NamedTuple):
             if age <= self.projection.age or (date and date <= clock) or self._was_reached(threshold):
                 return level, until
             until = date
-        return SOUND, until
+        return NORMAL, until
 
     def _was_reached(self, threshold: float) -> bool:
         """Whether the life left at an earlier row had fallen to a threshold by the next row, and is still near it."""

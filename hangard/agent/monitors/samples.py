@@ -66,7 +66,7 @@ def wear_parameters(reading: Reading, context: AssetContext) -> list[str]:
     """The item's wear parameters that the reading has a value for. Maintenance concerns them all."""
     declared = context.part(reading.item or "").wear
     if isinstance(reading, Measurement):
-        return reading.among(declared)
+        return reading.present_parameters(declared)
     if isinstance(reading, Vibration):
         return [name for name in declared if wear_sample(reading, name, context)]
     return list(declared)
@@ -74,15 +74,21 @@ def wear_parameters(reading: Reading, context: AssetContext) -> list[str]:
 
 def samples_since(start: datetime, item: str, parameter: str, context: AssetContext) -> list[Sample]:
     """A wear parameter's samples from `start` on, read from the journal, in order of time."""
-    return sorted(filter(None, (wear_sample(r, parameter, context) for r in context.sensed(item, start))))
+    return sorted(
+        filter(None, (wear_sample(r, parameter, context) for r in context.sensor_readings(item, start)))
+    )
 
 
-def oriented(wear: Wear, first: Sample | None) -> Wear:
+def with_wear_direction(wear: Wear, first: Sample | None) -> Wear:
     """The wear settings, with the direction `rising` for a waveform's feature that has none declared.
 
     Vibration rises with damage. A noisy first waveform above the limit would suggest the opposite.
     """
-    return replace(wear, direction="rising") if first and first.from_waveform and wear.guessed else wear
+    return (
+        replace(wear, direction="rising")
+        if first and first.from_waveform and wear.direction_unknown
+        else wear
+    )
 
 
 def parameter_label(item: str, parameter: str) -> str:

@@ -6,7 +6,7 @@ from math import inf, isnan, nan
 
 from msgspec import Struct, field
 
-from hangard.condition.remaining.trends import MOST_ROWS, grain
+from hangard.condition.remaining.trends import MAX_ROWS, bin_width
 
 
 class SensorRow(Struct, array_like=True):
@@ -44,13 +44,13 @@ class SensorLog(Struct, omit_defaults=True):
         if not exists:
             self.rows.insert(index, row)
             self.first_position = min(self.first_position, position)
-            if self.width or len(self.rows) > MOST_ROWS:
+            if self.width or len(self.rows) > MAX_ROWS:
                 self._keep_last_of_each_bin(index)
         return row
 
     def _keep_last_of_each_bin(self, new_index: int) -> None:
         """Only the new row's neighbours can share its bin, so the rest are left alone unless the bins must widen."""
-        width = grain(self.rows[-1].position - self.first_position)
+        width = bin_width(self.rows[-1].position - self.first_position)
         affected = slice(max(new_index - 1, 0), new_index + 2) if width == self.width else slice(None)
         self.rows[affected] = {row.position // width: row for row in self.rows[affected]}.values()
         self.width = width

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.fleet.asset_index import AssetIndex
 from hangard.agent.logbook.logbook import Logbook
-from hangard.agent.logbook.serials import Unit, Used, bearing_on, provenances, trace
+from hangard.agent.logbook.serials import Unit, Used, affected_serials, trace, used_life_at_installations
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.schedule.countdown import cite_work
-from hangard.model.findings import SOUND, Finding, Subject, excerpt
+from hangard.model.findings import NORMAL, Finding, Subject, excerpt
 from hangard.model.fleet import Part
 from hangard.model.fleet_inputs import UsedLife
 from hangard.model.readings import Maintenance, Reading, Usage
@@ -58,12 +58,12 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
             records = [reading] if reading.action != "deferred" else []
         else:
             records = _changes_affected(reading.time, reading.asset, context)
-        self.pending.update(*(bearing_on(work, logbook) for work in records))
+        self.pending.update(*(affected_serials(work, logbook) for work in records))
         return bool(self.pending)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         peers = AssetIndex.of(context)
-        if (voids := peers.voids) != self.voids:
+        if (voids := peers.void_count) != self.voids:
             self.pending.update(*(peer.logbook.by_serial for peer in peers.values()))
             self.pending.update(finding.subject.name for finding in self.found)
         found = {f.subject.name: f for f in self.found if f.subject.kind == "unit"}
@@ -83,7 +83,7 @@ def _changes_affected(time: datetime, asset: str, context: AssetContext) -> list
     """The fittings and removals whose hours or cycles a meter reading at `time` changes, where those matter."""
     logbook = context.peers[asset].logbook
     start = min(
-        (meter.sways_from(time) or MIN_TIME for meter in logbook.meters.values() if meter), default=time
+        (meter.affected_from(time) or MIN_TIME for meter in logbook.meters.values() if meter), default=time
     )
     short = context.fleet.rogue.short
     return [
@@ -110,7 +110,7 @@ def _used_life(
     """The life that a unit had used at one fitting, with its presumed use and without."""
 
     def used_by_then(*, presume: bool) -> Used:
-        fittings = provenances(unit, logbooks, part, presume=presume)
+        fittings = used_life_at_installations(unit, logbooks, part, presume=presume)
         return next(used for fitted, used in fittings if fitted is fitting)
 
     used, proven = used_by_then(presume=True), used_by_then(presume=False)
@@ -146,7 +146,7 @@ def _rogue_finding(
             evidence=tuple(cite_work(o.record, f" of {o.record.asset}{o.remark}") for o in excerpt(outcomes)),
             since=min(run[rogue.count - 1].record.time for run in (stays, visits) if run),
         )
-    return Finding(subject=subject, level=SOUND, text=f"the record of serial {serial} is ordinary")
+    return Finding(subject=subject, level=NORMAL, text=f"the record of serial {serial} is ordinary")
 
 
 def _stays(unit: Unit, logbooks: Mapping[str, Logbook], rogue: Rogue) -> Iterator[Outcome]:

@@ -7,9 +7,9 @@ from msgspec import field
 
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
-from hangard.model.findings import SOUND, Citation, Finding, Subject
+from hangard.model.findings import NORMAL, Citation, Finding, Subject
 from hangard.model.readings import Fault, Measurement, Reading, Usage, Vibration
-from hangard.model.text.formatting import lasting
+from hangard.model.text.formatting import format_duration
 from hangard.model.text.times import HOUR, MICROSECOND
 
 ABSENCE = Subject("absence", "*")  # the silence of the whole asset
@@ -60,27 +60,27 @@ class SilenceMonitor(Monitor, tag="silencemonitor"):
             self.watched_since = silent_since - MICROSECOND if silent_since else context.clock
         limit, logbook = self._limit(context), context.logbook
         if limit is None or not logbook.in_service or logbook.is_removed(self.subject.item):
-            yield Finding(subject=self.subject, level=SOUND, text=f"{self._label} is not expected to report")
+            yield Finding(subject=self.subject, level=NORMAL, text=f"{self._label} is not expected to report")
             return
         returns_to_service = (work.time for work in logbook.maintenance if work.action == "returned")
         fitted_since = context.fitted_since(self.subject.item)
         start = max([self.last_arrival or self.watched_since, fitted_since, *returns_to_service])
         still_silent = silent_since and silent_since > start  # a reported silence lasts until it is broken
-        deadline = silent_since if still_silent else context.downtime.after(start, limit)
+        deadline = silent_since if still_silent else context.downtime.deadline_after(start, limit)
         if deadline is None or deadline > context.clock:
             yield Finding(
-                subject=self.subject, level=SOUND, text=f"{self._label} reports again", until=deadline
+                subject=self.subject, level=NORMAL, text=f"{self._label} reports again", until=deadline
             )
         else:
             yield self._silent_finding(deadline, limit, context)
 
     def _silent_finding(self, since: datetime, limit: timedelta, context: AssetContext) -> Finding:
         last = self.last_arrival
-        silence = f"has been silent since {context.stamp(last)}" if last else "has never reported"
+        silence = f"has been silent since {context.format_time(last)}" if last else "has never reported"
         return Finding(
             subject=self.subject,
             level="silent",
-            text=f"{self._label} {silence}, and should report at least every {lasting(limit)}",
+            text=f"{self._label} {silence}, and should report at least every {format_duration(limit)}",
             item=None if self.subject == ABSENCE else self.subject.item or None,
             parameter=self.subject.name or None,
             evidence=(self.last_reading,) if self.last_reading else (),

@@ -224,7 +224,7 @@ class _Part:
         link = self._agent.link
         if messages := [body for body in bodies if isinstance(body, FleetInputMessage)]:
             # All together, so that an asset with several inputs is evaluated once, as in one process.
-            inputs = [(message.asset, Subject(*message.subject), message.brief) for message in messages]
+            inputs = [(message.asset, Subject(*message.subject), message.fleet_input) for message in messages]
             link.deliver(inputs, messages[0].cause, max(message.time for message in messages))
             return
         for body in bodies:  # the stage reads a remote asset's logbook from the messages in its journal

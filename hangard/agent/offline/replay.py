@@ -48,7 +48,7 @@ class Replay:
         self._journal.__exit__()
 
     @property
-    def standing(self) -> list[Decision]:
+    def open_decisions(self) -> list[Decision]:
         """The open decisions of all assets, the worst first."""
         return worst_first(decision for asset in self.agent.assets.values() for decision in asset.decisions)
 

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from hangard.agent.offline.replay import Replay
 from hangard.model.decisions import Decision
 from hangard.model.readings import FLEET, Maintenance, Reading, Review, Void
-from hangard.model.scenario import Expectation, Scenario, ScenarioStep, fulfilled
-from hangard.model.text.codes import plain
+from hangard.model.scenario import Expectation, Scenario, ScenarioStep, expectations_met
+from hangard.model.text.codes import normalised_code
 
 
 class Failure(NamedTuple):
@@ -45,9 +45,9 @@ def _run_step(step: ScenarioStep, run: Replay, keys: Mapping[str, str]) -> _Mism
     if isinstance(reading, Void):
         reading = replace(reading, reading=keys.get(reading.reading, reading.reading))
     if isinstance(reading, Review | Maintenance) and reading.decision:
-        candidates = _candidates(reading.decision, reading, run.standing)
+        candidates = _candidates(reading.decision, reading, run.open_decisions)
         if len(candidates) != 1:
-            return [f"one decision {reading.decision} to answer"], [*map(_describe, run.standing)]
+            return [f"one decision {reading.decision} to answer"], [*map(_describe, run.open_decisions)]
         reading = replace(reading, decision=candidates[0].id, asset=candidates[0].asset)
     if reading:
         run.feed([reading])
@@ -58,16 +58,16 @@ def _run_step(step: ScenarioStep, run: Replay, keys: Mapping[str, str]) -> _Mism
 def _candidates(name: str, reading: Reading, decisions: Sequence[Decision]) -> list[Decision]:
     """The decisions that a review or repair may mean. Prefer those with its item and code, then top-level ones."""
     named = [d for d in decisions if name in (d.rule, d.id) and d.asset in (reading.asset, FLEET)]
-    code = plain(getattr(reading, "code", None) or "")
+    code = normalised_code(getattr(reading, "code", None) or "")
     matching = [
-        d for d in named if reading.item in (None, d.item) and code in ("", plain(d.code or ""))
+        d for d in named if reading.item in (None, d.item) and code in ("", normalised_code(d.code or ""))
     ] or named
     return [decision for decision in matching if not decision.under] or matching
 
 
 def _compare(step: ScenarioStep, run: Replay) -> _Mismatch | None:
-    top_level = [decision for decision in run.standing if not decision.under]
-    if step.expect is not None and not fulfilled(step.expect, top_level):
+    top_level = [decision for decision in run.open_decisions if not decision.under]
+    if step.expect is not None and not expectations_met(step.expect, top_level):
         return [*map(_describe_expectation, step.expect)], [*map(_describe, top_level)]
     asset = run.agent.assets.get(run.agent.aliases.find(step.asset))
     if step.status and step.status != (status := asset.status if asset else "not yet heard of"):

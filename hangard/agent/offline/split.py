@@ -35,8 +35,8 @@ from hangard.model.readings import (
     FLEET,
     ConnectionChange,
     FleetInputMessage,
+    LogbookEntry,
     LogbookMessage,
-    Logged,
     Reading,
     Reject,
 )
@@ -81,7 +81,7 @@ class SplitReplay:
     def __init__(self, fleet: Fleet, pool: Pool, decision_keys: DecisionKeys | None = None) -> None:
         self.repeats = 0
         self.refusals: list[Reject] = []
-        self.standing: list[Decision] = []
+        self.open_decisions: list[Decision] = []
         self._fleet = fleet
         self._pool = pool
         self._decision_keys = decision_keys
@@ -109,7 +109,9 @@ class SplitReplay:
         results = self._run_rounds(plan, parts, history, progress)
         self.repeats = history.repeats
         self.refusals = _merge([history.refusals, *(result.refusals for result in results)])
-        self.standing = worst_first(decision for result in results for decision in result.open_decisions)
+        self.open_decisions = worst_first(
+            decision for result in results for decision in result.open_decisions
+        )
         if self._decision_keys is not None:
             given = dict(self._decision_keys)
             for result in results:
@@ -236,7 +238,7 @@ def _guess_messages(history: _History) -> list[Message]:
             body=LogbookMessage(asset=entry.asset, time=entry.effective_time, entry=entry),
         )
         for position, entry in history.readings.items()
-        if isinstance(entry, Logged) and entry.asset != FLEET and not entry.early
+        if isinstance(entry, LogbookEntry) and entry.asset != FLEET and not entry.is_future_dated
     ]
 
 

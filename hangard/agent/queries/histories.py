@@ -7,8 +7,8 @@ from datetime import datetime
 from itertools import pairwise
 
 from hangard.agent.context import MIN_TIME, AssetContext, SharedContext
-from hangard.agent.monitors.ageing import ages_from
-from hangard.agent.monitors.samples import Sample, oriented, samples_since
+from hangard.agent.monitors.ageing import unit_ages
+from hangard.agent.monitors.samples import Sample, samples_since, with_wear_direction
 from hangard.agent.monitors.wear.fit import find_jumps
 from hangard.connectors.store.journal import Journal
 from hangard.model.fleet import Fleet, Part
@@ -16,7 +16,7 @@ from hangard.model.readings import Maintenance, Measurement, Vibration
 from hangard.model.settings.wear import Life
 
 
-def lives_of(
+def wear_histories(
     part: Part, parameter: str, fleet: Fleet, journal: Journal, now: datetime
 ) -> Iterator[tuple[str, str, Life]]:
     """The asset, the item and the wear history of each unit of a part. Voided readings are left out."""
@@ -40,7 +40,7 @@ def _by_installation(
 
     A reading at exactly the time of a replacement belongs to the old unit.
     """
-    installations = [work for work in context.logbook.maintenance if work.renews and work.item == item]
+    installations = [work for work in context.logbook.maintenance if work.fits_new_unit and work.item == item]
     units: list[tuple[Maintenance | None, list[Sample]]] = [
         (None, []),
         *((work, []) for work in installations),
@@ -59,10 +59,10 @@ def _split_at_jumps(
     """
     kept = [sample for sample in samples if sample.age is not None] or samples
     positions, values = [sample.position for sample in kept], [sample.value for sample in kept]
-    ages = ages_from(fitted, positions, item, context) if kept[0].age is None else positions
+    ages = unit_ages(fitted, positions, item, context) if kept[0].age is None else positions
     if not ages:
         return
-    wear = oriented(context.part(item).wear[parameter], kept[0])
+    wear = with_wear_direction(context.part(item).wear[parameter], kept[0])
     jump_indices = find_jumps(wear, values, values[0])
     for start, end in pairwise([0, *jump_indices, len(kept)]):
         origin = ages[start] if start and ages[start] >= ages[start - 1] else 0

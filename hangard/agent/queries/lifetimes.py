@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hangard.agent.agent import Agent
 from hangard.agent.logbook.logbook import Logbook, displaces
 from hangard.agent.logbook.removals import component_of, shop_results, unscheduled_removals
-from hangard.agent.logbook.serials import Stay, age_unit, stated, trace
+from hangard.agent.logbook.serials import Stay, age_unit, stated_life, trace
 from hangard.model.fleet import Fleet, Part
 from hangard.model.readings import FLEET, Maintenance
 from hangard.model.settings.base import AgeUnit
@@ -18,7 +18,7 @@ from hangard.model.text.times import DAY
 class Lifetime(NamedTuple):
     """A unit's stay in one position, as one observation for a life distribution."""
 
-    entry: float  # its age when fitted
+    age_when_fitted: float  # its age when fitted
     age: float  # its age at the end of the stay, or at the last meter reading
     failed: bool
     fitted: bool  # the unit is still fitted
@@ -82,7 +82,7 @@ class _LifetimeCollector:
                 part = self.fleet.parts.get(name) or Part()
                 if name not in self.parts:
                     self.parts[name] = Lifetimes(self.unit or self._default_age_unit(part))
-                lives, used = self.parts[name], stated(work, part)
+                lives, used = self.parts[name], stated_life(work, part)
                 age = self._add_stay(lives, stay, used.get(lives.unit) if used else age)
                 age = 0 if self._failed(stay.removal) else age
 
@@ -126,7 +126,7 @@ def _stays_by_unit(fleet: Fleet, logbooks: Mapping[str, Logbook]) -> Iterator[li
         if changes[0].action != "installed" and changes[0].key not in removals:
             yield [Stay(None, changes[0], changes[0].time)]  # of a unit that was there before the records
         for work, change in zip(changes, [*changes[1:], None], strict=True):
-            if work.renews and work.key not in installations:
+            if work.fits_new_unit and work.key not in installations:
                 yield [Stay(work, change, change.time if change else None)]
 
 

@@ -13,7 +13,7 @@ from hangard.connectors.store.journal import Journal
 @contextmanager
 def snapshot(folder: Path, now: datetime | None = None) -> Iterator[Agent]:
     """An agent with the saved state, brought up to the last entry and to `now`. Nothing is written."""
-    with Journal.open(folder) as journal, journal.frozen():
+    with Journal.open(folder) as journal, journal.read_transaction():
         agent = Agent(journal.fleet(), journal)
         for entry in journal.entries((journal.get_meta("tally", Counters) or Counters()).saved):
             agent.apply(entry)

@@ -11,8 +11,8 @@ from typer import Argument, Option
 
 from hangard.cli.options import DATA, Data, Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.sources import read_to_fit, takes_files
-from hangard.cli.terminal import say
+from hangard.cli.sources import read_table_or_warn, takes_files
+from hangard.cli.terminal import print_line
 from hangard.connectors.files.tabular.read_report import Hints
 from hangard.model.errors import InputError, quoted, suggestion, within
 
@@ -94,7 +94,7 @@ def life(
     request = Request(confidence, shape, period, periods, cost, plot, json)
     if file:
         _refuse_options("goes with the journal, not with a file", part=part, unit=unit)
-    table = read_to_fit(read_life, file, hints, _SKIPPED_ROW_RISK) if file else []
+    table = read_table_or_warn(read_life, file, hints, _SKIPPED_ROW_RISK) if file else []
     if repairable:
         if not file or isinstance(table, Survivors):
             raise InputError("--repairable needs a file of a system's ages at its failures")
@@ -157,8 +157,8 @@ def _from_journal(data: Path, part: str | None, unit: Unit | None, request: Requ
         raise InputError(f"--plot draws one part: name it with --part, among {quoted(', '.join(parts), 200)}")
     for number, (name, lives) in enumerate(parts.items()):
         if number and not request.json:
-            say()
-        if not any(stay.age > stay.entry for stay in lives.stays):
+            print_line()
+        if not any(stay.age > stay.age_when_fitted for stay in lives.stays):
             print_no_data(name, lives, json=request.json)
             if request.plot:
                 raise InputError(f"--plot: there is nothing to draw of {quoted(name)}")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from hangard.cli.terminal import emit, say, tabulate
+from hangard.cli.terminal import print_json, print_line, print_table
 from hangard.model.text.formatting import counted, figure
 from hangard.reliability.fits import KINDS, Fit
 from hangard.reliability.growth import Growth
@@ -39,30 +39,30 @@ def print_study(
 ) -> None:
     """Print the fits of a part's life, its survival curve, any forecast of replacements, and the notes."""
     if json:
-        emit(_empty_record(part, unit, _conclusion(study, unit), notes) | _study_record(study, table))
+        print_json(_empty_record(part, unit, _conclusion(study, unit), notes) | _study_record(study, table))
         return
-    say((f"{part}: " if part else "", "bold"), (_conclusion(study, unit), "bold"))
+    print_line((f"{part}: " if part else "", "bold"), (_conclusion(study, unit), "bold"))
     sample = study.sample
     totals = (
         f"{counted(sample.failures, 'failure')} and {counted(sample.units - sample.failures, 'survivor')}"
     )
     bounds = f" Bounds are two-sided, at {_percent(study.confidence)}." if study.fits else ""
-    say(f"{totals}{f', with ages in {unit}' if unit else ''}.{bounds}")
+    print_line(f"{totals}{f', with ages in {unit}' if unit else ''}.{bounds}")
     if bound := study.bound:
         least = (
             f"B10 is at least {figure(bound.b10, unit)} and the scale at least {figure(bound.scale, unit)}"
         )
-        say(f"On the same terms {least}.")
+        print_line(f"On the same terms {least}.")
     if study.fits:
         rows = (
             (f.kind, _parameters(f), _with_bounds(f.b10), _with_bounds(f.mttf), f"{f.aic:.1f}")
             for f in study.fits.values()
         )
-        tabulate([("fit", "parameters", "B10", "mean life", "AIC"), *rows], left=range(4))
+        print_table([("fit", "parameters", "B10", "mean life", "AIC"), *rows], left=range(4))
         _print_survival(study)
     if table and study.best:
-        say()
-        say(f"{_replacements_summary(table)} That is by the {study.best.kind} fit.")
+        print_line()
+        print_line(f"{_replacements_summary(table)} That is by the {study.best.kind} fit.")
         _print_periods(table)
     _print_notes(notes)
 
@@ -71,21 +71,21 @@ def print_no_data(part: str, lives: "Lifetimes", *, json: bool) -> None:
     """Print that the journal has no usable life of this part, and why."""
     summary, notes = f"The data cannot tell: no unit has a known use in {lives.unit}.", _left_out_notes(lives)
     if json:
-        emit(_empty_record(part, lives.unit, summary, notes))
+        print_json(_empty_record(part, lives.unit, summary, notes))
     else:
-        say((f"{part}: {summary}", "bold"), *(f" {note}" for note in notes))
+        print_line((f"{part}: {summary}", "bold"), *(f" {note}" for note in notes))
 
 
 def print_life_table(table: LifeTable, *, json: bool) -> None:
     if json:
-        emit({"summary": _replacements_summary(table), **_table_record(table)})
+        print_json({"summary": _replacements_summary(table), **_table_record(table)})
         return
-    say((_replacements_summary(table), "bold"))
+    print_line((_replacements_summary(table), "bold"))
     if table.mean_life and table.steady:
         steady = f"{counted(table.steady, 'replacement')} a period in the long run"
-        say(f"The mean life is {counted(table.mean_life, 'period')}, which means {steady}.")
+        print_line(f"The mean life is {counted(table.mean_life, 'period')}, which means {steady}.")
     else:
-        say("The table ends with survivors, so it gives no mean life.")
+        print_line("The table ends with survivors, so it gives no mean life.")
     _print_periods(table)
 
 
@@ -95,7 +95,7 @@ def print_growth(growth: Growth, confidence: float, *, json: bool) -> None:
     notes = [_PROVISIONAL] if rising and is_provisional(rising, growth.failures) else []
     if json:
         counts = {name: getattr(growth, name) for name in ("trend", "systems", "failures", "end")}
-        emit(
+        print_json(
             {
                 "summary": _TRENDS[growth.trend],
                 **counts,
@@ -105,12 +105,12 @@ def print_growth(growth: Growth, confidence: float, *, json: bool) -> None:
             }
         )
         return
-    say((_TRENDS[growth.trend], "bold"))
+    print_line((_TRENDS[growth.trend], "bold"))
     totals = f"{counted(growth.failures, 'failure')} of {counted(growth.systems, 'system')}"
-    say(f"{totals} up to age {figure(growth.end)}. Bounds are two-sided, at {_percent(confidence)}.")
+    print_line(f"{totals} up to age {figure(growth.end)}. Bounds are two-sided, at {_percent(confidence)}.")
     names = ("shape", "scale", f"MTBF at age {figure(growth.end)}", "MTBF over all ages")
     rows = ((name, _with_bounds(found)) for name, found in zip(names, figures.values(), strict=True) if found)
-    tabulate([("Crow-AMSAA", "estimate"), *rows], left=(0, 1))
+    print_table([("Crow-AMSAA", "estimate"), *rows], left=(0, 1))
     _print_notes(notes)
 
 
@@ -248,19 +248,19 @@ def _print_survival(study: Study) -> None:
     cells = (f"{first} ({' to '.join(bounds)})" if bounds else first for first, *bounds in shares)
     method = "Turnbull" if study.sample.hidden.any() else "Kaplan-Meier"
     rows = zip((figure(s.age) for s in steps), cells, strict=True)
-    tabulate([("age", f"surviving ({method})"), *rows], left=(0, 1))
+    print_table([("age", f"surviving ({method})"), *rows], left=(0, 1))
 
 
 def _print_notes(notes: list[str]) -> None:
     for note in ["", *notes] if notes else []:
-        say(note)
+        print_line(note)
 
 
 def _print_periods(table: LifeTable) -> None:
     heads = ("period", "survivors", "survival", "failures", "failure rate", "replacements", "budget")
     shown = len(heads) - (table.cost is None)
     rows = (["-" if x is None else figure(x) for x in period[:shown]] for period in table.periods)
-    tabulate([heads[:shown], *rows], left=())
+    print_table([heads[:shown], *rows], left=())
 
 
 def _parameters(fit: Fit) -> str:

@@ -9,7 +9,7 @@ from typer import Argument
 
 from hangard.cli.options import Json
 from hangard.cli.plotting import Plot, save
-from hangard.cli.terminal import emit_all
+from hangard.cli.terminal import print_json_lines
 from hangard.model.errors import within
 from hangard.model.schema import validated
 
@@ -30,7 +30,7 @@ def availability(
 
     answers = _answers(file)
     if json:
-        emit_all(_record(question, answer) for question, answer in answers.items())
+        print_json_lines(_record(question, answer) for question, answer in answers.items())
     else:
         print_answers(answers.values())
     if plot:

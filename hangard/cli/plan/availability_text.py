@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from math import floor, log10
 
-from hangard.cli.terminal import say, tabulate, tame
+from hangard.cli.terminal import escape_controls, print_line, print_table
 from hangard.model.errors import quoted
 from hangard.model.text.formatting import figure
 from hangard.reliability.availability.answers import Answer
@@ -46,8 +46,8 @@ def print_answers(answers: Iterable[Answer]) -> None:
     """Print each answer: its recommendation, its table and its warnings."""
     for index, answer in enumerate(answers):
         if index:
-            say()
-        say((recommendation(answer), "bold"))
+            print_line()
+        print_line((recommendation(answer), "bold"))
         match answer:
             case MissionResult():
                 _print_mission(answer)
@@ -58,7 +58,7 @@ def print_answers(answers: Iterable[Answer]) -> None:
             case ResponseResult():
                 _print_response(answer)
         for warning in getattr(answer, "warnings", ()):
-            say(("Warning: ", "yellow"), warning)
+            print_line(("Warning: ", "yellow"), warning)
 
 
 def _mission_advice(result: MissionResult) -> str:
@@ -77,8 +77,8 @@ def _print_mission(result: MissionResult) -> None:
     ways = result.arrangements
     rows = [[label, *(_chance(getattr(way, key)) for way in ways)] for label, key in _MISSION_ROWS.items()]
     rates = ["equivalent failure rate, per h", *(f"{way.equivalent_rate:.3e}" for way in ways)]
-    tabulate([["", *(way.name for way in ways)], *rows, rates])
-    say("For two aircraft, the published availability approximates the chance of no outage at all.")
+    print_table([["", *(way.name for way in ways)], *rows, rates])
+    print_line("For two aircraft, the published availability approximates the chance of no outage at all.")
 
 
 def _fleet_advice(result: FleetResult) -> str:
@@ -99,9 +99,9 @@ def _print_fleet(result: FleetResult) -> None:
         return ", ".join(mark for mark, marked in sizes.items() if marked == size)
 
     rows = [[f"{row.size:,}", _chance(row.probability), marks(row.size)] for row in result.sizes]
-    tabulate([["fleet", f"at least {result.needed:,} serviceable", ""], *rows])
+    print_table([["fleet", f"at least {result.needed:,} serviceable", ""], *rows])
     overhaul = f" Each size includes {result.in_overhaul:,} in overhaul." if result.in_overhaul else ""
-    say(f"An aircraft is serviceable {_chance(result.availability)} of the time.{overhaul}")
+    print_line(f"An aircraft is serviceable {_chance(result.availability)} of the time.{overhaul}")
 
 
 def _diagram_advice(result: DiagramResult) -> str:
@@ -128,17 +128,17 @@ def _print_diagram(result: DiagramResult) -> None:
         f"lasts {_hours(result.hours)}": [_chance(block.reliability) for block in result.blocks],
     }
     columns = {head: cells for head, cells in columns.items() if any(cells)}
-    tabulate([["block", *columns], *zip(map(_label, result.blocks), *columns.values(), strict=True)])
+    print_table([["block", *columns], *zip(map(_label, result.blocks), *columns.values(), strict=True)])
     if result.system.mtbf and len(result.ranking) > 1:
         ranks = ", ".join(f"{name} {_share(result[name].share)}" for name in result.ranking)
-        say(f"By share of the downtime: {ranks}.")
+        print_line(f"By share of the downtime: {ranks}.")
     for block in result.blocks:
         if block.published_mtbf:
-            say(
+            print_line(
                 f"{quoted(block.name)}: the published approximation gives an MTBF of {_hours(block.published_mtbf)}."
             )
         if renewal := block.replacement:
-            say(
+            print_line(
                 f"{quoted(block.name)}: replaced at {_hours(renewal.age)}, {_share(renewal.failing)} fail first, at"
                 f" {_hours(renewal.failure_age)} on average. Its MTBF goes from {_hours(renewal.mtbf_without)}"
                 f" to {_hours(renewal.mtbf)}."
@@ -148,7 +148,7 @@ def _print_diagram(result: DiagramResult) -> None:
 def _label(block: Figures) -> str:
     copies = f" × {block.copies}" if block.copies > 1 else ""
     kind = "" if block.kind == "unit" else f" ({block.kind})"
-    return f"{'  ' * block.depth}{tame(block.name)}{copies}{kind}"
+    return f"{'  ' * block.depth}{escape_controls(block.name)}{copies}{kind}"
 
 
 def _response_advice(result: ResponseResult) -> str:
@@ -168,7 +168,7 @@ def _print_response(result: ResponseResult) -> None:
         ["report, prepare, travel and repair", _hours(result.fixed_time)],
         ["left for the response", _hours(result.response_time) or "none"],
     ]
-    tabulate([["for each failure", "mean"], *rows])
+    print_table([["for each failure", "mean"], *rows])
 
 
 def _hours(hours: float | None) -> str:

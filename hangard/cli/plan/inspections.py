@@ -10,7 +10,7 @@ from typer import Argument, Option
 from hangard.cli.options import Json
 from hangard.cli.plan.tasks import Planned, Tasks, print_tasks
 from hangard.cli.plotting import Plot, save
-from hangard.cli.terminal import complain, emit, say, tabulate
+from hangard.cli.terminal import print_error, print_json, print_line, print_table
 from hangard.model.errors import InputError, quoted, within
 from hangard.model.text.formatting import counted
 
@@ -56,11 +56,11 @@ def inspections(
         chosen = plan.schedule if plan else evaluate_inspections(detail, _parse_schedule(schedule or ""))
     conclusion = _conclusion(detail, chosen, plan)
     if json:
-        emit(_record(detail, chosen, plan))
+        print_json(_record(detail, chosen, plan))
     elif tasks is not None:
         _print_as_tasks(tasks, detail, chosen, conclusion)
     else:
-        say((conclusion, "bold" if chosen.feasible else "bold red"))
+        print_line((conclusion, "bold" if chosen.feasible else "bold red"))
         _print_risks(detail, chosen, uninspected)
     if plot:
         from hangard.plots.inspections import inspections_plot
@@ -108,7 +108,7 @@ def _print_risks(detail: "Detail", chosen: "Schedule", uninspected: "Schedule") 
     rows = [("", "cost", "peak risk", "at flight", "cumulative")]
     if chosen.inspections:
         rows.append(_summary_row("this schedule", chosen))
-    tabulate([*rows, _summary_row("no inspection", uninspected)])
+    print_table([*rows, _summary_row("no inspection", uninspected)])
     names = dict(chosen.inspections) | {detail.horizon: "(horizon)"}
     rows = [("flight", "technique", "risk before", "risk after", "")]
     for flight, before, after in chosen.risks:
@@ -116,9 +116,9 @@ def _print_risks(detail: "Detail", chosen: "Schedule", uninspected: "Schedule") 
             then = f"{after:.3e}" if flight < detail.horizon else "-"
             over = "over the limit" if before > detail.risk_limit else ""
             rows.append((f"{flight:,}", names[flight], f"{before:.3e}", then, over))
-    tabulate(rows, left=(1,))
-    say()
-    say("Risks are probabilities of failure in a single flight. ", _grid_note(chosen))
+    print_table(rows, left=(1,))
+    print_line()
+    print_line("Risks are probabilities of failure in a single flight. ", _grid_note(chosen))
 
 
 def _summary_row(name: str, schedule: "Schedule") -> tuple[str, str, str, str, str]:
@@ -160,7 +160,7 @@ def _print_as_tasks(part: str, detail: "Detail", chosen: "Schedule", conclusion:
     """Print a feasible schedule as tasks of the `part`, for the fleet file. The conclusion goes to stderr."""
     if not chosen.feasible:
         raise InputError(f"--tasks: there is nothing to adopt. {conclusion}")
-    complain(f"{conclusion} {_grid_note(chosen)}")
+    print_error(f"{conclusion} {_grid_note(chosen)}")
     note = f"Keeps the risk of fracture in a flight under {detail.risk_limit:g}, up to {detail.horizon:,} cycles."
     planned = [
         Planned(name, "cycles", at=[flight for flight, used in chosen.inspections if used == name], note=note)

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 
 from typer import Option
 
-from hangard.cli.terminal import tame
+from hangard.cli.terminal import escape_controls
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import LARGEST, LONGEST_NAME
 from hangard.model.settings.base import AgeUnit
@@ -44,7 +44,7 @@ def print_tasks(part: str, planned: Iterable[Planned]) -> None:
 
 def as_toml(part: str, planned: Iterable[Planned]) -> str:
     """The tasks as tables to add to the fleet file, under this part."""
-    if not 0 < len(part.strip()) <= LONGEST_NAME or tame(part) != part:
+    if not 0 < len(part.strip()) <= LONGEST_NAME or escape_controls(part) != part:
         raise InputError(f"--tasks: expected the name of a part of the fleet file, got {quoted(part)}")
     tasks = [task for task in planned if task.every is not None or len(task.at)]
     if not tasks:
@@ -59,7 +59,7 @@ def _names(tasks: Sequence[Planned]) -> Iterator[str]:
     """A name for each task that is short enough for a maintenance record, and distinct even ignoring case."""
     taken = set()
     for task in tasks:
-        name = stem = (_PREFIX + "-".join(tame(task.name).split()))[: LONGEST_NAME - 10]
+        name = stem = (_PREFIX + "-".join(escape_controls(task.name).split()))[: LONGEST_NAME - 10]
         number = 1
         while name.casefold() in taken:
             name = f"{stem}-{(number := number + 1)}"
@@ -69,7 +69,7 @@ def _names(tasks: Sequence[Planned]) -> Iterator[str]:
 
 def _table(key: str, task: Planned) -> Iterator[str]:
     """The lines of one task's TOML table."""
-    yield from (f"# {tame(line)}" for line in task.note.splitlines())
+    yield from (f"# {escape_controls(line)}" for line in task.note.splitlines())
     yield f"[{key}]"
     if len(task.at):
         yield f"at.{task.unit} = [{', '.join(map(_number, dict.fromkeys(_ages(task))))}]"

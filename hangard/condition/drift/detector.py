@@ -24,7 +24,7 @@ from hangard.condition.drift.baseline import Baseline
 from hangard.condition.drift.noise import SMOOTHING
 from hangard.condition.drift.regimes import MAX_REGIMES, UNASSIGNED, Array, find_regimes
 from hangard.model.sensor_history import SensorHistory
-from hangard.model.text.formatting import some
+from hangard.model.text.formatting import first_few
 
 # Limits, as standard deviations of a normal variable.
 _ALARM_SIGMAS = 4.75  # one healthy reading in a million exceeds it
@@ -71,7 +71,7 @@ class Detector(Struct, dict=True, omit_defaults=True):
     # The weight in m of each of the baseline's estimates.
     estimate_weights: list[float] = field(default_factory=list, name="reliance")
     # √(T² / h), where 1 is the limit. None if the last reading could not be evaluated.
-    index: float | None = field(default=None, name="index")
+    score: float | None = field(default=None, name="index")
     departed_in: int | None = None  # the regime in which the current departure began
     recovery_run: int = field(default=0, name="calm")  # readings in a row under the recovery limit
     causes: tuple[Cause, ...] = ()  # of the current departure
@@ -87,7 +87,7 @@ class Detector(Struct, dict=True, omit_defaults=True):
 
     def add(self, values: Mapping[str, float]) -> Array | None:
         """Take the next reading. Return its residuals in standard deviations, or None if it cannot be evaluated."""
-        self.index = None
+        self.score = None
         if not (row := self._row(values)):
             return None
         if not self.quotas:
@@ -104,7 +104,7 @@ class Detector(Struct, dict=True, omit_defaults=True):
         if unknown < len(residual):
             self._update_chart(residual, self.baseline.estimate_weights(reading, regime), regime)
         self._keep(row, regime, needed_for_level=bool(unknown > np.count_nonzero(np.isnan(reading))))
-        return None if self.index is None else residual / self.baseline.noise_sd
+        return None if self.score is None else residual / self.baseline.noise_sd
 
     def _row(self, values: Mapping[str, float]) -> list[float]:
         """The reading as a row, adding any new parameter to `names`. Empty if it lacks a condition or has no more."""
@@ -207,12 +207,12 @@ class Detector(Struct, dict=True, omit_defaults=True):
         ewma += SMOOTHING * (residual / max(residual_score / _MAX_RESIDUAL_SCORE, 1) - ewma)
         t_squared = abs(float(ewma @ baseline.precision @ ewma)) / inflation
         self.ewma, self.estimate_weights = ewma.tolist(), weights.tolist()
-        self.index = sqrt(t_squared / limit)
-        if self.index > 1 and not self.departed:
+        self.score = sqrt(t_squared / limit)
+        if self.score > 1 and not self.departed:
             self.departed_in, self.recovery_run = regime, 0
             # The rows that are not yet fitted may hold the start of the departure.
             del self.rows[self.fitted :], self.labels[self.fitted :]
-            self.explain()
+            self.update_causes()
         elif self.departed:
             self._track_recovery(regime, in_control=t_squared < baseline.control_limit(_RECOVERY_SIGMAS))
 
@@ -226,13 +226,13 @@ class Detector(Struct, dict=True, omit_defaults=True):
         if self.recovery_run >= _RECOVERY_READINGS:
             self.departed_in, self.causes = None, ()
 
-    def explain(self) -> bool:
+    def update_causes(self) -> bool:
         """Update `causes` if the score is past the limit, and return whether it is.
 
         This is forward selection: the parameter that explains most of T² is named first, and naming stops when
         the remaining parameters look healthy.
         """
-        if not self.index or self.index <= 1:
+        if not self.score or self.score <= 1:
             return False
         ewma = np.array(self.ewma)
         precision = self.baseline.precision / self.baseline.variance_inflation(
@@ -254,9 +254,9 @@ class Detector(Struct, dict=True, omit_defaults=True):
         return True
 
 
-def spoken(causes: Sequence[Cause]) -> str:
+def describe_causes(causes: Sequence[Cause]) -> str:
     """The causes as text, such as "temperature up, flow down"."""
-    return some([f"{cause.parameter} {cause.direction}" for cause in causes])
+    return first_few([f"{cause.parameter} {cause.direction}" for cause in causes])
 
 
 class Departure(Struct):
@@ -267,11 +267,11 @@ class Departure(Struct):
     end: float | None = None  # the age at which it ended; None while it lasts
 
 
-class Course(NamedTuple):
+class ControlChart(NamedTuple):
     """The detector's results over one item's history. The arrays hold NaN for a reading that was not evaluated."""
 
     ages: Array
-    indices: Array  # the score at each age, where 1 is the limit
+    scores: Array  # the score at each age, where 1 is the limit
     residuals: dict[str, Array]  # by parameter, in standard deviations
     departures: list[Departure]
     regimes: int  # how many were found
@@ -280,10 +280,10 @@ class Course(NamedTuple):
     def state(self) -> Literal["learning", "steady", "drifting"]:
         if self.departures and self.departures[-1].end is None:
             return "drifting"
-        return "learning" if np.isnan(self.indices).all() else "steady"
+        return "learning" if np.isnan(self.scores).all() else "steady"
 
 
-def follow(item: SensorHistory, learn: int, conditions: tuple[str, ...] = ()) -> Course:
+def detect_drift(item: SensorHistory, learn: int, conditions: tuple[str, ...] = ()) -> ControlChart:
     """Run a new detector over an item's whole history."""
     detector = Detector(learn, conditions)
     scores, residuals = np.full(len(item.ages), nan), np.full(item.values.shape, nan)
@@ -292,13 +292,13 @@ def follow(item: SensorHistory, learn: int, conditions: tuple[str, ...] = ()) ->
         was_departed = detector.departed
         residual = detector.add({k: v for k, v in zip(item.names, row, strict=True) if not isnan(v)})
         if residual is not None:
-            scores[n], residuals[n, : len(residual)] = detector.index, residual
+            scores[n], residuals[n, : len(residual)] = detector.score, residual
         if detector.departed and not was_departed:
             departures.append(Departure(age, detector.causes))
         elif was_departed and not detector.departed:
             departures[-1].end = age
     if detector.departed:
-        detector.explain()
+        detector.update_causes()
         departures[-1].causes = detector.causes
     by_name = dict(zip(detector.names, residuals.T, strict=False))
-    return Course(item.ages, scores, by_name, departures, len(detector.quotas))
+    return ControlChart(item.ages, scores, by_name, departures, len(detector.quotas))

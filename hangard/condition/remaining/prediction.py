@@ -10,11 +10,11 @@ import numpy as np
 
 from hangard.condition.remaining.regimes import standardised_residuals
 from hangard.condition.remaining.trends import thinned, trend_features
-from hangard.model.life_model import COVERED, Array, LifeModel, Network
+from hangard.model.life_model import COVERAGE_BOUNDS, Array, LifeModel, Network
 from hangard.model.sensor_history import SensorHistory
-from hangard.model.text.formatting import figure, some
+from hangard.model.text.formatting import figure, first_few
 
-ROWS_TO_HEAR_ALL = 3  # within this many rows, every sensor is expected to have given a value
+ROWS_FOR_ALL_SENSORS = 3  # within this many rows, every sensor is expected to have given a value
 # A larger share of the cap counts as the cap: a mean of capped lives never quite reaches it.
 _AT_CAP = 0.975
 _RUN_LENGTH = 7  # most of this many successive values must be out of bounds, so that a spike is not flagged
@@ -42,10 +42,10 @@ class NetworkInput(NamedTuple):
     @property
     def history_classes(self) -> Array:
         """Each row's class for calibration, by how complete its history is: 0 is scant, 1 partial and 2 full."""
-        return np.asarray(np.searchsorted(COVERED, self.context[:, -1]))
+        return np.asarray(np.searchsorted(COVERAGE_BOUNDS, self.context[:, -1]))
 
 
-class Course(NamedTuple):
+class LifeCurve(NamedTuple):
     """The remaining life as predicted at each of some ages, with its 90% interval."""
 
     ages: Array
@@ -57,40 +57,40 @@ class Course(NamedTuple):
 class InputFlags(NamedTuple):
     """The ways in which an item's readings are unlike the training data."""
 
-    unlike: tuple[str, ...]  # sensors out of bounds, and perhaps "age"
-    silent: tuple[str, ...]  # sensors that the model needs and that give no values
+    out_of_range: tuple[str, ...]  # sensors out of bounds, and perhaps "age"
+    missing: tuple[str, ...]  # sensors that the model needs and that give no values
 
     @property
-    def words(self) -> str:
+    def text(self) -> str:
         """The flags as text, such as "load out of range; flow missing"."""
-        causes = {"out of range": self.unlike, "missing": self.silent}
-        return "; ".join(f"{some(names)} {cause}" for cause, names in causes.items() if names)
+        causes = {"out of range": self.out_of_range, "missing": self.missing}
+        return "; ".join(f"{first_few(names)} {cause}" for cause, names in causes.items() if names)
 
 
 class Prognosis(NamedTuple):
     """One item's predicted remaining life, with the sensors that drive it and any flags on the input."""
 
-    course: Course
+    curve: LifeCurve
     drivers: dict[str, float]  # the life that each sensor takes off at the last row, greatest first
-    doubts: InputFlags
+    flags: InputFlags
     cap: float  # the longest remaining life that the model predicts
 
     @property
     def at_least(self) -> bool:
         """Whether the last prediction is at the cap, so that the true life may be any longer."""
-        return bool(self.course.remaining[-1] == self.cap)
+        return bool(self.curve.remaining[-1] == self.cap)
 
     @property
-    def words(self) -> str:
+    def text(self) -> str:
         """The last prediction as text, such as "42 (90%: 30 to 55)"."""
         remaining, low, high = (figure(float(f"{value:.3g}")) for value in self.figures.values())
-        upper = "or more" if self.course.high[-1] == self.cap else f"to {high}"
+        upper = "or more" if self.curve.high[-1] == self.cap else f"to {high}"
         return f"{f'at least {figure(self.cap)}' if self.at_least else remaining} (90%: {low} {upper})"
 
     @property
     def figures(self) -> dict[str, float]:
         """The remaining life and the ends of its interval, at the last row."""
-        return {name: float(getattr(self.course, name)[-1]) for name in ("remaining", "low", "high")}
+        return {name: float(getattr(self.curve, name)[-1]) for name in ("remaining", "low", "high")}
 
 
 def prognosis(model: LifeModel, history: SensorHistory, last: int = 1) -> Prognosis:
@@ -100,7 +100,7 @@ def prognosis(model: LifeModel, history: SensorHistory, last: int = 1) -> Progno
     residuals = standardised_residuals(model.regimes, values)
     rows = np.arange(len(ages))[-last:]
     features = network_input(model, ages, residuals, rows)
-    curve = Course(
+    curve = LifeCurve(
         ages[rows],
         *prediction_interval(model, ensemble_estimate(model.networks, features), features.history_classes),
     )
@@ -184,7 +184,7 @@ def _input_flags(model: LifeModel, ages: Array, values: Array, residuals: Array)
     is_silent = silent_sensors(ages, values, model.life)[-1]
     silent = tuple(model.sensors[n] for n in model.needed if is_silent[n])
     # In a very short history, a few sensors may simply not have reported yet.
-    by_chance = len(ages) < ROWS_TO_HEAR_ALL and 3 * len(silent) <= len(model.needed)
+    by_chance = len(ages) < ROWS_FOR_ALL_SENSORS and 3 * len(silent) <= len(model.needed)
     return InputFlags(tuple(out_of_range), () if by_chance else silent)
 
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from hangard.condition.remaining.discovery import discover_regimes
 from hangard.condition.remaining.prediction import (
-    Course,
+    LifeCurve,
     NetworkInput,
     ensemble_estimate,
     network_input,
@@ -27,7 +27,7 @@ from hangard.condition.remaining.prediction import (
 from hangard.condition.remaining.regimes import standardised_residuals
 from hangard.condition.remaining.trends import thinned
 from hangard.model.errors import InputError
-from hangard.model.life_model import COVERED, Array, LifeModel, Network
+from hangard.model.life_model import COVERAGE_BOUNDS, Array, LifeModel, Network
 from hangard.model.sensor_history import SensorHistory
 
 MIN_ITEMS = 3
@@ -54,7 +54,7 @@ class Training(NamedTuple):
 
     model: LifeModel
     items: int
-    held_out: Course  # rows of whole histories, each predicted by a model that never saw its item
+    held_out: LifeCurve  # rows of whole histories, each predicted by a model that never saw its item
     truth: Array  # the true remaining life at those rows, capped
     drivers: dict[str, float]  # each sensor's share of all effects, greatest first
 
@@ -233,7 +233,7 @@ def _fit_and_validate(model: LifeModel, examples: _Examples, items: int) -> Trai
         ends[:, held] = prediction_interval(without_fold, shares[held], classes[held])
     model = replace(model, networks=tuple(networks), calibration=_calibration(shares, truth, classes, items))
     whole = examples.whole
-    held_out = Course(examples.ages[whole], *ends[:, whole])
+    held_out = LifeCurve(examples.ages[whole], *ends[:, whole])
     ageing = np.flatnonzero(whole & (truth < 1))
     return Training(model, items, held_out, truth[whole] * model.cap, _drivers(model, features, ageing))
 
@@ -247,7 +247,7 @@ def _calibration(shares: Array, truth: Array, classes: Array, items: int) -> Arr
     """
     widening = stats.t.ppf(_TAIL, items - 1) / stats.norm.ppf(_TAIL) * np.sqrt(1 + 1 / items)
     tail = max(_TAIL - 1 / (4 * items), _TAIL / 3)
-    table = np.empty((len(COVERED) + 1, 2, _CALIBRATION_STEPS))
+    table = np.empty((len(COVERAGE_BOUNDS) + 1, 2, _CALIBRATION_STEPS))
     for history_class, ends in enumerate(table):
         class_distances = abs(classes - history_class)  # a class with few rows borrows from the next
         count = max(int((classes == history_class).sum() * _NEIGHBOUR_SHARE), min(100, len(truth) // 2))

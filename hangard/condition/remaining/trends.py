@@ -7,21 +7,21 @@ import numpy as np
 from hangard.model.life_model import WINDOWS, Array
 from hangard.model.sensor_history import SensorHistory
 
-MOST_ROWS = 512  # a longer history is thinned
+MAX_ROWS = 512  # a longer history is thinned
 _BASELINE_WIDTH = 1 / 8  # of the Gaussian weights on the earliest rows, in typical lives
 _SLOPE_PRIOR = 0.5  # shrinks a slope towards zero, as would this many level rows one window back
 
 
-def grain(span: float) -> float:
+def bin_width(span: float) -> float:
     """The width in age of the bins that thin a history of this span. It is a power of two, so coarser bins nest."""
-    return ldexp(1, frexp(span / (MOST_ROWS - 2))[1])
+    return ldexp(1, frexp(span / (MAX_ROWS - 2))[1])
 
 
 def thinned(history: SensorHistory) -> SensorHistory:
     """A history of at most MOST_ROWS rows: the last row of each bin of age. A mean of rows would mix regimes."""
-    if len(history.ages) <= MOST_ROWS:
+    if len(history.ages) <= MAX_ROWS:
         return history
-    bins = history.ages // grain(history.ages[-1] - history.ages[0])
+    bins = history.ages // bin_width(history.ages[-1] - history.ages[0])
     last = np.append(bins[1:] != bins[:-1], True)
     return SensorHistory(history.ages[last], history.names, history.values[last])
 

@@ -8,7 +8,7 @@ from hangard.condition.vibration.units import G, Unit
 
 Trouble = Literal["stopped", "dead", "clipped", "short", "undersampled"]
 
-WORDS: dict[Trouble, str] = {
+TROUBLE_DESCRIPTIONS: dict[Trouble, str] = {
     "stopped": "the machine is stopped, or the sensor does not feel it",
     "dead": "the signal is flat",
     "clipped": "the signal is clipped",

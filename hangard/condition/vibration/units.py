@@ -23,7 +23,7 @@ def unit_of(name: str | None) -> Unit | None:
     return next((Unit(derivative, float(to.scale)) for derivative, to in enumerate(found) if to), None)
 
 
-def factor(source: str | None, target: str | None) -> float | None:
+def conversion_factor(source: str | None, target: str | None) -> float | None:
     """The factor that converts from the `source` unit to the `target`, or None if they measure different things."""
     if source == target:
         return 1.0

@@ -39,15 +39,15 @@ class Forecast(Struct, frozen=True, kw_only=True):
     limit_age: float | None  # the median age at the limit
     limit_age_low: float | None  # and its 90% interval
     limit_age_high: float | None
-    heading: int = 1  # +1 for a significant trend towards the limit, −1 for one away from it, else 0
+    trend_sign: int = 1  # +1 for a significant trend towards the limit, −1 for one away from it, else 0
     change_point: float | None = None  # the age at which the rate suddenly rose
 
-    def later(self, by: float) -> "Forecast":
+    def shifted(self, by: float) -> "Forecast":
         """The same forecast with `by` added to every age, for ages that began to count before the item was new."""
         ages = ("next_examination", "limit_age", "limit_age_low", "limit_age_high", "change_point")
         return replace(self, **{name: age + by for name in ages if (age := getattr(self, name)) is not None})
 
-    def outlook(self, limit: str) -> str:
+    def describe(self, limit: str) -> str:
         """The forecast as text: when the `limit` is reached, and how certain that is."""
         if self.limit_age is None or self.limit_age_low is None:
             text = f"its readings show no clear trend towards the limit of {limit}"
@@ -96,7 +96,7 @@ def since_jump(model: WearModel, life: Life, before: float | None) -> Forecast |
     """
     origin = life.ages[0] if before is None or life.ages[0] >= before else 0
     forecast = model.forecast(replace(life, ages=tuple(age - origin for age in life.ages)))
-    return forecast and forecast.later(origin)
+    return forecast and forecast.shifted(origin)
 
 
 def daily_use(log: Sequence[tuple[float, float]]) -> float | None:

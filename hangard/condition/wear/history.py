@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import Course, jumps
 from hangard.condition.wear.forecast import Array
+from hangard.condition.wear.series import WearSeries, jumps
 from hangard.condition.wear.wiener import Shape, WearLaw, update
 from hangard.model.settings.wear import Life
 
@@ -65,12 +65,12 @@ def fit_history(lives: Sequence[Life], sign: int, limit: float) -> FittedHistory
     )
 
 
-def _usable(life: Life, sign: int, limit: float) -> Course:
+def _usable(life: Life, sign: int, limit: float) -> WearSeries:
     """A life up to its first reading past the limit, or up to a replacement that nobody recorded."""
-    series = Course.of(life, sign)
+    series = WearSeries.of(life, sign)
     series = series.select(
         slice(min(jumps(series.wear, series.wear[0], sign * limit), default=None))
-    ).screened()
+    ).without_outliers()
     past = np.flatnonzero(series.wear >= sign * limit)
     return series.select(slice(past[0] + 1 if len(past) else None)).thinned(MAX_READINGS)
 
@@ -82,7 +82,7 @@ class _Likelihood:
     out.
     """
 
-    def __init__(self, all_series: Sequence[Course]) -> None:
+    def __init__(self, all_series: Sequence[WearSeries]) -> None:
         sizes = np.array([len(series.ages) for series in all_series])
         indices = np.arange(sizes.max())
         padded = [series.select(np.minimum(indices, len(series.ages) - 1)) for series in all_series]
@@ -152,7 +152,7 @@ def _posterior_mode(likelihood: _Likelihood, life: float, lower: Array) -> Array
     return np.asarray(logs)
 
 
-def _initial_level(law: WearLaw, all_series: Sequence[Course]) -> tuple[float, float] | None:
+def _initial_level(law: WearLaw, all_series: Sequence[WearSeries]) -> tuple[float, float] | None:
     """The mean and variance of the level z at age 0, from extrapolating each item back.
 
     None if the items do not meet near new, as when the ages are a vehicle's mileage.

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import Course
 from hangard.condition.wear.forecast import MIN_AGES, UPPER_QUANTILE, Array, Forecast, direction, t_quantile
+from hangard.condition.wear.series import WearSeries
 from hangard.model.settings.wear import Life, Line, Wear
 
 MIN_ITEMS = 3  # a smaller history is not used
@@ -110,7 +110,7 @@ class Rcp:
         trend = max(wearing, key=lambda trend: sign * trend.rate, default=recent)
         speed, rate_margin = (sign * trend.rate, trend.rate_margin) if wearing else (0.0, 0.0)
         left, value_margin = sign * (self._wear.limit - value), _INTERVAL_SIGMAS * scatter
-        series = Course.of(life, sign)
+        series = WearSeries.of(life, sign)
         return Forecast(
             model="rcp",
             learned=False,
@@ -122,7 +122,7 @@ class Rcp:
             limit_age=_age_after(age, left, speed),
             limit_age_low=_age_after(age, left - value_margin, speed + rate_margin),
             limit_age_high=_age_after(age, left + value_margin, speed - rate_margin),
-            heading=series.heading(abs(self._wear.limit - life.values[0])),
+            trend_sign=series.trend_sign(abs(self._wear.limit - life.values[0])),
         )
 
     def _critical_level(self, sign: int, scatter: float) -> float:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import NEGLIGIBLE_WEAR, OUTLIER_SIGMAS, Course
 from hangard.condition.wear.forecast import (
     MIN_AGES,
     UPPER_QUANTILE,
@@ -24,6 +23,7 @@ from hangard.condition.wear.forecast import (
 )
 from hangard.condition.wear.history import MATURE, FittedHistory, fit_history
 from hangard.condition.wear.rcp import Rcp
+from hangard.condition.wear.series import NEGLIGIBLE_WEAR, OUTLIER_SIGMAS, WearSeries
 from hangard.condition.wear.wiener import (
     LEVEL,
     RATE,
@@ -120,7 +120,7 @@ class Stochastic:
             limit_age=median,
             limit_age_low=low,
             limit_age_high=high,
-            heading=fit.trend_sign,
+            trend_sign=fit.trend_sign,
             change_point=posterior.change_point,
         )
 
@@ -170,7 +170,10 @@ class Stochastic:
         wear_range = sign * self._wear.limit - history.new
         if life.ages:
             series = (
-                Course.of(life, sign).screened().thinned(MAX_READINGS).normalised(history.new, wear_range)
+                WearSeries.of(life, sign)
+                .without_outliers()
+                .thinned(MAX_READINGS)
+                .normalised(history.new, wear_range)
             )
             posterior = filter_readings(law._replace(noise=_measurement_noise(law, series)), series)
         else:
@@ -186,12 +189,12 @@ class Stochastic:
     def _without_history(self, life: Life) -> _Fit | None:
         """Filter the item's readings under a law made from them alone. None if it starts at or past the limit."""
         sign = direction(self._wear, life.values[0])
-        series = Course.of(life, sign).screened()
+        series = WearSeries.of(life, sign).without_outliers()
         new = float(series.wear[0])
         if (wear_range := sign * self._wear.limit - new) <= 0:
             return None
         series = series.thinned(MAX_READINGS).normalised(new, wear_range)
-        trend_sign, (rise, error) = series.heading(1), series.rise()
+        trend_sign, (rise, error) = series.trend_sign(1), series.rise()
         flat = trend_sign < 0 or (
             not trend_sign and max(rise + 2 * error, series.wear[-1]) < 2 * NEGLIGIBLE_WEAR
         )
@@ -212,7 +215,7 @@ class Stochastic:
         )
 
 
-def _measurement_noise(law: WearLaw, series: Course) -> float:
+def _measurement_noise(law: WearLaw, series: WearSeries) -> float:
     """The standard deviation of a reading: the history's, unless this item's readings are clearly noisier."""
     size, exposures = len(series.ages), law.exposure(series.ages[[0, -1]])
     step = (exposures[1] - exposures[0]) / size
@@ -228,15 +231,15 @@ def _measurement_noise(law: WearLaw, series: Course) -> float:
     return item_noise if item_noise**2 > 4 * expected_variance else float(law.noise)
 
 
-def _straight_noise(law: WearLaw, series: Course) -> float:
+def _straight_noise(law: WearLaw, series: WearSeries) -> float:
     """The noise as measured on straightened wear, so that the curve of the path is not mistaken for noise."""
     levels, slopes = law.shape.straighten(series.wear)
-    return Course(
+    return WearSeries(
         series.ages if law.power == 1 else series.ages**law.power, levels, series.counts / slopes**2
     ).noise()
 
 
-def _shapes(series: Course) -> tuple[Shape, Shape]:
+def _shapes(series: WearSeries) -> tuple[Shape, Shape]:
     """The shape that makes the readings straightest against age, and the steepest shape that they allow."""
     if len(series.ages) > _MAX_EFFECTIVE_READINGS:
         series = series.select(slice(-1))  # the last reading may yet prove to be an outlier
@@ -253,7 +256,7 @@ def _shapes(series: Course) -> tuple[Shape, Shape]:
     )
 
 
-def _own_law(shape: Shape, series: Course) -> WearLaw:
+def _own_law(shape: Shape, series: WearSeries) -> WearLaw:
     """A law for an item without a history, with an uninformative prior on its rate.
 
     One item cannot separate measurement noise from diffusion, so the law allows for both.

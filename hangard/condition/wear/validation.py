@@ -9,8 +9,8 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hangard.condition.wear.course import Course
 from hangard.condition.wear.forecast import Forecast, direction
+from hangard.condition.wear.series import WearSeries
 from hangard.condition.wear.stochastic import model_of
 from hangard.model.settings.wear import Life, Wear
 
@@ -69,7 +69,7 @@ def age_at_limit(life: Life, sign: int, limit: float) -> float | None:
 
     None if it never does, or if its first reading is already there.
     """
-    ages, wear, _ = Course.of(life, sign).screened()
+    ages, wear, _ = WearSeries.of(life, sign).without_outliers()
     if not (past := int(np.argmax(wear >= sign * limit))):
         return None
     return float(np.interp(sign * limit, wear[past - 1 : past + 1], ages[past - 1 : past + 1]))

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import Course
 from hangard.condition.wear.forecast import Array
+from hangard.condition.wear.series import WearSeries
 
 MAX_INNOVATION = 3.5  # an innovation beyond this many standard deviations is an outlier
 # Page's cumulative sum (CUSUM), in standard deviations. One outlier alone cannot reach the limit.
@@ -172,7 +172,7 @@ class _Reading(NamedTuple):
     variance: float
 
 
-def filter_readings(law: WearLaw, series: Course) -> Posterior:
+def filter_readings(law: WearLaw, series: WearSeries) -> Posterior:
     """Run the Kalman filter over an item's readings, allowing for outliers and change points.
 
     An outlier is skipped unless the next reading confirms it. Two cumulative sums of the innovations, one for

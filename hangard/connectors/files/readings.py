@@ -30,7 +30,7 @@ from hangard.connectors.files.waveforms import read_waveform
 from hangard.model.decoding.decode import Decoder, Outcome, parse_json
 from hangard.model.errors import InputError, quoted
 from hangard.model.readings import Fault, Maintenance, Reject, Work
-from hangard.model.text.dates import SERIALS, Spelling
+from hangard.model.text.dates import SERIALS, DateParts
 
 _SAMPLE_RECORDS = 20
 _SEARCHED_BYTES = 2**16  # of a bad JSON object, in search of a critical code
@@ -52,7 +52,7 @@ def read_readings(
     with the number of bytes read since its last call.
     """
     report = report or ReadReport()
-    source = Source(path, decoder, asset, report)
+    source = FileDecoder(path, decoder, asset, report)
     with opened(path) as content:
         text = json_text(content, report)
         if text and not report.hints.columns and _is_message_format(text, asset):
@@ -72,7 +72,7 @@ def _is_message_format(text: Text, asset: str | None) -> bool:
         return True
     times = (recognise(str(record.get("time"))) for record in records)
     has_table_dates = any(
-        isinstance(t, Spelling) or (isinstance(t, float) and int(t) in SERIALS) for t in times
+        isinstance(t, DateParts) or (isinstance(t, float) and int(t) in SERIALS) for t in times
     )
     return (
         "time" in keys
@@ -98,7 +98,7 @@ def _counted(rows: Iterable[list[Outcome]], report: ReadReport) -> Iterator[Outc
         yield from outcomes
 
 
-class Source:
+class FileDecoder:
     """Completes and decodes the records of one file. Each row gives a list of outcomes: readings and rejects.
 
     A critical fault code must not be lost to a mistake elsewhere in its row. So a refused row is searched for one,

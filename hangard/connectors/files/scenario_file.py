@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from hangard.connectors.files.fleet_file import fleet_of, load_fleet, read_toml
-from hangard.connectors.files.readings import Source
+from hangard.connectors.files.readings import FileDecoder
 from hangard.model.decoding.decode import Decoder
 from hangard.model.decoding.fields import SENT_FIELDS
 from hangard.model.errors import InputError, quoted, suggestion, within
@@ -98,7 +98,7 @@ def _step(given: Table, asset: str, start: datetime, fleet: Fleet, path: Path) -
 
 def _reading(fields: Table, fleet: Fleet, path: Path) -> Reading:
     """Decode a step's reading. Unknown keys are refused, or a misspelt `expect` would go unnoticed."""
-    (outcome, *_), *_ = Source(path, Decoder(fleet), None).documents([(1, msgspec.json.encode(fields))])
+    (outcome, *_), *_ = FileDecoder(path, Decoder(fleet), None).documents([(1, msgspec.json.encode(fields))])
     if isinstance(outcome, Reject):
         if not outcome.reason.startswith("'kind' is missing"):
             raise InputError(outcome.reason)

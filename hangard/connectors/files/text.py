@@ -98,7 +98,7 @@ def read_text(path: Path) -> str:
     if UNREADABLE in whole:
         line = whole.count("\n", 0, whole.index(UNREADABLE)) + 1
         raise InputError(f"{path}: line {line} is not {text.encoding.upper()} text")
-    if report.assumed or report.doubts:
+    if report.assumed or report.likely_misreadings:
         log.warning("%s is not UTF-8, and was read as %s", path, text.encoding)
     return whole
 

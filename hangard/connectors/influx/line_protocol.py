@@ -12,11 +12,11 @@ from functools import lru_cache
 from math import isfinite
 
 from hangard.model.point import Point
-from hangard.model.text.names import encoded, unfit
+from hangard.model.text.names import encoded, unsafe_characters
 from hangard.model.text.times import microseconds
 
 UNWRITABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
-UNFIT_FOR_NAMES = unfit(r'\\(?=[\\ ,="]|\Z)')
+UNFIT_FOR_NAMES = unsafe_characters(r'\\(?=[\\ ,="]|\Z)')
 MEASUREMENT_ESCAPES = str.maketrans({",": r"\,", " ": r"\ "})
 NAME_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 

@@ -54,7 +54,7 @@ class Broker:
     def __str__(self) -> str:
         return origin("mqtts" if self.tls else "mqtt", self.host, self.port)
 
-    def dial(self) -> socket.socket:
+    def connect(self) -> socket.socket:
         """Open a connection. Certificates are read each time, so renewing one needs no restart."""
         context = self._tls_context() if self.tls else None
         sock = socket.create_connection((self.host, self.port), CONNECT_TIMEOUT)

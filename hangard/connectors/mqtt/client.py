@@ -103,7 +103,7 @@ class MqttClient:
         """How many publications are not yet delivered."""
         return len(self._sent) + len(self._unsent)
 
-    def follow(self, filters: Sequence[str]) -> None:
+    def set_filters(self, filters: Sequence[str]) -> None:
         """Subscribe to these filters in place of those of the last call. The constructor's filters stay.
 
         If the broker refuses one of these, the client carries on without it.
@@ -190,7 +190,7 @@ class MqttClient:
     def _come_online(self) -> None:
         self.online = True
         self.connections += 1
-        self.backoff.over()
+        self.backoff.succeeded()
 
     def _fail(self, error: OSError) -> None:
         self._drop_connection()

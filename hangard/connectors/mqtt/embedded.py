@@ -82,7 +82,7 @@ class EmbeddedBroker:
             _kill(self._process)
             self._process = None
 
-    def revive(self) -> None:
+    def restart_if_dead(self) -> None:
         """Start the broker again if it has died. If that fails, a later call tries again."""
         if not self._process or self._process.poll() is None or time.monotonic() < self._restart_at:
             return
@@ -142,7 +142,7 @@ def _free_port(host: listening.Interface, broker: Broker) -> int:
 def _wait_until_listening(process: subprocess.Popen[bytes], broker: Broker) -> None:
     deadline = time.monotonic() + START_TIMEOUT
     while process.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), broker.dial():
+        with suppress(OSError), broker.connect():
             return
         time.sleep(0.01)
     raise InputError("the embedded broker did not start; name another with --broker mqtt://HOST:PORT")

@@ -175,7 +175,7 @@ def connect_in_background(broker: Broker) -> Future[socket.socket]:
 
     def run() -> None:
         try:
-            attempt.set_result(broker.dial())
+            attempt.set_result(broker.connect())
         except OSError as error:
             attempt.set_exception(error)
         except ValueError as error:  # a certificate file has become unusable since the start

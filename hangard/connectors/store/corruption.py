@@ -35,8 +35,8 @@ class DamagedError(InputError):
     """The message to the user that the journal is damaged, with how to restore it."""
 
     def __init__(self, path: Path, flaw: object) -> None:
-        self.finding = f"{path} is damaged ({flaw})"
-        super().__init__(f"{self.finding}, and is left as it is. {RESTORE}")
+        self.summary = f"{path} is damaged ({flaw})"
+        super().__init__(f"{self.summary}, and is left as it is. {RESTORE}")
 
 
 class NewerJournalError(InputError):
@@ -54,7 +54,7 @@ class UnknownTagError(GarbledError):
     """A stored record that is intact, but of a type that only a newer hangard has."""
 
 
-def checked(decode: Callable[P, T]) -> Callable[P, T]:
+def checked_decoder(decode: Callable[P, T]) -> Callable[P, T]:
     """Wrap a decoder of stored records, so that it raises GarbledError for one that does not decode."""
 
     def decoded(*body: P.args, **options: P.kwargs) -> T:
@@ -66,7 +66,7 @@ def checked(decode: Callable[P, T]) -> Callable[P, T]:
     return decoded
 
 
-def is_damage(error: object) -> bool:
+def is_unreadable(error: object) -> bool:
     """Whether the error means that the journal cannot be read. Trying again helps only with other errors."""
     if isinstance(error, GarbledError | msgspec.DecodeError):
         return True
@@ -102,13 +102,13 @@ def refusing_unreadable(connection: sqlite3.Connection, path: Path) -> Iterator[
         close_untouched(connection, path)
         raise
     except (sqlite3.Error, msgspec.DecodeError) as error:
-        if not is_damage(error):
+        if not is_unreadable(error):
             raise
         close_untouched(connection, path)
         raise refusal(path, error) from None
 
 
-def refuse_remains(path: Path) -> None:
+def check_file_sizes(path: Path) -> None:
     """Raise DamagedError if the sizes of the journal's files show that it is missing, emptied or cut short.
 
     Call this before SQLite opens the journal. SQLite would take an emptied file for a new one and delete its

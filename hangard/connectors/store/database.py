@@ -45,7 +45,7 @@ def connect(folder: Path, *, create: bool) -> sqlite3.Connection:
     A file that is damaged, newer or no journal raises InputError, and is left as it is.
     """
     path = folder / FILE
-    corruption.refuse_remains(path)
+    corruption.check_file_sizes(path)
     if not create and not path.is_file():
         raise InputError(f"{folder}: no journal here; name the daemon's data folder with --data")
     with ExitStack() as on_failure:
@@ -56,7 +56,7 @@ def connect(folder: Path, *, create: bool) -> sqlite3.Connection:
             on_failure.callback(connection.close)
             with corruption.refusing_unreadable(connection, path):
                 _check_format(connection, path)
-                corruption.checked(_configure)(connection)
+                corruption.checked_decoder(_configure)(connection)
         except (sqlite3.Error, OSError) as error:
             advice = ". Another hangard may be migrating it; try again later" if _is_busy(error) else ""
             reason = getattr(error, "strerror", error)
@@ -184,7 +184,7 @@ def _one_process_at_a_time(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def exclusive(folder: Path, timeout: float = 0, name: str = "lock") -> Iterator[None]:
+def lock_folder(folder: Path, timeout: float = 0, name: str = "lock") -> Iterator[None]:
     """Hold a lock file of the data folder, after waiting for it up to the seconds given.
 
     The default lock is the right to run the agent. The system frees a lock however the process ends.

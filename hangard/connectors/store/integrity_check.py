@@ -11,7 +11,12 @@ from pathlib import Path
 import msgspec
 
 from hangard.connectors.store import database
-from hangard.connectors.store.corruption import DamagedError, GarbledError, checked, refusing_unreadable
+from hangard.connectors.store.corruption import (
+    DamagedError,
+    GarbledError,
+    checked_decoder,
+    refusing_unreadable,
+)
 from hangard.connectors.store.journal import Journal
 
 _DAMAGE_MARK = f"{database.FILE}-damaged"  # so named that it is moved aside with the journal's other files
@@ -25,7 +30,7 @@ def check_integrity(connection: sqlite3.Connection, path: Path) -> int:
     with (
         refusing_unreadable(connection, path),
         database.in_current_format(connection, path) as current,
-        Journal(current).frozen(),
+        Journal(current).read_transaction(),
     ):
         return _read_everything(current)
 
@@ -39,7 +44,7 @@ def _read_everything(connection: sqlite3.Connection) -> int:
     for (note,) in connection.execute("SELECT CAST(value AS BLOB) FROM notes"):
         msgspec.json.decode(note, type=msgspec.Raw)
     for (message,) in connection.execute("SELECT body FROM outbox WHERE sink IN ('mqtt', 'influx')"):
-        checked(bytes.decode)(message)
+        checked_decoder(bytes.decode)(message)
     journal = Journal(connection)
     journal.decisions(closed_too=True)
     return sum(1 for _ in journal.entries())

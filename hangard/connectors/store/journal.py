@@ -26,7 +26,7 @@ REJECTS_KEPT = 10_000
 _ROWS_PER_INSERT = 25  # which takes a third less time than one statement for each row
 _ROWS_PER_PAGE = 200  # in memory at a time; few, since they may be waveforms
 
-_decode_note = corruption.checked(msgspec.json.decode)
+_decode_note = corruption.checked_decoder(msgspec.json.decode)
 
 
 class OutboxMessage(NamedTuple):
@@ -73,7 +73,7 @@ class Journal:
     def __exit__(
         self, _kind: object = None, error: BaseException | None = None, _trace: object = None
     ) -> None:
-        if self._path and error and corruption.is_damage(error):
+        if self._path and error and corruption.is_unreadable(error):
             corruption.close_untouched(self._connection, self._path)
             raise corruption.refusal(self._path, error) from None
         self._connection.close()
@@ -92,7 +92,7 @@ class Journal:
             self._connection.rollback()
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
+    def read_transaction(self) -> Iterator[None]:
         """Let the block read the journal as of one moment, whatever the daemon writes meanwhile."""
         self._execute("BEGIN")
         try:
@@ -105,7 +105,7 @@ class Journal:
     def append(self, readings: Sequence[Reading]) -> list[Entry]:
         """Store the readings that are not repeats, and return their entries."""
         with self.transaction():
-            last, readings = self.last_seq, self.retention_store.unseen(readings)
+            last, readings = self.last_seq, self.retention_store.without_dropped(readings)
             starts = range(0, len(readings), _ROWS_PER_INSERT)
             stored = sum(self._insert(readings[start : start + _ROWS_PER_INSERT]) for start in starts)
             if stored < len(readings):
@@ -115,7 +115,15 @@ class Journal:
     def _insert(self, readings: Sequence[Reading]) -> int:
         cells: list[object] = []
         for r in readings:
-            cells += r.key, r.asset, r.kind, r.item or "", microseconds(r.time), int(r.early), encode(r)
+            cells += (
+                r.key,
+                r.asset,
+                r.kind,
+                r.item or "",
+                microseconds(r.time),
+                int(r.is_future_dated),
+                encode(r),
+            )
         rows = ",".join(["(?,?,?,?,?,?,?)"] * len(readings))
         columns = "key, asset, kind, item, time, early, body"
         return self._execute(f"INSERT OR IGNORE INTO readings ({columns}) VALUES {rows}", cells).rowcount
@@ -155,7 +163,9 @@ class Journal:
         where = f"INDEXED BY logbook WHERE asset = ? AND {IN_LOGBOOK} AND kind = 'usage'"
         return self._readings(f"{where} AND seq > ? AND seq <= ?", asset, after, through)
 
-    def sensed(self, asset: str, item: str, start: datetime | None, through: int) -> Iterator[Reading]:
+    def sensor_readings(
+        self, asset: str, item: str, start: datetime | None, through: int
+    ) -> Iterator[Reading]:
         """An item's measurements and waveforms from `start` on, in order of time."""
         where = (
             "INDEXED BY timeline WHERE asset = ? AND item = ? AND time >= ? AND seq <= ? "
@@ -163,18 +173,18 @@ class Journal:
         )
         return self._readings(where, asset, item, microseconds(start) if start else -(2**63), through)
 
-    def early(self, asset: str, start: datetime, through: int) -> Iterator[Reading]:
+    def dated_ahead(self, asset: str, start: datetime, through: int) -> Iterator[Reading]:
         """An asset's readings from `start` on that were dated ahead of their arrival, in order of time."""
         where = "INDEXED BY held WHERE early AND asset = ? AND time >= ? AND seq <= ? ORDER BY time, seq"
         return self._readings(where, asset, microseconds(start), through)
 
-    def contemporaries(self, entry: Entry) -> Iterator[Reading]:
+    def earlier_at_same_time(self, entry: Entry) -> Iterator[Reading]:
         """The readings that arrived before this entry and have the same asset, item and time."""
         seq, reading = entry
         where = "INDEXED BY timeline WHERE asset = ? AND item = ? AND time = ? AND seq < ?"
         return self._readings(where, reading.asset, reading.item or "", microseconds(reading.time), seq)
 
-    def latest(self, entry: Entry) -> datetime | None:
+    def latest_time_before(self, entry: Entry) -> datetime | None:
         """The latest time among the readings that arrived before this entry and have the same asset and item."""
         where = "INDEXED BY timeline WHERE asset = ? AND item = ? AND seq < ? ORDER BY time DESC LIMIT 1"
         found = next(self._readings(where, entry.reading.asset, entry.reading.item or "", entry.seq), None)
@@ -185,7 +195,7 @@ class Journal:
 
     # Rejects
 
-    def reject(self, rejects: Sequence[Reject], time: datetime) -> None:
+    def save_rejects(self, rejects: Sequence[Reject], time: datetime) -> None:
         """Record input that was refused. Only the latest `REJECTS_KEPT` records are kept."""
         if not rejects:
             return
@@ -202,7 +212,7 @@ class Journal:
 
     # Decisions
 
-    def record(self, decisions: Iterable[Decision]) -> None:
+    def save_decisions(self, decisions: Iterable[Decision]) -> None:
         """Store decisions, each in place of its earlier state."""
         self._connection.executemany(
             "INSERT OR REPLACE INTO decisions (id, asset, closed, body) VALUES (?,?,?,?)",
@@ -272,11 +282,11 @@ class Journal:
                 size += len(messages[-1].body)
         return messages
 
-    def delivered(self, sink: str, through: int) -> None:
+    def mark_delivered(self, sink: str, through: int) -> None:
         """Delete a sink's outbox messages up to and including a sequence number."""
         self._execute("DELETE FROM outbox WHERE sink = ? AND seq <= ?", (sink, through))
 
-    def retire(self, prefix: str, keep: Sequence[str]) -> None:
+    def delete_sinks(self, prefix: str, keep: Sequence[str]) -> None:
         """Delete the outbox messages and notes of the sinks whose names begin with `prefix`, except `keep`."""
         for table, name in (("outbox", "sink"), ("notes", "name")):
             gone = f"{name} GLOB ? AND {name} NOT IN ({','.join('?' * len(keep))})"

@@ -32,7 +32,7 @@ class RetentionStore:
         self._connection = connection
         self._execute: Callable[..., sqlite3.Cursor] = connection.execute
 
-    def unseen(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+    def without_dropped(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         """The readings given, without those that retention has dropped before."""
         (last,) = self._execute("SELECT max(key) FROM dropped").fetchone()
         if last is None:
@@ -41,13 +41,13 @@ class RetentionStore:
         last, known = last.hex(), "SELECT 1 FROM dropped WHERE key = ?"
         return [r for r in readings if r.key > last or not self._execute(known, (_packed(r.key),)).fetchone()]
 
-    def dropped_beside(self, time: datetime) -> int:
+    def dropped_in_same_second(self, time: datetime) -> int:
         """How many dropped readings, of any asset, are dated in the same second as `time`."""
         second = (int(time.timestamp()) % 2**32).to_bytes(4)
         query = "SELECT count(*) FROM dropped WHERE key BETWEEN ? AND ?"
         return int(self._execute(query, (second, second + b"\xff" * 8)).fetchone()[0])
 
-    def room(self) -> float:
+    def free_bytes(self) -> float:
         """The bytes that the journal can still take: the free space on its disk and in its own free pages."""
         path = self._execute("PRAGMA database_list").fetchone()[2]
         pages, size = (self._execute(f"PRAGMA {n}").fetchone()[0] for n in ("freelist_count", "page_size"))
@@ -60,14 +60,14 @@ class RetentionStore:
     def seq_of(self, key: str) -> int:
         return int(self._execute("SELECT seq FROM readings WHERE key = ?", (key,)).fetchone()[0])
 
-    def line_up(self, after: int, through: int) -> int:
+    def queue_waveforms(self, after: int, through: int) -> int:
         """Queue the waveforms among the next entries for `strip_samples`. Return the last `seq` searched."""
         through = min(through, after + _ROWS_PER_SCAN)
         found = "SELECT seq FROM readings WHERE seq > ? AND seq <= ? AND kind = 'vibration'"
         self._execute(f"INSERT OR IGNORE INTO shedding {found}", (after, through))
         return through
 
-    def lined_up(self) -> Iterator[tuple[int, str, str]]:
+    def queued_waveforms(self) -> Iterator[tuple[int, str, str]]:
         """The sequence number, asset and key of each waveform that is queued for `strip_samples`."""
         query = (
             "SELECT seq, asset, key FROM shedding CROSS JOIN readings USING (seq) WHERE seq > ? ORDER BY seq"

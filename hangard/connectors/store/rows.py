@@ -28,7 +28,7 @@ def tagged_decoder(union: Any) -> Callable[[bytes], Any]:
 
     It raises UnknownTagError for a record of a type that a newer hangard added, and GarbledError for a damaged one.
     """
-    decode = corruption.checked(msgspec.msgpack.Decoder(union).decode)
+    decode = corruption.checked_decoder(msgspec.msgpack.Decoder(union).decode)
     configs = [struct.__struct_config__ for struct in get_args(union)]
     tag_field, known_tags = configs[0].tag_field, {config.tag for config in configs}
 
@@ -36,7 +36,7 @@ def tagged_decoder(union: Any) -> Callable[[bytes], Any]:
         try:
             return decode(body)
         except corruption.GarbledError:
-            record = corruption.checked(msgspec.msgpack.decode)(body)
+            record = corruption.checked_decoder(msgspec.msgpack.decode)(body)
             if isinstance(record, dict) and _is_new_tag(tag := record.get(tag_field), known_tags):
                 raise corruption.UnknownTagError(tag) from None
             raise
@@ -61,7 +61,7 @@ def _is_new_tag(tag: object, known_tags: Collection[str]) -> bool:
 
 encode = msgspec.msgpack.Encoder().encode
 decode_reading = tagged_decoder(AnyReading | MeanMeasurement | WaveformSummary)
-decode_decision = corruption.checked(msgspec.json.Decoder(Decision).decode)
+decode_decision = corruption.checked_decoder(msgspec.json.Decoder(Decision).decode)
 
 
 def select_readings(connection: sqlite3.Connection, clause: str, *parameters: object) -> Iterator[Reading]:

@@ -34,10 +34,12 @@ class ChartData:
         """The installation and the sensor readings of the unit that was fitted when the evidence was taken."""
         measured = self.cited_on(item)[-1].time
         installations = [
-            work for work in self.context.logbook.maintenance if work.renews and work.item == item
+            work for work in self.context.logbook.maintenance if work.fits_new_unit and work.item == item
         ]
         installed = next((work for work in reversed(installations) if work.time < measured), None)
         until = measured if self.decision.state == "closed" else self.end
         end = min([until, *(work.time for work in installations if work.time >= measured)])
         start = max(installed.time if installed else MIN_TIME, after) + MICROSECOND
-        return installed, takewhile(lambda reading: reading.time <= end, self.context.sensed(item, start))
+        return installed, takewhile(
+            lambda reading: reading.time <= end, self.context.sensor_readings(item, start)
+        )

@@ -27,7 +27,7 @@ class DriftChart(Chart):
         return cls(subject.item) if last and part.drift else None
 
     def draw(self, data: ChartData) -> "Figure":
-        from hangard.condition.drift.detector import follow
+        from hangard.condition.drift.detector import detect_drift
         from hangard.plots.drift import drift_plot
 
         settings = data.context.part(self.item).drift
@@ -36,7 +36,9 @@ class DriftChart(Chart):
         installation, readings = data.unit_history(self.item, after=self._learning_start(data))
         rows = rows_of(readings, lambda name: name in conditions or matches(name, settings.parameters))
         history = sensor_history(first_and_last(rows, settings.learn), installation, self.item, data.context)
-        return drift_plot({self.item or data.decision.asset: follow(history, settings.learn, conditions)})
+        return drift_plot(
+            {self.item or data.decision.asset: detect_drift(history, settings.learn, conditions)}
+        )
 
     def _learning_start(self, data: ChartData) -> datetime:
         """When a person last closed an earlier drift decision, which restarted the learning of healthy behaviour."""

@@ -10,7 +10,7 @@ from hangard.model.findings import Subject
 from hangard.model.fleet import Part
 from hangard.model.kinds import kind_named
 from hangard.model.readings import Fault, Reading
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.times import DAY
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class FaultTimeline(Chart):
         by_member = kind_named(data.decision.findings[0].subject.kind).is_of_system
         by_lane = defaultdict(list)
         for report in cited:
-            by_lane[plain(report.code), report.item if by_member else None].append(report)
+            by_lane[normalised_code(report.code), report.item if by_member else None].append(report)
         lanes = [_lane(code, member, reports, start, data) for (code, member), reports in by_lane.items()]
         opened = data.decision.history[0].time
         return fault_timeline(lanes, opened, (start, data.end), data.context.fleet.tzinfo)
@@ -53,11 +53,11 @@ def _lane(code: str, member: str | None, cited: list[Fault], start: datetime, da
     related_work = (
         work
         for work in logbook.maintenance
-        if work.item in items or (plain(work.code or "") == code and not (member and work.item))
+        if work.item in items or (normalised_code(work.code or "") == code and not (member and work.item))
     )
     return Lane(
         f"{member}: {cited[0].code}" if member else cited[0].code,
         cited=[report.time for report in cited],
         others=[report.time for report in others if start <= report.time <= data.end],
-        work=[work.time for work in related_work if work.mends and start <= work.time <= data.end],
+        work=[work.time for work in related_work if work.is_fix and start <= work.time <= data.end],
     )

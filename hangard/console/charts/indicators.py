@@ -35,7 +35,7 @@ class IndicatorChart(Chart):
         cited = data.cited_on(item)
         evidence_span = cited[-1].time - cited[0].time
         start = cited[0].time - min(evidence_span * _HISTORY_SPANS or 30 * DAY, 365 * DAY)
-        readings = takewhile(lambda reading: reading.time <= data.end, context.sensed(item, start))
+        readings = takewhile(lambda reading: reading.time <= data.end, context.sensor_readings(item, start))
         shown = (*islice(readings, _MAX_READINGS), *cited)
         samples = (measurement_sample(reading, parameter) for reading in shown)
         points = {(sample.time, sample.value) for sample in samples if sample}

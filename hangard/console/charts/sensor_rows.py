@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from hangard.agent.context import AssetContext
-from hangard.agent.monitors.ageing import ages_from
+from hangard.agent.monitors.ageing import unit_ages
 from hangard.agent.monitors.measurement_row import MeasurementRow
 from hangard.model.readings import Maintenance, Measurement, Reading
 from hangard.model.sensor_history import SensorHistory
@@ -43,7 +43,7 @@ def sensor_history(
     if with_age := [row for row in rows if row.age is not None]:
         return _table(with_age, [row.age or 0 for row in with_age])
     times = [days(row.time) for row in rows]
-    return _table(rows, ages_from(installation, times, item, context) or [time - times[0] for time in times])
+    return _table(rows, unit_ages(installation, times, item, context) or [time - times[0] for time in times])
 
 
 def _table(rows: list[MeasurementRow], ages: list[float]) -> SensorHistory:

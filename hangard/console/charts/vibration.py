@@ -8,7 +8,7 @@ from hangard.console.charts.data import ChartData
 from hangard.model.findings import Subject
 from hangard.model.fleet import Part
 from hangard.model.readings import Reading, Vibration
-from hangard.model.text.formatting import stamp
+from hangard.model.text.formatting import format_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,6 @@ class SpectrumChart(Chart):
         cited = (reading for reading in reversed(data.cited_on(self.item)) if isinstance(reading, Vibration))
         waveform = next(reading for reading in cited if (reading.channel or "") == self.parameter)
         settings, analysis = data.context.part(self.item).vibration, analysis_of(waveform, data.context)
-        title = f"Spectrum at {stamp(waveform.time, data.context.fleet.tzinfo)}"
+        title = f"Spectrum at {format_time(waveform.time, data.context.fleet.tzinfo)}"
         panels = list(panels_of(title, analysis, waveform.rpm or settings.rpm, waveform.unit, settings))
         return spectra_plot(panels[::-1])  # the envelope spectrum, if there is one, comes first

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hangard.agent.monitors.samples import oriented, parameter_label, wear_sample
+from hangard.agent.monitors.samples import parameter_label, wear_sample, with_wear_direction
 from hangard.agent.monitors.wear.fit import fit_life
 from hangard.agent.monitors.wear.history import WearHistory
 from hangard.console.charts.base import Chart
@@ -34,7 +34,7 @@ class WearChart(Chart):
         history = WearHistory.of(filter(None, samples))
         if (life := history.life(installation, item, context)) is None:
             raise ValueError(f"the ages of {item} are not known, because its meter has no readings")
-        wear = oriented(context.part(item).wear[parameter], history.first)
+        wear = with_wear_direction(context.part(item).wear[parameter], history.first)
         fit = fit_life(wear, life)
         panel = wear_panel(parameter_label(item, parameter), life, wear.limit, fit.scale.forecast, fit.band)
         return wear_plot([panel._replace(value_label=wear.unit or parameter)])

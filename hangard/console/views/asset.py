@@ -98,7 +98,7 @@ def enter(request: Request, fields: Fields) -> Response:
         raise InputError(f"no form enters {quoted(kind)}")
     handle.query(lambda agent: _detail(agent, name))  # 404 if unknown: a form must not create an asset
     try:
-        reading = service.enter(
+        reading = service.enter_reading(
             handle, request.state.user, name, kind, non_empty(fields, without="kind"), textual=True
         )
     except (InputError, StalledError) as error:

@@ -14,9 +14,9 @@ from hangard.agent.daemon.handle import DaemonHandle, StalledError
 from hangard.console.service import handle_of
 from hangard.model.decisions import RANK, Decision
 from hangard.model.kinds import kind_named
-from hangard.model.text.formatting import counted, figure, lasting, stamp
+from hangard.model.text.formatting import counted, figure, format_duration, format_time
 from hangard.model.text.times import DAY
-from hangard.reliability.rates import rounded
+from hangard.reliability.rates import format_rate
 
 ROWS_PER_PAGE = 50
 _LAG_SHOWN = 10.0  # seconds; a longer lag of analysis gets a banner
@@ -95,7 +95,7 @@ def render(request: Request, template: str, status: int = 200, /, **context: obj
         banners=list(_health_banners(handle)),
         now=now,
         zone=handle.fleet.zone,
-        stamp=lambda time: stamp(time, zone),
+        stamp=lambda time: format_time(time, zone),
         clock=now.astimezone(zone).strftime("%H:%M:%S %Z"),
         from_now=lambda time: _from_now(time, now),
         **context,
@@ -126,7 +126,7 @@ def _health_banners(handle: DaemonHandle) -> Iterator[Banner]:
 def _from_now(time: datetime, now: datetime) -> str:
     """A time in words such as "in 3 days" or "2 hours ago"."""
     span = abs(time - now)
-    words = lasting(round(span / DAY) * DAY if span > 2 * DAY else span)
+    words = format_duration(round(span / DAY) * DAY if span > 2 * DAY else span)
     return f"in {words}" if time > now else f"{words} ago"
 
 
@@ -144,7 +144,7 @@ _TEMPLATES.globals.update(
 _TEMPLATES.filters.update(
     counted=counted,
     figure=lambda number: "–" if number is None else figure(number),
-    rate=lambda rate: "–" if rate is None else rounded(rate),
+    rate=lambda rate: "–" if rate is None else format_rate(rate),
     percent=lambda share: "–" if share is None else f"{share:.1%}",
     words=lambda name: name.replace("-", " "),
 )

@@ -85,7 +85,7 @@ def _report(request: Request, month: str | None = None) -> Report:
 @lru_cache(maxsize=4)
 def _cached_report(handle: DaemonHandle, month: str | None, _period: int) -> Report:
     """A report that is reused until `_period`, which is only a part of the cache's key, changes."""
-    return service.reliability(handle, month)
+    return service.reliability_report(handle, month)
 
 
 def _month(text: str) -> Month:

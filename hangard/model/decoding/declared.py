@@ -33,7 +33,7 @@ def in_declared_units(reading: Measurement, part: Part) -> Measurement:
     )
 
 
-def restated(readings: Iterable[Reading], part: Callable[[str], Part]) -> Iterator[Reading]:
+def all_in_declared_units(readings: Iterable[Reading], part: Callable[[str], Part]) -> Iterator[Reading]:
     """Convert stored readings, since their part may have declared its units after they were stored.
 
     A reading that cannot be converted is left out.

@@ -20,14 +20,14 @@ from hangard.model.topic_filters import levels_of
 Fields = dict[str, Any]
 
 
-class Passed(NamedTuple):
+class Ignored(NamedTuple):
     """A valid message that gives no reading, with the reason."""
 
     reason: str
-    noted: bool = False  # the message went into the history of a status word
+    in_history: bool = False  # the message went into the history of a status word
 
 
-Result = Reading | Reject | Passed
+Result = Reading | Reject | Ignored
 
 
 class _Table:
@@ -62,9 +62,9 @@ class Mapper:
     def message(self, topic: str, payload: bytes, now: datetime) -> Sequence[Result]:
         """The readings and rejects of a message, or the reason why it gives none."""
         if not (matching := self._tables_for(topic)):
-            return [Passed("no pattern in [topics] fits this topic")]
+            return [Ignored("no pattern in [topics] fits this topic")]
         if not payload:
-            return [Passed("it is empty, as when a retained message is withdrawn")]
+            return [Ignored("it is empty, as when a retained message is withdrawn")]
         reader = _MessageReader(self, topic, payload, now)
         try:
             reader.read(matching)
@@ -72,7 +72,7 @@ class Mapper:
             return self.reject_unparseable(topic, payload, str(error), now)
         return reader.finish()
 
-    def faults_anew(self, topic: str, payload: bytes, now: datetime) -> Sequence[Result]:
+    def reread_status_words(self, topic: str, payload: bytes, now: datetime) -> Sequence[Result]:
         """Read only the status words of a message that was read before, since bits may have gained a meaning."""
         reader = _MessageReader(self, topic, payload, now, words_only=True)
         with suppress(InputError):
@@ -159,8 +159,8 @@ class _MessageReader:
         if not self.results:
             for table in (table for table, met in self._met_where.items() if met):
                 self.refuse(f"found nothing in {', '.join(map(label, _paths(table)))}", table)
-        ignored = [Passed(_with_table_name(table, "it does not meet 'where'")) for table in self._met_where]
-        return self.results or [*ignored] or [Passed("it is an empty list")]
+        ignored = [Ignored(_with_table_name(table, "it does not meet 'where'")) for table in self._met_where]
+        return self.results or [*ignored] or [Ignored("it is an empty list")]
 
     def _read_flawed_record(self, table: _Table, scope: Scope, common: Fields, flaw: str) -> None:
         found: list[Fields] = []
@@ -265,7 +265,7 @@ class _MessageReader:
                 yield {"kind": "fault", "code": bit.code, "source": "bite", "text": bit.text}
         if not (newly_set or flawed):
             reason = f"no named bit of {word & 2**64 - 1:#x} is newly set"
-            self.results.append(Passed(_with_table_name(table, reason), noted=True))
+            self.results.append(Ignored(_with_table_name(table, reason), in_history=True))
 
 
 def _records(payload: bytes) -> list[object]:

@@ -7,11 +7,11 @@ from msgspec import Meta
 
 from hangard.model.errors import quoted
 from hangard.model.readings import FLEET, Name
-from hangard.model.settings.base import Settings, literal
+from hangard.model.settings.base import Settings, without_wildcards
 from hangard.model.text.names import folded
 
 
-class Share(Settings, frozen=True, kw_only=True):
+class AgentSettings(Settings, frozen=True, kw_only=True):
     """One of several agents that share a fleet."""
 
     assets: Annotated[
@@ -28,14 +28,14 @@ class Share(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for asset in self.assets:
-            if not literal([asset]) or folded(asset) in ("", FLEET):
+            if not without_wildcards([asset]) or folded(asset) in ("", FLEET):
                 raise ValueError(
                     f"'assets': {quoted(asset)} must be the plain name of one asset, "
                     "since MQTT cannot subscribe to a part of a name"
                 )
 
 
-def check_shares(agents: Mapping[str, Share], proper_names: Mapping[str, str]) -> None:
+def check_agents(agents: Mapping[str, AgentSettings], proper_names: Mapping[str, str]) -> None:
     """Check that there is one coordinator, and that no asset is given to two agents.
 
     `proper_names` maps each folded name or alias to the asset's name in the fleet file.

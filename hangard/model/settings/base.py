@@ -32,6 +32,6 @@ def matches(name: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(folded(name), folded(pattern)) for pattern in patterns)
 
 
-def literal(patterns: Iterable[str]) -> list[str]:
+def without_wildcards(patterns: Iterable[str]) -> list[str]:
     """The patterns that have no wildcards, each once."""
     return [pattern for pattern in dict.fromkeys(patterns) if not set(pattern) & set("*?[")]

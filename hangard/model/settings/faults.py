@@ -95,7 +95,7 @@ class Window(Settings, frozen=True, kw_only=True):
         return ", ".join(str(term) for term in terms if term)
 
 
-class Holding(Settings, frozen=True, kw_only=True):
+class FixSettings(Settings, frozen=True, kw_only=True):
     """When a fix has held, and when it has failed."""
 
     soon_days: Annotated[
@@ -135,7 +135,7 @@ class Bus(Settings, frozen=True, kw_only=True):
     ] = 2
 
 
-class Causation(Settings, frozen=True, kw_only=True):
+class DeclaredCause(Settings, frozen=True, kw_only=True):
     """A fault that is known to cause others.
 
     A cause fits both `code` and `item`, where given; a consequence fits any of `codes` and `items`.
@@ -187,9 +187,9 @@ class Faults(Settings, frozen=True, kw_only=True):
     repetitive: Annotated[
         Window | tuple[Window, ...], Meta(description="One or more windows that make a fault repetitive.")
     ] = ()
-    fixes: Annotated[Holding, Meta(description="When a fix has failed.")] = Holding()
+    fixes: Annotated[FixSettings, Meta(description="When a fix has failed.")] = FixSettings()
     bus: Annotated[Bus, Meta(description="When to suspect a unit on a bus.")] = Bus()
-    causes: Annotated[tuple[Causation, ...], Meta(description="Faults that cause others.")] = ()
+    causes: Annotated[tuple[DeclaredCause, ...], Meta(description="Faults that cause others.")] = ()
     advice: Annotated[
         dict[str, Any],
         Meta(description="Text by code, added word for word to the advice of decisions about that code."),

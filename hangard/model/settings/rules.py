@@ -46,7 +46,7 @@ class Condition(Settings, frozen=True, kw_only=True):
         return self.attributes | {name: value for name, value in named.items() if value is not None}
 
 
-class SimpleRule(Settings, frozen=True, kw_only=True):
+class TomlRule(Settings, frozen=True, kw_only=True):
     """A rule of your own."""
 
     when: Annotated[

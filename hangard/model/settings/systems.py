@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from hangard.model.readings import Name
-from hangard.model.settings.base import Settings, literal
+from hangard.model.settings.base import Settings, without_wildcards
 
 
 class System(Settings, frozen=True, kw_only=True):
@@ -25,7 +25,7 @@ class System(Settings, frozen=True, kw_only=True):
     ] = ("*",)
 
     def __post_init__(self) -> None:
-        if len({member.casefold() for member in literal(self.members)}) < len(self.members):
+        if len({member.casefold() for member in without_wildcards(self.members)}) < len(self.members):
             raise ValueError("'members' are counted, so name each once and without wildcards")
         if self.needed > len(self.members):
             raise ValueError(f"'needed' is {self.needed}, but there are only {len(self.members)} members")

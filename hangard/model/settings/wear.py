@@ -63,6 +63,6 @@ class Wear(Settings, frozen=True, kw_only=True, cache_hash=True):
             )
 
     @property
-    def guessed(self) -> bool:
+    def direction_unknown(self) -> bool:
         """Whether the direction of wear has to be guessed from an item's first value."""
         return not (self.direction or self.line or self.lives)

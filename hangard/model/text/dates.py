@@ -52,7 +52,7 @@ _CLOCK = re.compile(
 )
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """A time of day, with its zone if the text named one."""
 
     since_midnight: timedelta = timedelta(0)
@@ -63,13 +63,13 @@ class Clock(NamedTuple):
         return day.replace(tzinfo=self.zone or day.tzinfo) + self.since_midnight
 
 
-class Spelling(NamedTuple):
+class DateParts(NamedTuple):
     """The parts of a written date, before it is known whether the day or the month comes first."""
 
     year: int
     month: int
     day: int
-    clock: Clock
+    clock: TimeOfDay
     gap: str | None  # the separator in a date such as 01/02/2026, whose day and month may be swapped
 
     def time(self, *, month_first: bool = False) -> datetime:
@@ -79,22 +79,22 @@ class Spelling(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def spelling(text: str) -> Spelling | None:
+def split_date(text: str) -> DateParts | None:
     """Split a written date into its parts, or return None if the text is not a date."""
     text = " ".join(text.lower().split()) if len(text) < 100 else ""
     if not (match := next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)):
         return None
     month = int(match["month"]) if match["month"].isdigit() else month_number(match["month"])
-    clock = time_of_day(match["clock"]) if match["clock"] else Clock()
+    clock = time_of_day(match["clock"]) if match["clock"] else TimeOfDay()
     if month is None or clock is None:
         return None
     year = int(match["year"])
     if len(match["year"]) == 2:
         year += 1900 if year >= _CENTURY_PIVOT else 2000
-    return Spelling(year, month, int(match["day"]), clock, match.groupdict().get("gap"))
+    return DateParts(year, month, int(match["day"]), clock, match.groupdict().get("gap"))
 
 
-def time_of_day(text: str) -> Clock | None:
+def time_of_day(text: str) -> TimeOfDay | None:
     """Parse a time such as 8:15, 08:15:30.5+01:00, 0815Z or 8:15 p.m., or return None."""
     match = _CLOCK.fullmatch(" ".join(text.lower().split()))
     if not match or not (match["minute"] or match["half"]):
@@ -110,10 +110,10 @@ def time_of_day(text: str) -> Clock | None:
     if minute > 59 or second >= 60 or since > timedelta(days=1) or offset > timedelta(hours=14):
         return None
     if match["sign"]:
-        return Clock(since, timezone(-offset if match["sign"] == "-" else offset))
+        return TimeOfDay(since, timezone(-offset if match["sign"] == "-" else offset))
     if match["zone"] in _UTC_OFFSET_HOURS:
-        return Clock(since, timezone(timedelta(hours=_UTC_OFFSET_HOURS[match["zone"]])))
-    return Clock(since) if match["zone"] in _LOCAL_ZONES else None
+        return TimeOfDay(since, timezone(timedelta(hours=_UTC_OFFSET_HOURS[match["zone"]])))
+    return TimeOfDay(since) if match["zone"] in _LOCAL_ZONES else None
 
 
 def fraction_of_day(days: float) -> timedelta:

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from hangard.model.text.times import DAY, HOUR
 
 
-def stamp(time: datetime, zone: tzinfo = UTC) -> str:
+def format_time(time: datetime, zone: tzinfo = UTC) -> str:
     """A time such as `2026-03-01 08:15 UTC`."""
     return time.astimezone(zone).strftime("%Y-%m-%d %H:%M %Z")
 
 
-def lasting(span: timedelta) -> str:
+def format_duration(span: timedelta) -> str:
     """A duration in days, hours or minutes, whichever suits its length."""
     if span >= 2 * DAY:
         return counted(round(span / DAY, 1), "day")
@@ -31,6 +31,6 @@ def figure(number: float, unit: str | None = None) -> str:
     return f"{digits} {unit}" if unit else digits
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
+def first_few(names: Sequence[str], most: int = 5) -> str:
     """The first `most` names, followed by the number of the others."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

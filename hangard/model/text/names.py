@@ -39,7 +39,7 @@ def lookalikes(names: Iterable[str], declared: Iterable[str]) -> list[tuple[str,
     return [(one, other) for one, other in pairs if one != other]
 
 
-def unfit(pattern: str) -> re.Pattern[str]:
+def unsafe_characters(pattern: str) -> re.Pattern[str]:
     """The characters that `encoded` must replace: `pattern`, control characters, and a `%` that looks encoded."""
     return re.compile(f"{pattern}|[\x00-\x1f\x7f-\x9f\ud800-\udfff]|%(?=[0-9A-Fa-f]{{2}})")
 
@@ -58,7 +58,7 @@ def decoded(text: str) -> str:
 
 
 # A broker disconnects on a topic with a wildcard or a noncharacter, and would do so again at every resend.
-_UNFIT_FOR_TOPICS = unfit(f"[/+#\ufdd0-\ufdef{_NONCHARACTERS}]")
+_UNFIT_FOR_TOPICS = unsafe_characters(f"[/+#\ufdd0-\ufdef{_NONCHARACTERS}]")
 
 
 def topic_level(name: str) -> str:

@@ -35,7 +35,7 @@ class FactEntry(NamedTuple):
     fields: tuple[str, ...]
 
 
-def entries(rule_sets: Iterable[type[Knowledge]]) -> Iterator[RuleEntry]:
+def rule_entries(rule_sets: Iterable[type[Knowledge]]) -> Iterator[RuleEntry]:
     """The rules that propose decisions. Rules that only conclude facts are left out."""
     for rule_set in rule_sets:
         source = "built-in" if rule_set in BUILT_IN else rule_set.__module__
@@ -50,7 +50,7 @@ def fact_entries() -> Iterator[FactEntry]:
 
 @cache
 def built_in_names() -> frozenset[str]:
-    return frozenset(entry.rule for entry in entries(BUILT_IN))
+    return frozenset(entry.rule for entry in rule_entries(BUILT_IN))
 
 
 def is_user_rule(rule: str) -> bool:

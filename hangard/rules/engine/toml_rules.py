@@ -5,7 +5,7 @@ from typing import Any
 
 from hangard.model.errors import InputError, quoted
 from hangard.model.kinds import KINDS
-from hangard.model.settings.rules import Condition, SimpleRule
+from hangard.model.settings.rules import Condition, TomlRule
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.experta_compat import MATCH, NOT, TEST, Rule
 from hangard.rules.engine.patterns import found
@@ -13,13 +13,13 @@ from hangard.rules.engine.patterns import found
 SOURCE = "fleet file"  # where `hangard rules` says that these rules come from
 
 
-def toml_rule_set(rules: Mapping[str, SimpleRule]) -> type[Knowledge]:
+def toml_rule_set(rules: Mapping[str, TomlRule]) -> type[Knowledge]:
     # The prefix keeps a rule named `run` from replacing the engine's own method.
     methods = {f"rule {name}": _compile(name, rule) for name, rule in rules.items()}
     return type("SimpleRules", (Knowledge,), {**methods, "__module__": SOURCE})
 
 
-def _compile(name: str, rule: SimpleRule) -> Any:
+def _compile(name: str, rule: TomlRule) -> Any:
     def fire(self: Knowledge, **bound: object) -> None:
         # Each condition must have matched a different finding.
         if len({bound[f"finding_{index}"] for index in range(len(rule.when))}) == len(rule.when):
@@ -34,7 +34,7 @@ def _compile(name: str, rule: SimpleRule) -> Any:
     return Rule(*when, *on_an_item, *map(NOT, unless))(fire)
 
 
-def _patterns(key: str, conditions: tuple[Condition, ...], rule: SimpleRule) -> Iterator[Any]:
+def _patterns(key: str, conditions: tuple[Condition, ...], rule: TomlRule) -> Iterator[Any]:
     for number, condition in enumerate(conditions, 1):
         try:
             yield _pattern(condition, same_item=rule.same_item)

@@ -8,9 +8,9 @@ import msgspec
 
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
-from hangard.model.settings.rules import RuleFile, SimpleRule
+from hangard.model.settings.rules import RuleFile, TomlRule
 from hangard.rules.engine.base import Knowledge, concludes, name_of, reason_of, rules_of
-from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, entries, patterns
+from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, patterns, rule_entries
 from hangard.rules.engine.counts import highest_count_asked
 from hangard.rules.engine.experta_compat import leaves
 from hangard.rules.engine.patterns import Like, Within
@@ -58,7 +58,7 @@ def _compiled(fleet: Fleet) -> _Compiled:
 
 @lru_cache(maxsize=8)
 def _compile(encoded: bytes, files: tuple[RuleFile, ...]) -> _Compiled:
-    rules = msgspec.json.decode(encoded, type=dict[str, SimpleRule])
+    rules = msgspec.json.decode(encoded, type=dict[str, TomlRule])
     rule_sets = [toml_rule_set(rules)] if rules else []
     rule_sets += [rule_set for file in files for rule_set in _load(file)]
     _check_rules(rule_sets)
@@ -121,7 +121,7 @@ def _check_rules(rule_sets: Sequence[type[Knowledge]]) -> None:
     taken = dict.fromkeys(built_in_names(), "a built-in rule")
     for rule_set in rule_sets:
         rules = {name_of(rule): rule for rule in rules_of(rule_set)}
-        for name, reason, source in entries([rule_set]):
+        for name, reason, source in rule_entries([rule_set]):
             line = rules[name].__wrapped__.__code__.co_firstlineno
             location = quoted(f"rules.{name}", 200) if source == SOURCE else f"{source}, line {line}"
             if name in taken:

@@ -14,7 +14,7 @@ from hangard.agent.context import MIN_TIME, AssetContext, SharedContext
 from hangard.agent.daemon.pipeline import Counters
 from hangard.agent.daemon.retention.thinning import Downsampler, Resolution, keys_in
 from hangard.agent.logbook.logbook import Logbook
-from hangard.agent.monitors.clock import far_ahead
+from hangard.agent.monitors.clock import is_dated_far_ahead
 from hangard.agent.monitors.vibration.waveform import summary_of
 from hangard.agent.monitors.wear.monitor import WearMonitor
 from hangard.connectors.backoff import Backoff
@@ -73,9 +73,9 @@ class RetentionJob:
             self._paused_until = start + _IDLE_PAUSE
             if self._slice(fleet, now, start + _SLICE):
                 self._paused_until = monotonic() + _PAUSE_FACTOR * (monotonic() - start)
-            self._backoff.over()
+            self._backoff.succeeded()
         except Exception as error:
-            if corruption.is_damage(error):
+            if corruption.is_unreadable(error):
                 raise
             self._pass, self._paused_until = None, start + max(_IDLE_PAUSE, self._backoff.failed(repr(error)))
 
@@ -108,8 +108,8 @@ class _Protected:
         self.resolutions: dict[str, Resolution] = defaultdict(Resolution)
         for work in (work for work in logbook.maintenance if work.item):
             self.breaks[work.item or ""] |= {work.time - MICROSECOND, work.time}
-            if work.renews and work.time <= now:
-                old = journal.retention_store.seq_of(work.key) <= horizon and not far_ahead(work)
+            if work.fits_new_unit and work.time <= now:
+                old = journal.retention_store.seq_of(work.key) <= horizon and not is_dated_far_ahead(work)
                 self.fittings[work.item or ""].append((work.time, old))
         for decision in decisions:
             for step in decision.history:
@@ -135,7 +135,7 @@ class _Pass:
         last_removable = min(Counters.stored(journal).saved, journal.last_seq - 1)
         self._thin_to = min(last_removable, progress.older_than(policy.days))
         self._strip_to = min(last_removable, progress.older_than(min(policy.waveform_days, policy.days)))
-        if last_removable > progress.stripped and self._retention_store.room() < LOW_DISK_SPACE:
+        if last_removable > progress.stripped and self._retention_store.free_bytes() < LOW_DISK_SPACE:
             self._strip_to = last_removable
         self._due = self._new_day or self._strip_to > progress.stripped or self._thin_to > progress.thinned
         self._steps = chain(self._strip_waveforms(), self._thin_readings())
@@ -154,9 +154,9 @@ class _Pass:
         """Replace waveforms by their summaries. A waveform that is still needed stays queued for the next pass."""
         progress, retention_store = self._progress, self._retention_store
         while progress.stripped < self._strip_to:
-            progress.stripped = retention_store.line_up(progress.stripped, self._strip_to)
+            progress.stripped = retention_store.queue_waveforms(progress.stripped, self._strip_to)
             yield
-        for seq, asset, key in retention_store.lined_up():
+        for seq, asset, key in retention_store.queued_waveforms():
             if key not in self._protected_of(asset).in_saved_state and key not in self._open_evidence_of(
                 asset
             ):
@@ -191,7 +191,7 @@ class _Pass:
         """Thin the entries with what is left of the same day's earlier ones, so that a day ends as one stretch."""
         spans: dict[tuple[str, str, date], list[datetime]] = defaultdict(list)
         for _, reading in entries:
-            if isinstance(reading, Maintenance) and reading.renews and reading.item:
+            if isinstance(reading, Maintenance) and reading.fits_new_unit and reading.item:
                 yield from self._thin_removed(reading, through)
             spans[reading.asset, reading.item or "", reading.time.date()].append(reading.time)
             yield

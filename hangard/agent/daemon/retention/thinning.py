@@ -16,7 +16,7 @@ from hangard.agent.logbook.meter import Meter
 from hangard.agent.monitors.wear.monitor import WearMonitor
 from hangard.condition.indicator import limits
 from hangard.connectors.store.journal import Entry
-from hangard.model.decoding.declared import restated
+from hangard.model.decoding.declared import all_in_declared_units
 from hangard.model.downsampled import MeanMeasurement, WaveformSummary
 from hangard.model.fleet import Part
 from hangard.model.readings import Measurement, Reading, Tick, Usage
@@ -49,10 +49,10 @@ class Resolution:
     jumps: list[datetime] = field(default_factory=list)  # the times of the jumps that were found
 
     def add(self, monitor: WearMonitor) -> None:
-        aged, dated = monitor.trail.aged, monitor.trail.dated
+        aged, dated = monitor.history.aged, monitor.history.dated
         self.age_width = min(self.age_width, aged.width / _CELLS if aged.positions else inf)
         self.day_width = min(self.day_width, dated.width / _CELLS if dated.positions else inf)
-        self.jump_sizes[monitor.subject.name] = 2 * monitor.leap
+        self.jump_sizes[monitor.subject.name] = 2 * monitor.jump_threshold
         self.jumps += [monitor.jump.after.time] if monitor.jump else []
 
     def cell(self, reading: Measurement) -> float:
@@ -130,7 +130,9 @@ class Downsampler:
     def _monitored_values(self, reading: Reading) -> dict[str, float]:
         """The reading's values of indicators and wear parameters, in their declared units."""
         names = (*self.part.indicators, *self.resolution.jump_sizes)
-        if not names or not isinstance(declared := next(restated([reading], self._part), None), Measurement):
+        if not names or not isinstance(
+            declared := next(all_in_declared_units([reading], self._part), None), Measurement
+        ):
             return {}
         return {name: value for name in names if (value := declared.value_of(name)) is not None}
 
@@ -218,4 +220,8 @@ def _superseded(entries: Sequence[Entry]) -> list[Entry]:
         assert isinstance(usage, Usage)
         hours.read(usage.time, usage.hours)
         cycles.read(usage.time, usage.cycles)
-    return [e for e in entries if not (hours.holds(e.reading.time) or cycles.holds(e.reading.time))]
+    return [
+        e
+        for e in entries
+        if not (hours.has_reading_at(e.reading.time) or cycles.has_reading_at(e.reading.time))
+    ]

@@ -12,7 +12,7 @@ from hangard.agent.daemon.sinks.worker import BatchSender, SendError
 from hangard.agent.effects import Effects
 from hangard.connectors.influx.line_protocol import line
 from hangard.connectors.influx.writer import Influx, UnavailableError, Writer
-from hangard.connectors.store.corruption import checked
+from hangard.connectors.store.corruption import checked_decoder
 from hangard.connectors.store.journal import Entry, Journal, OutboxMessage
 from hangard.model.readings import Reject
 
@@ -76,6 +76,6 @@ class InfluxSender(BatchSender):
             log.warning("InfluxDB refused points: %s. `hangard rejected` lists them.", refused[0].reason)
 
 
-@checked
+@checked_decoder
 def _lines_in(messages: Sequence[OutboxMessage]) -> list[str]:
     return b"\n".join(message.body for message in messages).decode().split("\n")

@@ -100,10 +100,12 @@ class LineEncoder:
         if time == latest and count:
             self._latest[name] = latest, count + 1
             return count
-        others = (other for reading in self._journal.contemporaries(entry) for other, _ in _points(reading))
-        ns_offset = sum(other == name for other in others) + self._journal.retention_store.dropped_beside(
-            time
+        others = (
+            other for reading in self._journal.earlier_at_same_time(entry) for other, _ in _points(reading)
         )
+        ns_offset = sum(
+            other == name for other in others
+        ) + self._journal.retention_store.dropped_in_same_second(time)
         self._latest[name] = latest, ns_offset + 1 if time == latest else count
         return ns_offset
 
@@ -111,4 +113,4 @@ class LineEncoder:
         """The value for a series that `_latest` lacks, from the journal."""
         if len(self._latest) >= _SERIES_CACHED:
             self._latest.clear()
-        return self._journal.latest(entry), None
+        return self._journal.latest_time_before(entry), None

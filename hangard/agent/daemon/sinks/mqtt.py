@@ -49,7 +49,7 @@ class MqttSender(Sender):
                 self.client.publish(Publication(message.address, message.body), receipt=message.seq)
                 self._last_published = message.seq
         if self.client.delivered > self._last_removed:
-            self._journal.delivered(MqttSink.name, self.client.delivered)
+            self._journal.mark_delivered(MqttSink.name, self.client.delivered)
             self._last_removed = self.client.delivered
 
     @property

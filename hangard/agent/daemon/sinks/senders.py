@@ -28,7 +28,7 @@ class Senders:
         """Put prepared senders in force. A sink that has a sender keeps it, so that a delivery under way goes on."""
         journal = self._resources.journal
         with journal.transaction():
-            journal.retire(ROUTE_PREFIX, keep=list(prepared))  # a removed route loses its queue
+            journal.delete_sinks(ROUTE_PREFIX, keep=list(prepared))  # a removed route loses its queue
             for name, new in prepared.items():
                 if running := self._senders.get(name):
                     running.reload(new)

@@ -76,7 +76,7 @@ class OutboxWorker(Generic[T]):
             self._fail(str(error) if isinstance(error, SendError) else repr(error))
             on_failure()
         else:
-            self._backoff.over()
+            self._backoff.succeeded()
             self.reset_pause()
             on_success(attempt.result())
         self._attempt = None
@@ -145,5 +145,5 @@ class BatchSender(Sender):
     def _confirm(self, refused: Sequence[Reject], now: datetime) -> None:
         """Remove the batch from the outbox, because the destination has answered for all of it."""
         with self._journal.transaction():
-            self._journal.reject(refused, now)
-            self._journal.delivered(self._sink_name, self._last_sent)
+            self._journal.save_rejects(refused, now)
+            self._journal.mark_delivered(self._sink_name, self._last_sent)

@@ -14,14 +14,14 @@ from hangard.connectors.store.journal import Journal
 from hangard.model.assignment import PEER_TOPIC, Assignment
 from hangard.model.decoding.bite import History
 from hangard.model.decoding.decode import Decoder, topic_address
-from hangard.model.decoding.mapping import Mapper, Passed, Result
+from hangard.model.decoding.mapping import Ignored, Mapper, Result
 from hangard.model.fleet import Fleet
 from hangard.model.readings import Reading, Reject
 
 log = logging.getLogger("hangard")
 
 _INBOX = "hangard/in"
-_ALREADY_TAKEN = Passed("it is retained, and was taken before")
+_ALREADY_TAKEN = Ignored("it is retained, and was taken before")
 
 
 class TopicDigest(Struct, array_like=True):
@@ -31,7 +31,7 @@ class TopicDigest(Struct, array_like=True):
     retained: str = ""
 
 
-class Intake:
+class MessageDecoder:
     """Decodes the messages on hangard's own topics, on the fleet file's mapped topics, and from other agents.
 
     A broker delivers its retained messages again at every reconnect. A reading with a time or an id is then a repeat
@@ -56,7 +56,7 @@ class Intake:
         if self._assignment.shared:
             messages = list(self._sent_by_assets(messages, from_peers, now))
         return from_peers + [
-            result for result in self.explain(messages, now) if not isinstance(result, Passed)
+            result for result in self.explain(messages, now) if not isinstance(result, Ignored)
         ]
 
     def explain(self, messages: Iterable[Message], now: datetime) -> list[Result]:
@@ -105,8 +105,8 @@ class Intake:
         """
         for message in messages:
             if message.topic.startswith(PEER_TOPIC):
-                from_peers += self._peers.open(message.topic, message.payload, now)
-            elif not self._assignment.is_overheard(message.topic):
+                from_peers += self._peers.unpack(message.topic, message.payload, now)
+            elif not self._assignment.is_also_sent_to_owner(message.topic):
                 yield message
 
     def _taken_before(self, message: Message, last: dict[str, bytes], now: datetime) -> Sequence[Result]:
@@ -115,7 +115,7 @@ class Intake:
         latest = _digest(last[message.topic]) if message.topic in last else known.last
         earlier, known.retained = known.retained, digest
         if digest == latest:  # the fleet file may have named another of its bits since
-            return self._mapper.faults_anew(message.topic, message.payload, now) or [_ALREADY_TAKEN]
+            return self._mapper.reread_status_words(message.topic, message.payload, now) or [_ALREADY_TAKEN]
         # The same retained message as before, although unretained ones have come since. At QoS 0 (no packet id) it
         # may instead have been published again while the daemon was offline, so there it counts as new.
         return [_ALREADY_TAKEN] if latest and digest == earlier and message.packet else []
@@ -125,7 +125,7 @@ def _would_count_again(result: Result) -> bool:
     """Whether the journal would fail to recognise this result as a repeat if its message came again."""
     if isinstance(result, Reading):
         return result.time == result.received and result.id is None
-    return isinstance(result, Reject) or result.noted
+    return isinstance(result, Reject) or result.in_history
 
 
 def _digest(payload: bytes) -> str:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from hangard.agent.daemon.resources import Resources
 from hangard.agent.daemon.sources.base import Source
-from hangard.agent.daemon.sources.intake import Intake
+from hangard.agent.daemon.sources.intake import MessageDecoder
 from hangard.connectors.mqtt.broker import Broker
 from hangard.connectors.mqtt.client import Message, MqttClient, Publication
 from hangard.connectors.store.journal import Journal
@@ -30,7 +30,7 @@ class MqttSource(Source[Message]):
 
     def configure(self, fleet: Fleet) -> None:
         super().configure(fleet)
-        self._intake = Intake(self.resources.journal, fleet)
+        self._intake = MessageDecoder(self.resources.journal, fleet)
 
     def poll(self, timeout: float, limit: int) -> list[list[Message]]:
         """One batch or none. After a failure of the disk, the batch is the one that could not be stored."""
@@ -70,12 +70,12 @@ class MqttSource(Source[Message]):
 
     def _revive_embedded_broker(self) -> None:
         if self.resources.embedded_broker:
-            self.resources.embedded_broker.revive()
+            self.resources.embedded_broker.restart_if_dead()
 
     def _update_subscriptions(self) -> None:
         """The broker's session outlives the daemon, so record each subscription before the broker receives it."""
         if self._subscribed_for is not self.fleet:
-            self._client.follow(Assignment(self.fleet, self.resources.agent_name).filters)
+            self._client.set_filters(Assignment(self.fleet, self.resources.agent_name).topic_filters)
             self._subscribed_for = self.fleet
         if (filters := self._client.subscriptions.held) != self._recorded_filters:
             self.resources.journal.set_meta("subscriptions", sorted(filters))

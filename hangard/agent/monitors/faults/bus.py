@@ -26,7 +26,7 @@ from hangard.agent.monitors.faults.reports import (
     select_reports,
     subject_for,
 )
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.readings import Fault, Reading
 from hangard.model.text.formatting import counted
 from hangard.model.text.times import DAY
@@ -104,7 +104,7 @@ class AccuserMonitor(Monitor, tag="accusermonitor"):
         )
         against = _against_reporter(own, span, context) if suspect_run(own) else []
         if not (run := suspect_run(against)):
-            yield Finding(subject=self.subject, level=SOUND, text=f"{unit} is not alone in what it reports")
+            yield Finding(subject=self.subject, level=NORMAL, text=f"{unit} is not alone in what it reports")
             return
         episode = reports_from(against, run[0])
         accused = [report.item for report in episode]

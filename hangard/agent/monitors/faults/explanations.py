@@ -13,7 +13,7 @@ from hangard.agent.context import AssetContext
 from hangard.agent.monitors.faults.reports import select_reports, subject_for
 from hangard.model.findings import Subject
 from hangard.model.readings import Fault
-from hangard.model.settings.faults import Causation
+from hangard.model.settings.faults import DeclaredCause
 from hangard.model.text.times import HOUR
 
 
@@ -24,11 +24,11 @@ class Cascade(NamedTuple):
     consequences: Sequence[Fault]
 
 
-def cause_subject(causation: Causation) -> Subject:
+def cause_subject(causation: DeclaredCause) -> Subject:
     return Subject("cause", causation.item or "", causation.code or "")
 
 
-def cascade(causation: Causation, causes: Sequence[Fault], others: Sequence[Fault]) -> Cascade:
+def cascade(causation: DeclaredCause, causes: Sequence[Fault], others: Sequence[Fault]) -> Cascade:
     """The causes and the possible consequences that lie within the declared hours of each other.
 
     A consequence may be reported before its cause, since some units detect a fault sooner than others.

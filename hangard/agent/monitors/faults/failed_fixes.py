@@ -28,7 +28,7 @@ from hangard.agent.monitors.faults.reports import (
 from hangard.model.findings import WITHDRAWN, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Reading
 from hangard.model.settings.base import digest
-from hangard.model.text.formatting import lasting
+from hangard.model.text.formatting import format_duration
 
 
 class RelapseMonitor(Monitor, tag="relapsemonitor"):
@@ -83,8 +83,8 @@ def _relapse(subject: Subject, failed: Sequence[Attempt], first: Fault, context:
     around_fixes = (report for attempt in failed for report in (*attempt.before, *attempt.returns))
     entries: list[Fault | Maintenance] = [*around_fixes, *episode, *(attempt.work for attempt in failed)]
     listed = failed[-MOST_FIXES_LISTED:]
-    tried = "; then ".join(f"{each.action}, {context.stamp(each.work.time)}" for each in listed)
-    gap = lasting(failed[-1].returns[0].time - failed[-1].work.time)
+    tried = "; then ".join(f"{each.action}, {context.format_time(each.work.time)}" for each in listed)
+    gap = format_duration(failed[-1].returns[0].time - failed[-1].work.time)
     return Finding(
         subject=subject,
         level="returned",

@@ -10,8 +10,8 @@ from hangard.agent.logbook.logbook import Logbook
 from hangard.model.findings import Subject
 from hangard.model.fleet_inputs import Fix, PastFixes
 from hangard.model.readings import Fault, Maintenance
-from hangard.model.settings.faults import Holding
-from hangard.model.text.codes import covers, plain
+from hangard.model.settings.faults import FixSettings
+from hangard.model.text.codes import covers, normalised_code
 from hangard.model.text.times import DAY
 from hangard.rules.knowledge_base.diagnosis import REPORTS_TO_PROVE_LATE_RETURN
 
@@ -30,22 +30,22 @@ class Attempt(NamedTuple):
     @property
     def action(self) -> str:
         """What was done, such as "replaced valve-1"."""
-        verb = "replaced" if self.work.renews else "repaired"
+        verb = "replaced" if self.work.fits_new_unit else "repaired"
         if self.work.item:
             return f"{verb} {self.work.item}"
         return f"{verb} ({self.work.note[:80]})" if self.work.note else verb
 
-    def proof_of_failure(self, settings: Holding) -> Sequence[Fault]:
+    def proof_of_failure(self, settings: FixSettings) -> Sequence[Fault]:
         """The return that showed the fix to have failed, and all later returns. Empty if it has not failed."""
         if self.returns and self.returns[0].time - self.work.time <= settings.soon_days * DAY:
             return self.returns
         return self.returns[max(0, REPORTS_TO_PROVE_LATE_RETURN - 1 - len(self.before)) :]
 
 
-def attempts(logbook: Logbook, code: str, settings: Holding) -> Iterator[Attempt]:
+def attempts(logbook: Logbook, code: str, settings: FixSettings) -> Iterator[Attempt]:
     """The fixes that name a code, or an item on which that code had recently been reported."""
     reports, hold = logbook.faults.get(code, []), settings.hold_days * DAY
-    for work in filter(_is_fix, logbook.mendings(code)):
+    for work in filter(_is_fix, logbook.fixes_of(code)):
         index = bisect_right(reports, work.time, key=_time)
         before = reports[bisect_left(reports, work.time - hold, key=_time) : index]
         later = reports[index : bisect_right(reports, work.time + hold, key=_time)]
@@ -59,24 +59,24 @@ def attempts(logbook: Logbook, code: str, settings: Holding) -> Iterator[Attempt
 
 def codes_addressed(work: Maintenance, logbook: Logbook) -> list[str]:
     """The codes that a maintenance record may have been meant to fix."""
-    if not _is_fix(work := logbook.spelt_out(work)):
+    if not _is_fix(work := logbook.with_target(work)):
         return []
     if work.code:
-        return [plain(work.code)]
+        return [normalised_code(work.code)]
     return [code for code, items in logbook.items_of.items() if work.item in items]
 
 
 def codes_concerned(entry: Fault | Maintenance, logbook: Logbook) -> list[str]:
     """The codes whose attempts a logbook entry may change."""
-    return [plain(entry.code)] if isinstance(entry, Fault) else codes_addressed(entry, logbook)
+    return [normalised_code(entry.code)] if isinstance(entry, Fault) else codes_addressed(entry, logbook)
 
 
 def _is_fix(work: Maintenance) -> bool:
     """Whether work was meant to fix a fault. Scheduled work was not, unless it names a code."""
-    return work.mends and bool(work.code or (work.item and not work.scheduled))
+    return work.is_fix and bool(work.code or (work.item and not work.scheduled))
 
 
-def failures_in_a_row(latest: Attempt, tried: Sequence[Attempt], settings: Holding) -> list[Attempt]:
+def failures_in_a_row(latest: Attempt, tried: Sequence[Attempt], settings: FixSettings) -> list[Attempt]:
     """The failed fix `latest`, preceded by the earlier fixes that failed while the same fault went on."""
     failed: list[Attempt] = [latest]
     for attempt in reversed(tried[: tried.index(latest)]):
@@ -90,7 +90,7 @@ def failures_in_a_row(latest: Attempt, tried: Sequence[Attempt], settings: Holdi
 
 def code_subject(code: str) -> Subject:
     """The subject of a code's `FaultMonitor`. The fleet input of the code's past fixes has that subject too."""
-    return Subject("fault", name=plain(code))
+    return Subject("fault", name=normalised_code(code))
 
 
 def advice_for_code(code: str, context: AssetContext) -> str:

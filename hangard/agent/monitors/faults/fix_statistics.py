@@ -19,7 +19,7 @@ from hangard.agent.monitors.faults.fix_attempts import (
 from hangard.model.findings import Finding, Subject
 from hangard.model.fleet_inputs import Fix, PastFixes
 from hangard.model.readings import Fault, Maintenance, Reading
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.times import DAY
 
 
@@ -72,7 +72,7 @@ class FixStatisticsMonitor(Monitor, dict=True, tag="fixesmonitor"):
         if logbook.maintenance:
             self._recount(reading.asset, codes_concerned(reading, logbook), context)
         if reading.code and (isinstance(reading, Fault) or reading.result == "unsatisfactory"):
-            self._send_past_fixes(reading, plain(reading.code), context)
+            self._send_past_fixes(reading, normalised_code(reading.code), context)
         return False
 
     def findings(self, context: AssetContext) -> Iterable[Finding]:
@@ -96,7 +96,9 @@ class FixStatisticsMonitor(Monitor, dict=True, tag="fixesmonitor"):
                 counted_before = self._counts.keys() if asset in self._logbooks else ()
                 self._logbooks[asset] = logbook
                 named = (
-                    plain(work.code) for work in map(logbook.spelt_out, logbook.maintenance) if work.code
+                    normalised_code(work.code)
+                    for work in map(logbook.with_target, logbook.maintenance)
+                    if work.code
                 )
                 self._recount(asset, {*counted_before, *logbook.faults, *named}, context)
 

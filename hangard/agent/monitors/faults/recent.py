@@ -8,9 +8,9 @@ from datetime import timedelta
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.faults.reports import on_clause
-from hangard.model.findings import SOUND, Citation, Finding, Subject, excerpt
+from hangard.model.findings import NORMAL, Citation, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Reading
-from hangard.model.text.codes import listed, plain
+from hangard.model.text.codes import listed, normalised_code
 from hangard.rules.engine.user_rules import report_queries
 
 
@@ -26,7 +26,9 @@ class RecentReportsMonitor(Monitor, tag="latelymonitor"):
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         assert isinstance(reading, Fault)
-        return [Subject("report", name=plain(reading.code))] if _periods(reading.code, context) else []
+        return (
+            [Subject("report", name=normalised_code(reading.code))] if _periods(reading.code, context) else []
+        )
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         code = self.subject.name
@@ -40,7 +42,7 @@ class RecentReportsMonitor(Monitor, tag="latelymonitor"):
         for earlier in self.found:
             if earlier.subject.kind == "report" and earlier.subject not in by_item:
                 yield Finding(
-                    subject=earlier.subject, level=SOUND, text=f"{code} has not been reported lately"
+                    subject=earlier.subject, level=NORMAL, text=f"{code} has not been reported lately"
                 )
 
 
@@ -60,7 +62,7 @@ def _finding(
     return Finding(
         subject=subject,
         level="recent",
-        text=f"{last.code} reported{on} at {context.stamp(last.time)}",
+        text=f"{last.code} reported{on} at {context.format_time(last.time)}",
         item=last.item,
         code=last.code,
         attributes={"seconds": seconds},

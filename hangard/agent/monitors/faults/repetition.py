@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import field
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.logbook.logbook import chronology
+from hangard.agent.logbook.logbook import by_time
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.faults.explanations import (
     affected_reports,
@@ -32,12 +32,12 @@ from hangard.agent.monitors.faults.reports import (
     subject_for,
 )
 from hangard.agent.monitors.faults.windows import count_reports, fullest_run
-from hangard.model.findings import SOUND, WITHDRAWN, Finding, Subject, excerpt
+from hangard.model.findings import NORMAL, WITHDRAWN, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Reading, Usage
 from hangard.model.settings.base import digest
 from hangard.model.settings.faults import Grouping, Window
 from hangard.model.text.codes import group
-from hangard.model.text.formatting import counted, lasting
+from hangard.model.text.formatting import counted, format_duration
 from hangard.rules.engine.user_rules import highest_count
 
 _ATA_GROUPINGS: tuple[Grouping, ...] = ("section", "chapter")
@@ -89,7 +89,7 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
         if filled:
             if all(count.window.metered for count in filled):
                 self.estimated_under = digest(context.fleet.faults)
-            yield self._repeated(min(filled, key=lambda count: chronology(count.run[-1])), reports, context)
+            yield self._repeated(min(filled, key=lambda count: by_time(count.run[-1])), reports, context)
         elif before and before == digest(context.fleet.faults):
             yield Finding(
                 subject=self.subject, level=WITHDRAWN, text="the reports are further apart than it seemed"
@@ -97,7 +97,7 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
         elif repeats := [count for count in counts if len(count.run) > 1]:
             yield self._repeated(min(repeats, key=lambda c: c.window.count - len(c.run)), reports, context)
         else:
-            yield Finding(subject=self.subject, level=SOUND, text="the fault no longer repeats")
+            yield Finding(subject=self.subject, level=NORMAL, text="the fault no longer repeats")
 
     def _reports(self, context: AssetContext) -> Sequence[Fault]:
         """All the reports on the subject's item, or in its section or chapter, or of its code."""
@@ -110,7 +110,7 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
                 for reports in reports_by_code(context)
                 if name in (group(reports[0].code, by) for by in _ATA_GROUPINGS)
             )
-            return sorted(chain(*in_group), key=chronology)
+            return sorted(chain(*in_group), key=by_time)
         return [] if context.fleet.faults.is_nuisance(name) else context.logbook.faults[name]
 
     def _counts(self, reports: Sequence[Fault], context: AssetContext) -> list[WindowCount]:
@@ -158,7 +158,7 @@ class RepetitionMonitor(Monitor, tag="repetitionmonitor"):
         if len(codes) > 1 and not self.subject.item:
             what = f"{count.window.by} {self.subject.name.rstrip('*')} ({what})"
         span = episode[-1].time - episode[0].time
-        duration = f"in {lasting(span)}" if span else "with one and the same time"
+        duration = f"in {format_duration(span)}" if span else "with one and the same time"
         use = f", {len(count.run)} of them within {count.window.span}" if count.window.metered else ""
         return f"{what} reported {counted(len(episode), 'time')} {duration}{use}"
 
@@ -206,6 +206,6 @@ def _repositioned(reading: Reading, context: AssetContext) -> list[Fault]:
     if isinstance(reading, Fault):
         return select_reports(context, bool, start=reading.time) if reading.flight else []
     meters = [meter for meter in context.logbook.meters.values() if meter]
-    start = min((meter.sways_from(reading.time) or MIN_TIME for meter in meters), default=MIN_TIME)
+    start = min((meter.affected_from(reading.time) or MIN_TIME for meter in meters), default=MIN_TIME)
     first = max((meter.first_read for meter in meters), default=MIN_TIME)
     return select_reports(context, lambda report: not first <= report.time < start)

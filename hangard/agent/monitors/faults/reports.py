@@ -8,11 +8,11 @@ from operator import attrgetter
 from typing import TypeVar
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.logbook.logbook import chronology
+from hangard.agent.logbook.logbook import by_time
 from hangard.model.findings import Citation, Subject, excerpt
 from hangard.model.readings import Fault, Maintenance, Reading
-from hangard.model.text.codes import plain
-from hangard.model.text.formatting import some
+from hangard.model.text.codes import normalised_code
+from hangard.model.text.formatting import first_few
 
 Entry = TypeVar("Entry", bound=Reading)
 
@@ -47,7 +47,7 @@ def select_reports(
 
 def merged(entries: Iterable[Entry]) -> list[Entry]:
     """The entries in order of time, without duplicates."""
-    return sorted({entry.key: entry for entry in entries}.values(), key=chronology)
+    return sorted({entry.key: entry for entry in entries}.values(), key=by_time)
 
 
 def entries_after(entries: Sequence[Entry], time: datetime) -> Sequence[Entry]:
@@ -61,12 +61,12 @@ def entries_after(entries: Sequence[Entry], time: datetime) -> Sequence[Entry]:
 
 def reports_from(reports: Sequence[Fault], first: Fault) -> Sequence[Fault]:
     """The report `first`, and all that follow it."""
-    return reports[bisect_right(reports, chronology(first), key=chronology) - 1 :]
+    return reports[bisect_right(reports, by_time(first), key=by_time) - 1 :]
 
 
 def subject_for(kind: str, report: Fault) -> Subject:
     """The subject of this kind for a report's item and code."""
-    return Subject(kind, report.item or "", plain(report.code))
+    return Subject(kind, report.item or "", normalised_code(report.code))
 
 
 def nature_of(reports: Iterable[Fault]) -> str | None:
@@ -100,14 +100,14 @@ def on_clause(item: str | None) -> str:
 
 def name_list(names: Iterable[str | None]) -> str:
     """The first few distinct names, for a finding's text."""
-    return some(list(dict.fromkeys(name for name in names if name)))
+    return first_few(list(dict.fromkeys(name for name in names if name)))
 
 
 def distinct_codes(reports: Iterable[Fault]) -> list[str]:
     """The distinct codes, each as it was first reported."""
     codes: dict[str, str] = {}
     for report in reports:
-        codes.setdefault(plain(report.code), report.code)
+        codes.setdefault(normalised_code(report.code), report.code)
     return list(codes.values())
 
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from msgspec.structs import replace
 
 from hangard.agent.context import AssetContext
-from hangard.agent.logbook.logbook import chronology
+from hangard.agent.logbook.logbook import by_time
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.faults.explanations import affected_reports, diagnosis_subjects, explained_by
 from hangard.agent.monitors.faults.fix_attempts import advice_for_code, code_subject
 from hangard.agent.monitors.faults.reports import cite_entries, entries_after, on_clause, subject_for
 from hangard.model.findings import Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Reading
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 
 _LEVELS = {"fault": "critical", "failure": "hard", "event": "significant"}
 _NOUNS = {"fault": "critical code", "failure": "hard fault", "event": "significant event"}
@@ -40,7 +40,7 @@ class FaultMonitor(Monitor, tag="faultmonitor"):
         reports = context.logbook.faults[code]
         if faults.is_critical(code):
             # A void does not end a grounding. So a voided report grounds too, even if its void arrived first.
-            with_voided = sorted(reports + context.logbook.voided_faults[code], key=chronology)
+            with_voided = sorted(reports + context.logbook.voided_faults[code], key=by_time)
             yield from (finding for finding, _ in _findings_by_item("fault", with_voided, context))
         significant = [report for report in reports if report.significant]
         for finding, unresolved in _findings_by_item("event", significant, context):
@@ -110,5 +110,5 @@ class InspectionMonitor(Monitor, tag="inspectionmonitor"):
 def _failed_inspection(work: Maintenance) -> Subject | None:
     """The subject of a record, if it is an unsatisfactory inspection."""
     if work.action == "inspected" and work.result == "unsatisfactory":
-        return Subject("inspection", work.item or "", plain(work.code or ""))
+        return Subject("inspection", work.item or "", normalised_code(work.code or ""))
     return None

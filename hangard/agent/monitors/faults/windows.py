@@ -9,7 +9,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from hangard.agent.logbook.logbook import Logbook, chronology
+from hangard.agent.logbook.logbook import Logbook, by_time
 from hangard.agent.logbook.meter import Meter
 from hangard.model.readings import Fault
 from hangard.model.settings.faults import DEFAULT_DAYS, Window
@@ -97,7 +97,7 @@ def _flights(logbook: Logbook) -> tuple[list[datetime], list[int]]:
     latest: dict[str | None, Fault] = {}
     first_reports: list[Fault] = []
     numbers: list[int] = []
-    for report in sorted((r for r in chain(*logbook.faults.values()) if r.flight), key=chronology):
+    for report in sorted((r for r in chain(*logbook.faults.values()) if r.flight), key=by_time):
         if not (report.flight in latest and _same_flight(latest[report.flight], report)):
             numbers.append(numbers[-1] + _flights_between(first_reports[-1], report) if first_reports else 0)
             first_reports.append(report)

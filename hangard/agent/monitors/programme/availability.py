@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from hangard.agent.context import AssetContext
 from hangard.agent.fleet.asset_index import AssetIndex
-from hangard.agent.logbook.logbook import chronology
-from hangard.agent.logbook.outages import MOVES, OutOfServicePeriod, out_of_service_periods
+from hangard.agent.logbook.logbook import by_time
+from hangard.agent.logbook.outages import SERVICE_CHANGES, OutOfServicePeriod, out_of_service_periods
 from hangard.agent.monitors.base import Monitor
-from hangard.model.findings import SOUND, UNKNOWN, Citation, Finding, Subject, excerpt
+from hangard.model.findings import NORMAL, UNKNOWN, Citation, Finding, Subject, excerpt
 from hangard.model.readings import Maintenance, Reading
-from hangard.model.text.formatting import counted, lasting, some
+from hangard.model.text.formatting import counted, first_few, format_duration
 from hangard.model.text.times import DAY, EPOCH, HOUR, days
 from hangard.reliability.uptime import Uptime, next_crossing
 
@@ -36,12 +36,16 @@ class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
-        return cls.expected(context) if isinstance(reading, Maintenance) and reading.action in MOVES else []
+        return (
+            cls.expected(context)
+            if isinstance(reading, Maintenance) and reading.action in SERVICE_CHANGES
+            else []
+        )
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         target, window = context.fleet.reliability.availability, context.fleet.reliability.availability_days
         if target is None or not context.peers:
-            yield Finding(subject=self.subject, level=SOUND, text="no availability is asked for")
+            yield Finding(subject=self.subject, level=NORMAL, text="no availability is asked for")
             return
         start, now = context.clock - window * DAY, days(context.clock)
         periods = AssetIndex.of(context).out_of_service_periods(start)
@@ -53,11 +57,11 @@ class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
         repair = uptime.time_to_repair
         yield Finding(
             subject=self.subject,
-            level="low" if low else SOUND,
+            level="low" if low else NORMAL,
             text=(
                 f"availability over {counted(window, 'day')} {'has fallen' if low else 'is up'} to "
                 f"{observed:.2%}, against a target of {100 * target:g}%"
-                + (f"; a repair takes {lasting(repair * DAY)} on average" if low and repair else "")
+                + (f"; a repair takes {format_duration(repair * DAY)} on average" if low and repair else "")
             ),
             figures={"availability": observed},
             evidence=_cite(periods) if low else (),
@@ -90,9 +94,9 @@ class ReadinessMonitor(Monitor, tag="readinessmonitor"):
         worse, self.down = not self.down.issuperset(down), set(down)
         text = f"{known - len(down)} of {counted(known, 'asset')} can operate, of the {needed} needed"
         if known < needed or known - len(down) >= needed:
-            yield Finding(subject=self.subject, level=UNKNOWN if known < needed else SOUND, text=text)
+            yield Finding(subject=self.subject, level=UNKNOWN if known < needed else NORMAL, text=text)
             return
-        names = some([f"{name} is {statuses[name].replace('-', ' ')}" for name in down], _MOST_NAMED)
+        names = first_few([f"{name} is {statuses[name].replace('-', ' ')}" for name in down], _MOST_NAMED)
         logbooks = (context.peers[name].logbook for name in down)
         periods = [
             period for logbook in logbooks for period in out_of_service_periods(logbook, context.clock)
@@ -112,7 +116,7 @@ def _cite(periods: list[OutOfServicePeriod]) -> tuple[Citation, ...]:
         Citation.of(
             record,
             f"{record.asset} out of service"
-            + (f" for {lasting(returned - record.time)}" if returned else ""),
+            + (f" for {format_duration(returned - record.time)}" if returned else ""),
         )
-        for record, returned in excerpt(sorted(periods, key=lambda period: chronology(period.record)))
+        for record, returned in excerpt(sorted(periods, key=lambda period: by_time(period.record)))
     )

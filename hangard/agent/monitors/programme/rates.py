@@ -8,15 +8,21 @@ from zlib import crc32
 from msgspec import field
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.logbook.logbook import chronology
-from hangard.agent.logbook.monthly_statistics import JUDGED, MonthlyStatistics, Series, Source, last_metered
+from hangard.agent.logbook.logbook import by_time
+from hangard.agent.logbook.monthly_statistics import (
+    RATED_MONTHS,
+    MonthlyStatistics,
+    RateSubject,
+    Series,
+    last_metered,
+)
 from hangard.agent.monitors.base import Monitor
-from hangard.model.findings import SOUND, Citation, Finding, Subject, excerpt
+from hangard.model.findings import NORMAL, Citation, Finding, Subject, excerpt
 from hangard.model.readings import Fault, Maintenance, Reading, Usage
 from hangard.model.text.formatting import counted
 from hangard.model.text.months import Month
 from hangard.model.text.times import DAY
-from hangard.reliability.rates import rounded, standing_alerts
+from hangard.reliability.rates import format_rate, open_alerts
 
 _RATES = Subject("rates")
 _METER_GRACE = 7 * DAY  # how long after a month's end to wait for the assets' hours
@@ -40,7 +46,7 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
     recounted_at: datetime = field(default=MIN_TIME, name="redone_at")
     paused_until: datetime | None = field(default=None, name="resume")  # late entries wait until then
     checksums: dict[str, int] = field(default={}, name="charted")  # of the points written for each month
-    sources: set[Source] = set()  # the systems and components that have points
+    sources: set[RateSubject] = set()  # the systems and components that have points
 
     follows = (Fault, Usage, Maintenance)
     per_unit = False
@@ -50,7 +56,7 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
         if isinstance(reading, Maintenance):
-            return [_RATES] * (reading.renews or reading.action == "removed")
+            return [_RATES] * (reading.fits_new_unit or reading.action == "removed")
         return [_RATES] * (not isinstance(reading, Usage) or reading.hours is not None)
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
@@ -89,7 +95,7 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
             if finding.abnormal or finding.subject in known:
                 yield finding
         until = min(filter(None, (until, self.paused_until)), default=None)
-        yield Finding(subject=_RATES, level=SOUND, text="the rates are up to date", until=until)
+        yield Finding(subject=_RATES, level=NORMAL, text="the rates are up to date", until=until)
 
     def _await_meters(
         self, last_read: Mapping[str, datetime], context: AssetContext
@@ -123,7 +129,7 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
     ) -> None:
         """Write the points of each month whose figures have changed. A month without hours has no rate to write."""
         written, self.checksums = self.checksums, {}
-        for i in range(-JUDGED, 0):
+        for i in range(-RATED_MONTHS, 0):
             rates = [(s.source, s.rates[i]) for s in all_series if s.rates[i].hours is not None]
             month = str(statistics.months[i])
             self.checksums[month] = checksum = crc32(repr(rates).encode())
@@ -141,7 +147,7 @@ def _rate_finding(series: Series, statistics: MonthlyStatistics, context: AssetC
     source, rates = series.source, series.rates
     item, code = (source.name, None) if source.kind == "component" else (None, source.name)
     subject = Subject("rate", item or "", code or "")
-    alert_months = standing_alerts(rates)
+    alert_months = open_alerts(rates)
     resolved = context.resolved_through(subject)
     if alert_months and statistics.edges[alert_months[0] + 1] <= resolved:
         alert_months = [
@@ -150,19 +156,19 @@ def _rate_finding(series: Series, statistics: MonthlyStatistics, context: AssetC
             if statistics.edges[i] >= resolved and (rates[i].r1m or 0) > (rates[i].ucl or 0)
         ]
     if not alert_months:
-        return Finding(subject=subject, level=SOUND, text=f"{source.title} is under its limit")
+        return Finding(subject=subject, level=NORMAL, text=f"{source.title} is under its limit")
     latest = max(alert_months, key=lambda i: (rates[i].alert == "red", i))
     rate = rates[latest]
     assert rate.alert is not None and rate.r3m is not None and rate.ucl is not None  # noqa: PT018
-    events = sorted((e for month in series.events[latest - 2 : latest + 1] for e in month), key=chronology)
+    events = sorted((e for month in series.events[latest - 2 : latest + 1] for e in month), key=by_time)
     noun = "unscheduled removal" if item else "fault"
     return Finding(
         subject=subject,
         level=rate.alert,
         text=(
             f"{source.title}: {rate.alert} alert in {statistics.months[latest].title}, with "
-            f"{counted(len(events), noun)} in three months: {rounded(rate.r3m)} per 1,000 "
-            f"{'unit hours' if item else 'hours'} against a limit of {rounded(rate.ucl)}"
+            f"{counted(len(events), noun)} in three months: {format_rate(rate.r3m)} per 1,000 "
+            f"{'unit hours' if item else 'hours'} against a limit of {format_rate(rate.ucl)}"
         ),
         item=item,
         code=code,

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.decisions.ledger import REOPEN_DELAY
 from hangard.agent.logbook.meter import UNMETERED, Meter
-from hangard.agent.monitors.ageing import Pace, phase
-from hangard.model.findings import SOUND, Citation, Due, Finding
+from hangard.agent.monitors.ageing import AgeProjection, due_phase
+from hangard.model.findings import NORMAL, Citation, Due, Finding
 from hangard.model.readings import Maintenance
 from hangard.model.settings.base import AgeUnit
 from hangard.model.settings.schedule import Span
@@ -23,7 +23,7 @@ from hangard.rules.knowledge_base.schedule import NOTICE_SHARE_OF_INTERVAL, NOTI
 BACKFILL_GRACE = timedelta(minutes=1)
 
 # From best to worst. A limit is overdue by the forecast, and exceeded by the meter or the calendar.
-_LEVELS = (SOUND, "due", "overdue", "exceeded")
+_LEVELS = (NORMAL, "due", "overdue", "exceeded")
 _LONGEST_UNREAD = 31 * DAY  # how long a meter may go unread while its use cannot be forecast
 
 
@@ -59,7 +59,7 @@ class Countdown(NamedTuple):
     def _by_calendar(self, limit: float, context: AssetContext) -> Progress:
         before = self.used_before.get("days", 0)
         date = self.start + max(0, limit - before) * DAY
-        level, _, until = phase(date, self._notice(limit), self.start, context.clock)
+        level, _, until = due_phase(date, self._notice(limit), self.start, context.clock)
         return Progress("days", limit, before, date, "exceeded" if level == "overdue" else level, until)
 
     def _by_meter(self, unit: AgeUnit, limit: float, context: AssetContext) -> Progress:
@@ -73,16 +73,16 @@ class Countdown(NamedTuple):
         unmetered = max(timedelta(0), meter.first_read - self.start) if meter else timedelta(0)
         missing = None
         if unmetered > UNMETERED:
-            missing = f"no {unit} are on record before {context.stamp(meter.first_read)}"
+            missing = f"no {unit} are on record before {context.format_time(meter.first_read)}"
         if not rate:
-            level = "due" if limit - used <= NOTICE_SHARE_WITHOUT_FORECAST * limit else SOUND
+            level = "due" if limit - used <= NOTICE_SHARE_WITHOUT_FORECAST * limit else NORMAL
             if (read_by := last_read + (_LONGEST_UNREAD if meter else UNMETERED)) <= context.clock:
-                missing = f"no {unit} are on record since {context.stamp(last_read)}"
+                missing = f"no {unit} are on record since {context.format_time(last_read)}"
             return Progress(unit, limit, used, None, level, read_by, missing)
-        date = Pace(last_read, min(limit, used + rate * (unmetered / DAY)), rate).date_of(limit)
+        date = AgeProjection(last_read, min(limit, used + rate * (unmetered / DAY)), rate).date_of(limit)
         notice = self._notice(limit / rate)
-        level, _, until = phase(date, notice, self.start, context.clock)
-        if level == SOUND and meter and self._was_due(meter, limit - used, rate, notice):
+        level, _, until = due_phase(date, notice, self.start, context.clock)
+        if level == NORMAL and meter and self._was_due(meter, limit - used, rate, notice):
             level, until = "due", date
         if level == "overdue" and not context.logbook.in_service:
             level = "due"
@@ -107,7 +107,7 @@ def describe_progress(progress: Sequence[Progress], context: AssetContext) -> st
     """The words after a limit's name in a finding, such as "of 500 cycles has 100 left"."""
     first = progress[0]
     limit = f"of {figure(first.limit, first.unit)}"
-    date = context.stamp(first.date) if first.date else None
+    date = context.format_time(first.date) if first.date else None
     if first.unit == "days":
         return f"{limit} {'was' if first.level == 'exceeded' else 'is'} reached on {date}"
     if first.level == "exceeded":

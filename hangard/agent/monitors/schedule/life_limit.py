@@ -7,7 +7,7 @@ from msgspec import field
 from msgspec.structs import replace
 
 from hangard.agent.context import AssetContext
-from hangard.agent.logbook.serials import UNITS, Used, age_unit, stated
+from hangard.agent.logbook.serials import UNITS, Used, age_unit, stated_life
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.fitted_items import SHOWING_ITEMS, items_shown
 from hangard.agent.monitors.schedule.countdown import (
@@ -19,7 +19,7 @@ from hangard.agent.monitors.schedule.countdown import (
     reraise_after_closure,
     with_deadlines,
 )
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.fleet_inputs import UsedLife
 from hangard.model.readings import Maintenance, Reading
 from hangard.model.settings.schedule import Span
@@ -61,8 +61,8 @@ class LifeLimitMonitor(Monitor, tag="lifemonitor"):
         life, fitted = context.part(item).life, context.logbook.installations.get(item)
         if life is None or context.logbook.is_removed(item):
             text = f"{item} has been removed" if life else f"{item} has no life limit"
-            yield Finding(subject=self.subject, level=SOUND, text=text)
-            yield Finding(subject=self._past, level=SOUND, text=text)
+            yield Finding(subject=self.subject, level=NORMAL, text=text)
+            yield Finding(subject=self._past, level=NORMAL, text=text)
         elif fitted:
             for finding in self._of_fitted_unit(fitted, life, context):
                 yield reraise_after_closure(finding, context)
@@ -77,8 +77,8 @@ class LifeLimitMonitor(Monitor, tag="lifemonitor"):
         item = self.subject.item
         text = f"no installation of {item} is on record"
         asks = ask_at <= context.clock or any(finding.evidence or finding.abnormal for finding in self.found)
-        level = "unrecorded" if asks else SOUND
-        yield Finding(subject=self.subject, level=SOUND, text=text)
+        level = "unrecorded" if asks else NORMAL
+        yield Finding(subject=self.subject, level=NORMAL, text=text)
         past = Finding(subject=self._past, level=level, text=text, item=item, until=ask_at)
         yield reraise_after_closure(past, context)
 
@@ -110,7 +110,7 @@ class LifeLimitMonitor(Monitor, tag="lifemonitor"):
             finding = replace(finding, text=f"{finding.text}, counting only what is known")
             level, text = "unrecorded", f"{name} has a life limit, but {', and '.join(missing)}"
         else:
-            level, text = SOUND, f"the past of {name} is known"
+            level, text = NORMAL, f"the past of {name} is known"
         yield with_deadlines(finding, progress, context)
         yield Finding(subject=self._past, level=level, text=text, item=item, evidence=evidence)
 
@@ -122,7 +122,7 @@ class LifeLimitMonitor(Monitor, tag="lifemonitor"):
             return {
                 unit: used for unit in UNITS if (used := getattr(traced, unit)) is not None
             }, traced.proven
-        return stated(fitted, context.part(self.subject.item)), None
+        return stated_life(fitted, context.part(self.subject.item)), None
 
 
 def _allow_for_presumed_use(
@@ -141,7 +141,7 @@ def _allow_for_presumed_use(
     )
     if (grace_end := arrived + REMOVAL_GRACE_DAYS * DAY) <= context.clock:
         return finding
-    unless = f"unless its last removal is recorded by {context.stamp(grace_end)} and shows otherwise"
+    unless = f"unless its last removal is recorded by {context.format_time(grace_end)} and shows otherwise"
     attributes = finding.attributes | {"grounds": False}
     return replace(
         finding, level="overdue", text=f"{finding.text}, {unless}", attributes=attributes, since=None

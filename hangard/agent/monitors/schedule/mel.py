@@ -6,13 +6,13 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from hangard.agent.context import MIN_TIME, AssetContext
-from hangard.agent.logbook.deferrals import Deferral, standing_deferral
-from hangard.agent.monitors.ageing import phase
+from hangard.agent.logbook.deferrals import Deferral, open_deferral
+from hangard.agent.monitors.ageing import due_phase
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.schedule.countdown import cite_work, reraise_after_closure
-from hangard.model.findings import SOUND, Citation, Due, Finding, Subject
+from hangard.model.findings import NORMAL, Citation, Due, Finding, Subject
 from hangard.model.readings import Fault, Maintenance, Reading
-from hangard.model.text.codes import plain
+from hangard.model.text.codes import normalised_code
 from hangard.model.text.times import DAY, MICROSECOND
 from hangard.rules.knowledge_base.schedule import NOTICE_SHARE_OF_DEFERRAL, may_defer
 
@@ -36,8 +36,8 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
         """A repair that names only an item may concern any code."""
         assert isinstance(reading, Maintenance | Fault)
         deferrals = context.logbook.deferrals
-        is_repair = isinstance(reading, Maintenance) and reading.mends
-        codes = [plain(reading.code)] if reading.code else list(deferrals) if is_repair else []
+        is_repair = isinstance(reading, Maintenance) and reading.is_fix
+        codes = [normalised_code(reading.code)] if reading.code else list(deferrals) if is_repair else []
         return {
             Subject("deferral", record.item or "", code)
             for code in codes
@@ -48,11 +48,11 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         _, item, code = self.subject
         ended = self._ended_through(context)
-        deferral = standing_deferral(code, item, context.logbook, context.fleet.tzinfo, ended)
+        deferral = open_deferral(code, item, context.logbook, context.fleet.tzinfo, ended)
         found = {each.subject: each for each in self._of_deferral(deferral, context)} if deferral else {}
         for subject in map(self._subject_of, ("deferral", "expiry", "extension")):
             text = "the deferral has run out" if found else "the fault is no longer deferred"
-            yield found.get(subject) or Finding(subject=subject, level=SOUND, text=text)
+            yield found.get(subject) or Finding(subject=subject, level=NORMAL, text=text)
 
     def _subject_of(self, kind: str) -> Subject:
         return self.subject._replace(kind=kind)
@@ -64,7 +64,7 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
         """
         if (resolved := context.resolved_through(self.subject)) > MIN_TIME:
             later_work = context.logbook.work_after(resolved)
-            closing = (work for work in later_work if work.mends and work.time == resolved + MICROSECOND)
+            closing = (work for work in later_work if work.is_fix and work.time == resolved + MICROSECOND)
             self.repair = next(map(cite_work, closing), self.repair)
         repaired = MIN_TIME
         if self.repair and self.repair.key not in context.logbook.voided:
@@ -81,7 +81,7 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
         finding = Finding(
             subject=self.subject,
             level="open",
-            text=f"{fault}, found on {discovered:%Y-%m-%d}, is deferred {terms} until {context.stamp(end)}",
+            text=f"{fault}, found on {discovered:%Y-%m-%d}, is deferred {terms} until {context.format_time(end)}",
             item=deferral.item,
             code=record.code,
             attributes={"critical": critical, "category": record.category},
@@ -99,7 +99,7 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
                 finding,
                 subject=self._subject_of("extension"),
                 level="refused",
-                text=f"{fault} was deferred again, but its deferral ends on {context.stamp(end)} all the same",
+                text=f"{fault} was deferred again, but its deferral ends on {context.format_time(end)} all the same",
                 attributes={},
                 evidence=(*finding.evidence, cite_work(extension, " again")),
                 since=extension.time,
@@ -110,7 +110,7 @@ class DeferralMonitor(Monitor, tag="deferralmonitor"):
         """The finding of an accepted deferral, as open, expiring or expired."""
         length = deferral.end - deferral.start
         notice = min(context.settings.lead_days * DAY, length * NOTICE_SHARE_OF_DEFERRAL)
-        level, _, until = phase(deferral.end, notice, deferral.start, context.clock)
+        level, _, until = due_phase(deferral.end, notice, deferral.start, context.clock)
         if level == "overdue":
             text = finding.text.replace(" is deferred ", " was deferred ", 1)
             return replace(finding, subject=self._subject_of("expiry"), level="expired", text=text)

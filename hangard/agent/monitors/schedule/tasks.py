@@ -18,7 +18,7 @@ from hangard.agent.monitors.schedule.countdown import (
     reraise_after_closure,
     with_deadlines,
 )
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.readings import FLEET, Reading
 from hangard.model.text.times import DAY
 
@@ -56,22 +56,26 @@ class TaskMonitor(Monitor, tag="taskmonitor"):
         owner = part if item else context.settings
         title = f"{name} of {item}" if item else name
         if (task := owner.tasks.get(name)) is None or context.logbook.is_removed(item):
-            yield Finding(subject=self.subject, level=SOUND, text=f"{title} is not called for")
+            yield Finding(subject=self.subject, level=NORMAL, text=f"{title} is not called for")
             return
         span, done, used_before, noun, missing_record = interval(task, name, item, context)
         if span is None:
-            yield Finding(subject=self.subject, level=SOUND, text=f"{title}: its schedule is complete")
+            yield Finding(subject=self.subject, level=NORMAL, text=f"{title}: its schedule is complete")
             return
         daily_use = {age_unit(part): part.daily_use} if item else {}
         # A task with no record is due, at the latest, one interval after the asset's first record.
-        start = done.time if done else min(self.watched_since, context.logbook.opened or self.watched_since)
+        start = (
+            done.time
+            if done
+            else min(self.watched_since, context.logbook.first_record_time or self.watched_since)
+        )
         progress = Countdown(span, start, used_before, owner.lead_days * DAY, daily_use).progress(context)
         missing = [missing_record] if missing_record else [each.missing for each in progress if each.missing]
         ask_at = None if done or any(f.abnormal for f in self.found) else self.watched_since + BACKFILL_GRACE
-        level = "unrecorded" if missing and progress[0].level == SOUND else progress[0].level
+        level = "unrecorded" if missing and progress[0].level == NORMAL else progress[0].level
         finding = Finding(
             subject=self.subject,
-            level=SOUND if ask_at and context.clock < ask_at else level,
+            level=NORMAL if ask_at and context.clock < ask_at else level,
             text=", and ".join([f"{title}: {noun} {describe_progress(progress, context)}", *missing]),
             item=item or None,
             parameter=name,

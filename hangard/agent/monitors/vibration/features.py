@@ -11,7 +11,7 @@ from msgspec import Struct, field
 
 from hangard.condition.vibration.analysis import Analysis
 from hangard.condition.vibration.symptoms import Grade
-from hangard.condition.vibration.units import factor, unit_of
+from hangard.condition.vibration.units import conversion_factor, unit_of
 from hangard.model.readings import Vibration
 from hangard.model.settings.vibration import VibrationSettings
 from hangard.model.text.times import EPOCH
@@ -93,9 +93,9 @@ def _in_units_of_limits(
     """The levels that have declared limits, in the unit of the limits. One that cannot be converted is left out."""
     features = analysis.features
     values = {name: features[name] for name in ("crest", "kurtosis")}
-    if scale := factor(waveform.unit, settings.unit or waveform.unit):
+    if scale := conversion_factor(waveform.unit, settings.unit or waveform.unit):
         values |= {name: scale * features[name] for name in ("rms", "peak")}
-    elif (scale := factor("mm/s", settings.unit)) and "velocity" in features:
+    elif (scale := conversion_factor("mm/s", settings.unit)) and "velocity" in features:
         values["rms"] = scale * features["velocity"]
     return {name: values[name] for name in settings.limits.declared if name in values}
 

@@ -28,12 +28,12 @@ from hangard.agent.monitors.vibration.features import (
 )
 from hangard.condition.vibration.analysis import Analysis
 from hangard.condition.vibration.bearings import fault_orders
-from hangard.condition.vibration.quality import WORDS, Trouble
+from hangard.condition.vibration.quality import TROUBLE_DESCRIPTIONS, Trouble
 from hangard.condition.vibration.severity import BOUNDARIES
 from hangard.condition.vibration.shaft import PATTERNS
 from hangard.condition.vibration.symptoms import Grade
-from hangard.condition.vibration.units import factor
-from hangard.model.findings import SOUND, UNKNOWN, Attribute, Citation, Finding, Subject
+from hangard.condition.vibration.units import conversion_factor
+from hangard.model.findings import NORMAL, UNKNOWN, Attribute, Citation, Finding, Subject
 from hangard.model.settings.vibration import VibrationSettings
 from hangard.model.text.formatting import figure
 
@@ -84,7 +84,7 @@ class VibrationFindings:
 
     def rise(self, regime: Regime, rises: Sequence[Threshold]) -> Finding:
         """Whether a level has risen above the regime's baseline."""
-        sound = self._finding("vibration", SOUND, "is normal")
+        sound = self._finding("vibration", NORMAL, "is normal")
         velocity_rises = [threshold for threshold in rises if threshold.feature == "velocity"]
         velocity_rose = bool(self._evidence(sound, regime.recent, velocity_rises, "velocity"))
         if not (evidence := self._evidence(sound, regime.recent, rises)):
@@ -103,16 +103,16 @@ class VibrationFindings:
             )
             for name, limit in reversed(limits.items())
         ]
-        sound = self._finding("excess", SOUND, "is normal")
+        sound = self._finding("excess", NORMAL, "is normal")
         if not (evidence := self._evidence(sound, recent, thresholds)):
             return _sound_or_unknown(sound, evidence)
-        limits_velocity = bool(factor("mm/s", unit) and limits.keys() & {"rms", "peak"})
+        limits_velocity = bool(conversion_factor("mm/s", unit) and limits.keys() & {"rms", "peak"})
         text = f"stays up: {_describe_highest(thresholds, evidence[-1])}"
         return _citing(self._finding("excess", "raised", text, velocity=limits_velocity), evidence)
 
     def zone(self, recent: RecentWaveforms) -> Finding:
         """Whether the velocity is in zone C or D of ISO 20816-3."""
-        sound = self._finding("zone", SOUND, "is in zone A or B")
+        sound = self._finding("zone", NORMAL, "is in zone A or B")
         if not (machine := self._settings.machine):
             return _sound_or_unknown(sound, None)
         starts = dict(zip("CD", BOUNDARIES[machine][1:], strict=True))
@@ -132,7 +132,7 @@ class VibrationFindings:
 
         Late in a bearing's life, noise hides its spectral lines. So a symptom does not clear while a level is raised.
         """
-        sound = self._finding("symptom", SOUND, f"shows no {sign} sign", sign=sign)
+        sound = self._finding("symptom", NORMAL, f"shows no {sign} sign", sign=sign)
         block_clearing = [replace(threshold, alarm=inf) for threshold in rises]  # these never raise the alarm
         clear = [_grade_threshold(sign, Grade.CLEAR), *block_clearing]
         strong = [_grade_threshold(sign, Grade.STRONG), *block_clearing]
@@ -143,22 +143,24 @@ class VibrationFindings:
 
     def pattern(self, sign: str, recent: RecentWaveforms) -> Finding:
         """Whether the harmonics of the shaft show a pattern, such as that of unbalance."""
-        sound = self._finding("symptom", SOUND, f"shows no {sign} pattern", sign=sign)
+        sound = self._finding("symptom", NORMAL, f"shows no {sign} pattern", sign=sign)
         if not (evidence := self._evidence(sound, recent, [_grade_threshold(sign, Grade.CLEAR)])):
             return _sound_or_unknown(sound, evidence)
         return self._symptom(sign, "clear", evidence)
 
     def signal(self, checks: RecentWaveforms) -> Finding:
         """Whether the signal is faulty: dead, clipped, too short or sampled too slowly."""
-        sound = self._finding("signal", SOUND, "can be trusted again")
+        sound = self._finding("signal", NORMAL, "can be trusted again")
         if not (evidence := self._evidence(sound, checks, [_flag_threshold("signal")])):
             return _sound_or_unknown(sound, evidence)
         trouble = cast(Trouble, evidence[-1].notes["signal"])
-        return _citing(self._finding("signal", trouble, f"cannot be trusted: {WORDS[trouble]}"), evidence)
+        return _citing(
+            self._finding("signal", trouble, f"cannot be trusted: {TROUBLE_DESCRIPTIONS[trouble]}"), evidence
+        )
 
     def mismatch(self, checks: RecentWaveforms) -> Finding:
         """Whether a setting cannot be applied to the waveforms, such as a limit in another unit."""
-        sound = self._finding("mismatch", SOUND, "is checked in full")
+        sound = self._finding("mismatch", NORMAL, "is checked in full")
         if not (evidence := self._evidence(sound, checks, [_flag_threshold("mismatch")])):
             return _sound_or_unknown(sound, evidence)
         text = f"is not checked in full: {evidence[-1].notes['mismatch']}"

@@ -11,8 +11,8 @@ from hangard.agent.monitors.samples import Sample, citing, parameter_finding, pa
 from hangard.agent.monitors.wear.findings import examination_finding
 from hangard.agent.monitors.wear.history import WearHistory
 from hangard.condition.wear.forecast import Forecast
-from hangard.condition.wear.gauge import Gauge
-from hangard.model.findings import SOUND, UNKNOWN, Due, Finding, Subject
+from hangard.condition.wear.scale import WearScale
+from hangard.model.findings import NORMAL, UNKNOWN, Due, Finding, Subject
 from hangard.model.text.times import DAY
 
 _FORECAST_AGES = ("next_examination", "limit_age", "limit_age_low", "limit_age_high")
@@ -34,7 +34,7 @@ class ExaminationScheduler(Struct, omit_defaults=True):
     def finding(
         self,
         subject: Subject,
-        scale: Gauge,
+        scale: WearScale,
         history: WearHistory,
         previous: Finding | None,
         context: AssetContext,
@@ -63,7 +63,7 @@ class ExaminationScheduler(Struct, omit_defaults=True):
                 if self.date_kept_until:
                     due, phase = previous.due, phase._replace(until=self.date_kept_until)
 
-        date = context.stamp(due.time) if due.time else None
+        date = context.format_time(due.time) if due.time else None
         finding = examination_finding(subject, scale, forecast, phase.level, due.age or age, date)
         figures = _wear_figures(scale, forecast) | _due_figures(forecast, due, context.clock)
         finding = replace(finding, figures=figures, due=due, until=phase.until)
@@ -78,26 +78,26 @@ class ExaminationScheduler(Struct, omit_defaults=True):
         context: AssetContext,
         *,
         hysteresis: bool,
-    ) -> ageing.Phase:
+    ) -> ageing.DuePhase:
         """Whether the examination is not yet due, due or overdue."""
         if due is None:
-            return ageing.Phase(SOUND)
+            return ageing.DuePhase(NORMAL)
         lead = notice = context.part(subject.item).lead_days * DAY
         recent, clock = history.recent, context.clock
         measured_at = recent[-1].effective_time if recent else context.fitted_since(subject.item)
         if (closed_at := context.resolved_through(subject)) >= measured_at:
             # Only a measurement completes an examination. Any other closure postpones it by the lead time.
-            return ageing.phase(max(due, closed_at + max(lead, 2 * DAY)), 0 * DAY, measured_at, clock)
+            return ageing.due_phase(max(due, closed_at + max(lead, 2 * DAY)), 0 * DAY, measured_at, clock)
         if not forecast.learned and history.first:
             due, notice = _schedule_from_own_trend(due, lead, forecast, history.first, measured_at)
         if due - measured_at <= notice:
             self.last_near_due = measured_at
         if not hysteresis:
-            return ageing.phase(due, notice, measured_at, clock)
+            return ageing.due_phase(due, notice, measured_at, clock)
         # To close the decision, the date must be twice the notice away, and must not have been near for a lead time.
-        phase = ageing.phase(due, 2 * notice, measured_at, clock)
-        if phase.level == SOUND and self.last_near_due and clock < self.last_near_due + lead:
-            return ageing.Phase("due", self.last_near_due, self.last_near_due + lead)
+        phase = ageing.due_phase(due, 2 * notice, measured_at, clock)
+        if phase.level == NORMAL and self.last_near_due and clock < self.last_near_due + lead:
+            return ageing.DuePhase("due", self.last_near_due, self.last_near_due + lead)
         return phase
 
 
@@ -111,12 +111,12 @@ def _schedule_from_own_trend(
     """
     observed = measured_at - first.effective_time
     notice = min(lead, observed / 4)
-    if forecast.heading <= 0 or observed < DAY:
+    if forecast.trend_sign <= 0 or observed < DAY:
         return max(due, measured_at + lead), notice / 4
     return due, notice
 
 
-def _needs_replacement(scale: Gauge, recent: list[Sample]) -> bool:
+def _needs_replacement(scale: WearScale, recent: list[Sample]) -> bool:
     """Whether the latest value is past the critical level. Of waveforms, the last three must all be."""
     if not recent:
         return False
@@ -144,13 +144,13 @@ def _backfill_wait(kept_until: datetime | None, last: Sample, clock: datetime) -
 
 
 def _no_examination(
-    subject: Subject, text: str, scale: Gauge, forecast: Forecast, history: WearHistory
+    subject: Subject, text: str, scale: WearScale, forecast: Forecast, history: WearHistory
 ) -> Finding:
-    finding = replace(parameter_finding(subject, SOUND, text), figures=_wear_figures(scale, forecast))
+    finding = replace(parameter_finding(subject, NORMAL, text), figures=_wear_figures(scale, forecast))
     return citing(finding, history.recent, scale.wear.unit)
 
 
-def _wear_figures(scale: Gauge, forecast: Forecast) -> dict[str, float]:
+def _wear_figures(scale: WearScale, forecast: Forecast) -> dict[str, float]:
     return {"limit": scale.wear.limit, "critical_level": scale.critical, "rate": forecast.rate}
 
 

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from hangard.agent.monitors.samples import parameter_finding, parameter_label
 from hangard.condition.wear.forecast import Forecast
-from hangard.condition.wear.gauge import Gauge
-from hangard.model.findings import SOUND, UNKNOWN, Finding, Subject
+from hangard.condition.wear.scale import WearScale
+from hangard.model.findings import NORMAL, UNKNOWN, Finding, Subject
 from hangard.model.settings.wear import Wear
 from hangard.model.text.formatting import figure
 
@@ -23,13 +23,13 @@ def limit_finding(subject: Subject, wear: Wear, sign: int, worst: float | None, 
     """Whether the worst value has reached the wear limit."""
     subject, label = subject._replace(kind="limit"), _label(subject)
     if worst is None or not is_past_limit(worst, wear.limit, sign):
-        return Finding(subject=subject, level=SOUND, text=f"{label} is within its limit")
+        return Finding(subject=subject, level=NORMAL, text=f"{label} is within its limit")
     text = f"{label} is {figure(worst, wear.unit)}, at or past its limit of {figure(wear.limit, wear.unit)}"
     return replace(parameter_finding(subject, "reached", text), attributes={"safety": safety})
 
 
 def level_finding(
-    subject: Subject, scale: Gauge, worst: float | None, *, was_critical: bool = False
+    subject: Subject, scale: WearScale, worst: float | None, *, was_critical: bool = False
 ) -> Finding:
     """Whether the worst value is sound, worn (over half way to the limit) or past the critical level."""
     subject = subject._replace(kind="wear")
@@ -48,20 +48,20 @@ def level_finding(
 
 
 def examination_finding(
-    subject: Subject, scale: Gauge, forecast: Forecast, level: str, age: float, date: str | None = None
+    subject: Subject, scale: WearScale, forecast: Forecast, level: str, age: float, date: str | None = None
 ) -> Finding:
     """The finding that the parameter must be measured at an age. `level` is sound, due or overdue."""
     verb, by_date = "was" if level == "overdue" else "is", f", by {date}" if date else ""
     text = f"{_label(subject)} {verb} to be examined at age {figure(age)}{by_date}"
-    text += f": {forecast.outlook(scale.show(scale.wear.limit))}"
+    text += f": {forecast.describe(scale.show(scale.wear.limit))}"
     return parameter_finding(subject._replace(kind="examination"), level, text)
 
 
-def renewal_finding(subject: Subject, scale: Gauge, jump: tuple[float, float, str] | None) -> Finding:
+def renewal_finding(subject: Subject, scale: WearScale, jump: tuple[float, float, str] | None) -> Finding:
     """Whether the value has jumped back to new. `jump` is the value before, the value after, and when, in words."""
     subject = subject._replace(kind="renewal")
     if jump is None:
-        return parameter_finding(subject, SOUND, f"{_label(subject)} has no jump left to explain")
+        return parameter_finding(subject, NORMAL, f"{_label(subject)} has no jump left to explain")
     before, after, when = jump
     text = (
         f"{_label(subject)} went from {scale.show(before)} back to {scale.show(after)} "
@@ -71,16 +71,22 @@ def renewal_finding(subject: Subject, scale: Gauge, jump: tuple[float, float, st
 
 
 def retreat_finding(
-    subject: Subject, scale: Gauge, first_and_last: tuple[float, float] | None, *, was_receding: bool = False
+    subject: Subject,
+    scale: WearScale,
+    first_and_last: tuple[float, float] | None,
+    *,
+    was_receding: bool = False,
 ) -> Finding:
     """Whether the value moves away from its limit, which suggests that the direction of wear was guessed wrongly.
 
     Once the finding is abnormal, it stays so until the direction is declared or the value clearly nears the limit.
     """
     subject, forecast = subject._replace(kind="retreat"), scale.forecast
-    direction_unclear = scale.wear.guessed and not (forecast and forecast.heading > 0)
+    direction_unclear = scale.wear.direction_unknown and not (forecast and forecast.trend_sign > 0)
     if first_and_last is None or not (scale.receding or (was_receding and direction_unclear)):
-        return parameter_finding(subject, SOUND, f"{_label(subject)} is not seen to move away from its limit")
+        return parameter_finding(
+            subject, NORMAL, f"{_label(subject)} is not seen to move away from its limit"
+        )
     first, last = first_and_last
     text = (
         f"{_label(subject)} has gone from {scale.show(first)} to {scale.show(last)}, "

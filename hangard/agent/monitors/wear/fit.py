@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hangard.condition.wear.course import jumps, leap
 from hangard.condition.wear.forecast import Array, direction, since_jump, when_new
-from hangard.condition.wear.gauge import Gauge
+from hangard.condition.wear.scale import WearScale
+from hangard.condition.wear.series import jumps, min_jump
 from hangard.condition.wear.stochastic import forecast_of, model_of
 from hangard.model.settings.wear import Life, Wear
 
@@ -24,14 +24,14 @@ def find_jumps(wear: Wear, values: Sequence[float], first: float, noise: float |
     return jumps(sign * np.array(values), sign * when_new(wear, first), sign * wear.limit, noise)
 
 
-def smallest_suspect_step(scale: Gauge) -> float:
+def smallest_suspect_step(scale: WearScale) -> float:
     """The least change between two values that is worth testing for a jump. It errs low, so as to miss none."""
-    return leap(scale.way, scale.forecast.scatter / 2 if scale.forecast else 0) / 2
+    return min_jump(scale.wear_range, scale.forecast.scatter / 2 if scale.forecast else 0) / 2
 
 
 def fit_wear(
     wear: Wear, life: Life | None, first: float, *, jumped: bool, age_before_jump: float | None = None
-) -> Gauge:
+) -> WearScale:
     """The forecast and the wear levels of a unit. If it has `jumped`, `life` holds only the values since.
 
     `first` counts as the value when new, unless the settings or the forecast give one.
@@ -41,14 +41,14 @@ def fit_wear(
         forecast = since_jump(model_of(wear), life, age_before_jump)
     elif life:
         forecast = forecast_of(wear, life)
-    return Gauge(wear, direction(wear, first), forecast.new if forecast else first, forecast)
+    return WearScale(wear, direction(wear, first), forecast.new if forecast else first, forecast)
 
 
 class LifeFit(NamedTuple):
     """A whole life, with the fit of its values since the last jump."""
 
     life: Life
-    scale: Gauge
+    scale: WearScale
     jump_index: int | None  # of the first value after the last jump
 
     @property

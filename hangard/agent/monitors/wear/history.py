@@ -61,10 +61,10 @@ class WearHistory(Struct, omit_defaults=True):
         """
         if self.aged.positions or not self.dated.positions:
             return Life(tuple(self.aged.positions), tuple(self.aged.values), tuple(self.aged.counts))
-        ages = ageing.ages_from(installation, self.dated.positions, item, context)
+        ages = ageing.unit_ages(installation, self.dated.positions, item, context)
         return Life(tuple(ages), tuple(self.dated.values), tuple(self.dated.counts)) if ages else None
 
-    def age_projection(self, item: str, context: AssetContext) -> ageing.Pace | None:
+    def age_projection(self, item: str, context: AssetContext) -> ageing.AgeProjection | None:
         """The fitted unit's last known age and its daily use. None if nothing gives its age."""
         if self.daily_ages:
             with_age = (sample for sample in reversed(self.recent) if sample.age is not None)
@@ -73,7 +73,7 @@ class WearHistory(Struct, omit_defaults=True):
             return ageing.project_age(item, last.time, age, context, daily_use(self.daily_ages))
         installation = context.logbook.installations.get(item)
         time = self.recent[-1].time if self.recent else installation and installation.time
-        ages = time and ageing.ages_from(installation, [*self.dated.positions[:1], days(time)], item, context)
+        ages = time and ageing.unit_ages(installation, [*self.dated.positions[:1], days(time)], item, context)
         if not time or not ages:
             return None
         # Until a reading comes, the ages of a part that declares no unit may be days or anything else.

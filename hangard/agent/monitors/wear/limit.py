@@ -9,10 +9,10 @@ from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.samples import (
     Sample,
     citing,
-    oriented,
     samples_since,
     wear_parameters,
     wear_sample,
+    with_wear_direction,
 )
 from hangard.agent.monitors.wear.extremes import Extremes
 from hangard.agent.monitors.wear.findings import is_past_limit, limit_finding
@@ -67,7 +67,7 @@ class LimitMonitor(Monitor, tag="limitmonitor"):
         if resolved_through != self.extremes.resolved_through or self.needs_rebuild:
             samples = samples_since(resolved_through, item, parameter, context)
             self.extremes, self.needs_rebuild = Extremes.of(samples, resolved_through), False
-        self.sign = direction(oriented(wear, self.first), self.first.value)
+        self.sign = direction(with_wear_direction(wear, self.first), self.first.value)
         worst = self.extremes.worst(self.sign)
         value = worst.value if worst else None
         finding = limit_finding(self.subject, wear, self.sign, value, safety=part.safety)

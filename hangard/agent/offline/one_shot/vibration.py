@@ -38,7 +38,7 @@ class Diagnosis(NamedTuple):
 
 def diagnose(analysis: Analysis, settings: VibrationSettings) -> Diagnosis:
     findings = {finding.subject: finding for finding in findings_of_one_waveform(analysis, settings)}
-    fired = _ENGINE.judge(frozenset(map(FactKey.of, findings.values()))).proposals
+    fired = _ENGINE.evaluate(frozenset(map(FactKey.of, findings.values()))).proposals
     proposals = [proposed.proposal for proposed in by_identity(fired).values()]
     ranked = sorted(proposals, key=lambda proposal: (-RANK[proposal.severity], -len(proposal.subjects)))
     decisions = [_decision(proposal, findings) for proposal in ranked]

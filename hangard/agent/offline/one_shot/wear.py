@@ -19,11 +19,11 @@ from hangard.agent.monitors.wear.findings import (
     retreat_finding,
 )
 from hangard.agent.monitors.wear.fit import LifeFit, fit_life
-from hangard.condition.wear.course import Course
 from hangard.condition.wear.forecast import direction
 from hangard.condition.wear.history import MATURE
+from hangard.condition.wear.series import WearSeries
 from hangard.model.decisions import RANK, Proposal
-from hangard.model.findings import SOUND, Finding, Subject
+from hangard.model.findings import NORMAL, Finding, Subject
 from hangard.model.settings.wear import Life, Wear
 from hangard.model.text.formatting import figure
 from hangard.rules.engine.engine import Engine
@@ -51,7 +51,9 @@ def learn_from_table(wear: Wear, lives: Mapping[str, Life]) -> Wear:
     new = median(life.values[0] for life in lives.values())
     sign = direction(wear, new)
     well_worn = sign * (new + MATURE * (wear.limit - new))
-    worn_items = sum(Course.of(life, sign).screened().wear.max() >= well_worn for life in lives.values())
+    worn_items = sum(
+        WearSeries.of(life, sign).without_outliers().wear.max() >= well_worn for life in lives.values()
+    )
     history = tuple(lives.values()) if worn_items >= _MIN_ITEMS_TO_LEARN else ()
     return replace(wear, lives=history, direction="rising" if sign > 0 else "falling")
 
@@ -59,7 +61,7 @@ def learn_from_table(wear: Wear, lives: Mapping[str, Life]) -> Wear:
 def assess_wear(wear: Wear, life: Life) -> WearAssessment:
     fit = fit_life(wear, life)
     facts = frozenset(FactKey.of(finding) for finding in _evaluate(fit) if finding.abnormal)
-    proposals = _engine().judge(facts).proposals
+    proposals = _engine().evaluate(facts).proposals
     return WearAssessment(fit, sorted(proposals, key=lambda proposal: -RANK[proposal.severity]))
 
 
@@ -74,7 +76,7 @@ def _evaluate(fit: LifeFit) -> Iterator[Finding]:
         jump = values[jump_index - 1], values[jump_index], f"age {figure(life.ages[jump_index])}"
         yield renewal_finding(_SUBJECT, scale, jump)
     if (forecast := scale.forecast) and (age := forecast.next_examination) is not None:
-        level = "due" if age <= life.ages[-1] + _usual_gap(life) else SOUND
+        level = "due" if age <= life.ages[-1] + _usual_gap(life) else NORMAL
         yield examination_finding(_SUBJECT, scale, forecast, level, age)
 
 

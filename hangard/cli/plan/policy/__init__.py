@@ -8,7 +8,7 @@ from typer import Argument
 from hangard.cli.options import Json
 from hangard.cli.plan.tasks import Tasks, print_tasks
 from hangard.cli.plotting import Plot, save
-from hangard.cli.terminal import emit
+from hangard.cli.terminal import print_json
 from hangard.model.errors import InputError, within
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def policy(
     if tasks is not None:
         print_tasks(tasks, answer.planned_tasks())
     elif json:
-        emit(answer.record())
+        print_json(answer.record())
     else:
         answer.show()
     if plot:

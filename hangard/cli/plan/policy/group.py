@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from hangard.cli.plan.policy.answer import age_unit
 from hangard.cli.plan.policy.file import GroupPlan
 from hangard.cli.plan.tasks import Planned
-from hangard.cli.terminal import say, tabulate
+from hangard.cli.terminal import print_line, print_table
 from hangard.model.text.formatting import figure
 from hangard.reliability.policies.grouping import MAX_EXACT_ITEMS, Grouping, Strategy
 
@@ -27,19 +27,21 @@ class GroupAnswer:
 
     def show(self) -> None:
         found = self.grouping
-        say((self._recommendation(), "bold"))
+        print_line((self._recommendation(), "bold"))
         shown = [*found.corrective[:_SHOWN], *found.preventive[:_SHOWN]]
         shown += [] if found.ungrouped in shown else [found.ungrouped]
         heads = ("  group", "replaced", "others", "cost", "group tasks", "all tasks")
-        tabulate([heads, *map(self._row, sorted(shown, key=lambda strategy: strategy.cost))], left=(0, 1, 2))
-        say()
-        say(f"Cost and tasks are for {figure(self.plan.horizon, self.plan.unit)}.")
+        print_table(
+            [heads, *map(self._row, sorted(shown, key=lambda strategy: strategy.cost))], left=(0, 1, 2)
+        )
+        print_line()
+        print_line(f"Cost and tasks are for {figure(self.plan.horizon, self.plan.unit)}.")
         if found.exact:
-            say(
+            print_line(
                 f"All {len(found.corrective):,} choices of group were tried, at a failure and at fixed intervals."
             )
         else:
-            say(
+            print_line(
                 f"With over {MAX_EXACT_ITEMS} items this is a heuristic's best, and a cheaper group may exist. "
                 "It tried neighbours in order of mean life, then added, dropped or swapped items while that saved."
             )

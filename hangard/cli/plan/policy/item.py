@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hangard.cli.plan.policy.answer import age_unit
 from hangard.cli.plan.policy.file import ItemPlan
 from hangard.cli.plan.tasks import Planned
-from hangard.cli.terminal import say, tabulate
+from hangard.cli.terminal import print_line, print_table
 from hangard.model.errors import InputError
 from hangard.model.text.formatting import figure
 from hangard.reliability.lives import Distribution
@@ -34,7 +34,7 @@ class TaskAnswer:
     plan: ItemPlan
 
     def show(self) -> None:
-        say((self._recommendation(), "bold"))
+        print_line((self._recommendation(), "bold"))
         _print_tasks(self.plan)
 
     def record(self) -> dict[str, object]:
@@ -62,12 +62,12 @@ class ItemAnswer:
     comparison: Comparison
 
     def show(self) -> None:
-        say((self._recommendation(), "bold"))
+        print_line((self._recommendation(), "bold"))
         self._tabulate(self.comparison.outcomes)
         if notes := list(self._notes()):
-            say()
+            print_line()
         for note in notes:
-            say(note)
+            print_line(note)
         if self.comparison.tried:
             self._tabulate(self.comparison.tried)
         _print_tasks(self.plan)
@@ -188,7 +188,7 @@ class ItemAnswer:
             )
             for outcome in outcomes
         ]
-        tabulate(
+        print_table(
             [("  policy", self.plan.unit, "cost", "availability", "failures", "life used"), *rows],
             left=(0, 1),
         )
@@ -252,7 +252,7 @@ def _print_tasks(plan: ItemPlan) -> None:
         for what, values in amounts.items():
             if values[0]:
                 rows.append([name, what, *map(figure, values), *[""] * (len(shares) + 1 - len(values))])
-    tabulate(rows, left=(0, 1))
+    print_table(rows, left=(0, 1))
     for name, task in tasks.items():
         for time in plan.task_settings[name].within:
-            say(f"{task.done_by(time):.1%} of {name} tasks are done within {figure(time, task.unit)}.")
+            print_line(f"{task.done_by(time):.1%} of {name} tasks are done within {figure(time, task.unit)}.")

@@ -12,11 +12,11 @@ from hangard.connectors.files.tabular.read_report import CellError, ReadReport
 from hangard.model.errors import InputError, quoted
 from hangard.model.text.dates import (
     SERIALS,
-    Clock,
-    Spelling,
+    DateParts,
+    TimeOfDay,
     fraction_of_day,
     from_serial,
-    spelling,
+    split_date,
     time_of_day,
 )
 from hangard.model.text.times import DAY, parse_time
@@ -27,14 +27,14 @@ _NAMES_A_DATE = re.compile("date|fecha", re.IGNORECASE).search
 _DOTTED = re.compile(r"(\d\d?)(?:[.,](\d\d?))?").fullmatch
 
 
-def recognise(text: str) -> datetime | Spelling | float | None:
+def recognise(text: str) -> datetime | DateParts | float | None:
     """Parse a cell on its own: a full date, a date whose order of day and month may be open, a number, or None."""
     if text[4:5] == "-":
         try:
             return datetime.fromisoformat(text)
         except ValueError:
             pass
-    if spelled := spelling(text):
+    if spelled := split_date(text):
         return spelled
     if text.replace(",", ".").replace(".", "", 1).isdecimal() and len(text) < 40:
         return float(text.replace(",", "."))
@@ -47,7 +47,7 @@ def rough_date(text: str) -> datetime | None:
     """A cell's date by a guess that ignores the other cells. It is good enough to tell columns apart."""
     found = recognise(text)
     with suppress(ValueError):
-        if isinstance(found, Spelling):
+        if isinstance(found, DateParts):
             return found.time(month_first=found.month > 12)
         if isinstance(found, float):
             return from_serial(found) if int(found) in SERIALS else parse_time(text) if found > 1e9 else None
@@ -56,11 +56,11 @@ def rough_date(text: str) -> datetime | None:
 
 
 @lru_cache(maxsize=1440)
-def clock_of(text: str) -> Clock | None:
+def clock_of(text: str) -> TimeOfDay | None:
     """The time of day in a cell. A spreadsheet may have stored it as a fraction of a day, or on a dummy date."""
     found = recognise(text)
     if isinstance(found, float) and found < 1:
-        return Clock(fraction_of_day(found))
+        return TimeOfDay(fraction_of_day(found))
     if isinstance(found, datetime) and found.year <= 1904:
         return time_of_day(found.time().isoformat())
     return time_of_day(text.zfill(4) if text.isdecimal() else text)
@@ -84,7 +84,7 @@ class _DateEvidence:
 
     def add(self, text: str) -> None:
         found = recognise(text)
-        self.dates += isinstance(found, datetime | Spelling)
+        self.dates += isinstance(found, datetime | DateParts)
         if isinstance(found, float):
             serial = int(found) in SERIALS
             self.serials += serial
@@ -94,7 +94,7 @@ class _DateEvidence:
             self.late_cells += found.day > 12
             if found.day <= 12 and found.day != found.month:
                 self.early_cells.add((found.month, found.day))
-        elif isinstance(found, Spelling) and found.gap:
+        elif isinstance(found, DateParts) and found.gap:
             if found.month <= 12 < found.day <= 31:
                 self.day_first = self.day_first or text
             elif found.day <= 12 < found.month <= 31:
@@ -128,7 +128,7 @@ class Dates:
     def read(self, text: str) -> datetime:
         """A cell's date and time, without a zone unless the cell gives one. A bad cell raises CellError."""
         found = recognise(text)
-        if isinstance(found, Spelling):
+        if isinstance(found, DateParts):
             return self._read_spelling(found, text)
         if isinstance(found, float):
             found = self._read_number(found, text)
@@ -174,7 +174,7 @@ class Dates:
         self._report.assume(f"Day and month of {self._header} {done}.")
         return swap
 
-    def _read_spelling(self, found: Spelling, text: str) -> datetime:
+    def _read_spelling(self, found: DateParts, text: str) -> datetime:
         if found.gap and found.day != found.month and self._month_first is None:
             self._month_first = self._is_month_first(found, text)
         try:
@@ -183,7 +183,7 @@ class Dates:
             order = f", with the {'month' if self._month_first else 'day'} first" if found.gap else ""
             raise CellError(f"{quoted(text)} is not a day of the calendar{order}") from None
 
-    def _is_month_first(self, found: Spelling, text: str) -> bool:
+    def _is_month_first(self, found: DateParts, text: str) -> bool:
         """Whether the column has the month before the day. If nothing tells, raise an error that asks the user."""
         evidence, options = self._evidence, "give --dates day-first or --dates month-first"
         if self._option in ("day-first", "month-first"):

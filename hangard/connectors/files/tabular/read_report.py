@@ -40,7 +40,9 @@ class ReadReport:
     rejected: int = 0  # flaws, in skipped rows and in rows that counted in spite of one
     rejects: list[Reject] = field(default_factory=list)  # the first REJECTS_KEPT of those flaws
     assumed: dict[str, str] = field(default_factory=dict)  # what was guessed, by topic
-    doubts: list[str] = field(default_factory=list)  # likely misreadings, each with the option to settle it
+    likely_misreadings: list[str] = field(
+        default_factory=list
+    )  # likely misreadings, each with the option to settle it
     warnings: list[str] = field(default_factory=list)  # problems that no option settles
 
     def assume(self, what: str, topic: str = "") -> None:
@@ -62,4 +64,4 @@ class ReadReport:
         """Record that the file may have been misread. `what` names the option that settles the question."""
         if self.hints.strict:
             raise InputError(what)
-        self.doubts.append(what)
+        self.likely_misreadings.append(what)

@@ -10,7 +10,7 @@ from hangard.agent.daemon.sinks.notify.digest import DecisionUpdate, Digest
 from hangard.connectors.notify import Notification, Tone
 from hangard.model.decisions import RANK, Severity
 from hangard.model.findings import Due
-from hangard.model.text.formatting import figure, stamp
+from hangard.model.text.formatting import figure, format_time
 
 _TONES: dict[Severity, Tone] = {"critical": "failure", "warning": "warning", "advisory": "info"}
 # What would begin a mention, a tag, an entity, a link or emphasis. Some chats read these even in plain text.
@@ -81,7 +81,7 @@ def _paragraph(update: DecisionUpdate, zone: tzinfo, *, is_reminder: bool) -> st
 
 def _deadline(update: DecisionUpdate, zone: tzinfo) -> str:
     due = update.notice.due or Due()
-    limits = [stamp(due.time, zone)] if due.time else []
+    limits = [format_time(due.time, zone)] if due.time else []
     if due.age is not None:
         limits.append(f"age {figure(due.age)}")
     return f"\nBy: {' or '.join(limits)}" if limits else ""
@@ -90,12 +90,14 @@ def _deadline(update: DecisionUpdate, zone: tzinfo) -> str:
 def _closure(update: DecisionUpdate, zone: tzinfo) -> str:
     step = update.step
     by = f", {_escaped(step.by, 64)}" if step.by else ""
-    return f"Ended: {stamp(step.time, zone)} ({step.event}{by}) {_escaped(step.note or '', 160)}".rstrip()
+    return (
+        f"Ended: {format_time(step.time, zone)} ({step.event}{by}) {_escaped(step.note or '', 160)}".rstrip()
+    )
 
 
 def _outage_footer(digest: Digest, since: datetime, zone: tzinfo) -> str:
     still_open = _count_by_severity(last.update for last in digest.notified.values()) or "none"
-    return f"No message got through since {stamp(since, zone)}. Standing now: {still_open}."
+    return f"No message got through since {format_time(since, zone)}. Standing now: {still_open}."
 
 
 def _count_by_severity(updates: Iterable[DecisionUpdate]) -> str:

@@ -158,7 +158,9 @@ class Notifier(Sender):
         )
         delivery = _Delivery(self._last_read, updates, digest.notified)
         if digest.changes or digest.reminders:
-            notification = format_notification(digest, self._zone, self._target.room, self._failing_since)
+            notification = format_notification(
+                digest, self._zone, self._target.longest_body, self._failing_since
+            )
             self._worker.start(partial(_send_to, self._target, notification))
             self._delivery = delivery
         else:
@@ -177,7 +179,7 @@ class Notifier(Sender):
     def _record(self, delivery: _Delivery) -> None:
         """Remove a delivery's messages from the outbox, and store what the route knows."""
         with self._journal.transaction():
-            self._journal.delivered(self._sink_name, delivery.last_seq)
+            self._journal.mark_delivered(self._sink_name, delivery.last_seq)
             self._journal.set_meta(self._sink_name, delivery.notified)
         self._set_notified(delivery.notified)
 

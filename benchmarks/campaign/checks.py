@@ -9,7 +9,7 @@ from datetime import datetime
 import msgspec
 
 from benchmarks.campaign import load
-from benchmarks.campaign.ordeal import DATABASE
+from benchmarks.campaign.runner import DATABASE
 from hangard.agent.offline.replay import Replay
 from hangard.cli.sources import read_files
 from hangard.connectors.files.fleet_file import load_fleet
@@ -18,7 +18,7 @@ from hangard.connectors.store.journal import Journal
 from hangard.model.downsampled import WaveformSummary
 from hangard.model.readings import OWN_KINDS
 from hangard.model.text.times import microseconds
-from tests.daemons import records
+from tests.daemons import json_output
 
 _MEASUREMENTS = {
     "measurement": "readings",
@@ -29,21 +29,21 @@ _MEASUREMENTS = {
 }
 
 
-class Verdict:
+class CampaignChecks:
     """Compares the journal, InfluxDB and the subscriber of a finished campaign with what was sent."""
 
-    def __init__(self, ordeal):
-        self._ordeal, data = ordeal, ordeal.disk.folder
+    def __init__(self, campaign):
+        self._campaign, data = campaign, campaign.disk.folder
         with Journal.open(data) as journal:
             self._stored = [reading for _, reading in journal.entries()]
         with closing(sqlite3.connect(data / "journal.sqlite")) as journal:
             self.changes = [body for (body,) in journal.execute("SELECT body FROM committed ORDER BY rowid")]
-        self.decisions = records("decisions", "--all", "--data", data)
-        self.received = [body for topic, body in ordeal.subscriber.received if "/decisions/" in topic]
-        self._undisturbed, self._announced = self._replay("sent.jsonl", ordeal.sent)
+        self.decisions = json_output("decisions", "--all", "--data", data)
+        self.received = [body for topic, body in campaign.subscriber.received if "/decisions/" in topic]
+        self._undisturbed, self._announced = self._replay("sent.jsonl", campaign.sent)
         self._exported, _ = self._replay("export.jsonl", self._export())
 
-    def flaws(self):
+    def differences(self):
         """For each claim, the differences that refute it."""
         return {
             "Every reading is in the journal once": self._check_journal(),
@@ -60,7 +60,7 @@ class Verdict:
 
     def _check_journal(self):
         stored = (reading.id for reading in self._stored if not isinstance(reading, OWN_KINDS))
-        return _differences((record["id"] for record in self._ordeal.sent), stored)
+        return _differences((record["id"] for record in self._campaign.sent), stored)
 
     def _check_influx(self):
         """Compare the readings with the points. A review has no point. Points of one time are 1 ns apart."""
@@ -72,13 +72,13 @@ class Verdict:
                 microseconds(datetime.fromisoformat(r["time"])),
                 r.get("value"),
             )
-            for r in self._ordeal.sent
+            for r in self._campaign.sent
             if r["kind"] in _MEASUREMENTS
         ]
         found = [
             (measurement, row["asset"], row.get("item"), row["time"] // 1000, row.get("value"))
             for measurement in _MEASUREMENTS.values()
-            for row in self._ordeal.influx.query(DATABASE, f'SELECT * FROM "{measurement}"')
+            for row in self._campaign.influx.query(DATABASE, f'SELECT * FROM "{measurement}"')
         ]
         return _differences(expected, found)
 
@@ -104,8 +104,8 @@ class Verdict:
 
     def _export(self):
         """The export, with the waveforms put back that retention has stripped on so small a disk."""
-        exported = iter(records("export", "--data", self._ordeal.disk.folder))
-        sent = {record["id"]: record for record in self._ordeal.sent}
+        exported = iter(json_output("export", "--data", self._campaign.disk.folder))
+        sent = {record["id"]: record for record in self._campaign.sent}
         for reading in self._stored:
             if isinstance(reading, WaveformSummary):
                 yield sent[reading.id] | {"received": reading.received.isoformat(), "key": reading.key}
@@ -114,12 +114,12 @@ class Verdict:
 
     def _replay(self, name, rows):
         """The open decisions at the end, and the changes. `hangard replay` is not used, as it prints only changes."""
-        file, fleet = self._ordeal.folder / name, load_fleet(self._ordeal.fleet_file)
+        file, fleet = self._campaign.folder / name, load_fleet(self._campaign.fleet_file)
         file.write_text("".join(json.dumps(row) + "\n" for row in rows))
         readings, _ = read_files([file], fleet, None, Hints())
         with Replay(fleet) as replay:
             changes = list(replay.run(readings, load.END))
-            return json.loads(msgspec.json.encode([replay.standing, changes]))
+            return json.loads(msgspec.json.encode([replay.open_decisions, changes]))
 
 
 def _latest(changes):

@@ -11,7 +11,7 @@ from datetime import timedelta
 from itertools import cycle
 
 from benchmarks.campaign import launcher, load
-from benchmarks.campaign.rig import Disk, Peer, Proxy
+from benchmarks.campaign.rig import Disk, PlainClient, Proxy
 from hangard.connectors.files.fleet_file import load_fleet
 from tests.servers import HOST, InfluxDB, Mosquitto, free_port, wait_for
 
@@ -28,7 +28,7 @@ BEGIN INSERT INTO committed VALUES (new.body); END;
 """
 
 
-class Ordeal:
+class Campaign:
     """One campaign: its servers, its load and its failures. `main` is the main function of the daemon's process.
 
     The seed fixes the load and the order of events. The instruction at which a kill lands is left to chance.
@@ -55,9 +55,9 @@ class Ordeal:
             self.broker = stack.enter_context(Mosquitto(self.folder / "mosquitto"))
             self.influx = stack.enter_context(InfluxDB(self.folder / "influxdb"))
             self._proxies = [stack.enter_context(Proxy(server.port)) for server in (self.broker, self.influx)]
-            self._sender = stack.enter_context(Peer("sender", self.broker.port))
+            self._sender = stack.enter_context(PlainClient("sender", self.broker.port))
             outputs = ["hangard/decisions/#", "hangard/status/#"]
-            self.subscriber = stack.enter_context(Peer("subscriber", self.broker.port, outputs))
+            self.subscriber = stack.enter_context(PlainClient("subscriber", self.broker.port, outputs))
             stack.callback(self._end_daemon)
             self._stack = stack.pop_all()
         return self

@@ -14,7 +14,7 @@ NEGLIGIBLE_WEAR = 0.05  # as a share of the wear range
 JUMP_SHARE = 0.25  # of the wear range: a smaller step back is a partial recovery, not a replacement
 
 
-class Course(NamedTuple):
+class WearSeries(NamedTuple):
     """One item's readings at distinct, rising ages, signed so that wear rises.
 
     Each value in `wear` is the mean of as many readings as its entry in `counts`.
@@ -25,24 +25,24 @@ class Course(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, life: Life, sign: int) -> "Course":
+    def of(cls, life: Life, sign: int) -> "WearSeries":
         """The series of a life, with readings of one age averaged. `sign` is −1 if wear lowers the value, else +1."""
         counts = np.array(life.counts, dtype=float) if life.counts else np.ones(len(life.ages))
         series = cls(np.array(life.ages, dtype=float), sign * np.array(life.values, dtype=float), counts)
         return series if len(set(life.ages)) == len(life.ages) else series._pooled(series.ages)
 
-    def select(self, which: slice | np.ndarray) -> "Course":
-        return Course(self.ages[which], self.wear[which], self.counts[which])
+    def select(self, which: slice | np.ndarray) -> "WearSeries":
+        return WearSeries(self.ages[which], self.wear[which], self.counts[which])
 
-    def normalised(self, new: float, wear_range: float) -> "Course":
+    def normalised(self, new: float, wear_range: float) -> "WearSeries":
         """The series with wear as a share of the wear range: 0 when new, 1 at the limit. Extremes are clipped."""
-        return Course(
+        return WearSeries(
             self.ages,
             np.minimum(np.maximum(self.wear - new, -1000 * wear_range), 3 * wear_range) / wear_range,
             self.counts,
         )
 
-    def thinned(self, max_size: int) -> "Course":
+    def thinned(self, max_size: int) -> "WearSeries":
         """At most `max_size` means of successive readings. The last two are kept as they are: a change shows there."""
         if (size := len(self.ages)) <= max_size:
             return self
@@ -57,7 +57,7 @@ class Course(NamedTuple):
         distances = np.sort(self._neighbour_residuals())
         return 1.4826 * float(distances[len(distances) // 2])  # σ per median absolute deviation
 
-    def screened(self) -> "Course":
+    def without_outliers(self) -> "WearSeries":
         """The series without its isolated outliers, which lie far outside the range of their two neighbours.
 
         The last reading always stays.
@@ -88,7 +88,7 @@ class Course(NamedTuple):
         rise = float(weights @ (x * y)) / x_variance
         return rise, math.sqrt(weights @ (y - rise * x) ** 2 / (len(x) - 2) / x_variance)
 
-    def heading(self, wear_range: float) -> int:
+    def trend_sign(self, wear_range: float) -> int:
         """+1 if wear rises significantly, over the whole life or in the last two readings; −1 if it falls; else 0."""
         rise, error = self.rise()
         margin = t_quantile(TREND_CONFIDENCE, min(len(self.ages) - 2, 100)) * error
@@ -108,15 +108,15 @@ class Course(NamedTuple):
         variance = 1 / counts[1:-1] + early**2 / counts[:-2] + late**2 / counts[2:]
         return np.asarray(np.abs(wear[1:-1] - early * wear[:-2] - late * wear[2:]) / np.sqrt(variance))
 
-    def _pooled(self, bins: Array) -> "Course":
+    def _pooled(self, bins: Array) -> "WearSeries":
         """The weighted mean of each run of readings that have the same value in `bins`."""
         starts = np.flatnonzero(np.diff(bins, prepend=-np.inf))
         counts = np.add.reduceat(self.counts, starts)
         ages, wear = (np.add.reduceat(row * self.counts, starts) / counts for row in self[:2])
-        return Course(ages, wear, counts)
+        return WearSeries(ages, wear, counts)
 
 
-def leap(wear_range: float, noise: float) -> float:
+def min_jump(wear_range: float, noise: float) -> float:
     """The smallest step back in wear that may be a replacement, given the standard deviation of the noise."""
     return max(JUMP_SHARE * wear_range, 1.5 * OUTLIER_SIGMAS * noise)
 
@@ -141,7 +141,7 @@ def jumps(wear: Array, new: float, limit: float, noise: float | None = None) -> 
     return [
         index
         for index, local_noise in zip(indices, noises, strict=True)
-        if drop[index - 2] > leap(0, local_noise)
+        if drop[index - 2] > min_jump(0, local_noise)
     ]
 
 
