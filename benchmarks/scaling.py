@@ -78,12 +78,8 @@ def run(folder, size):
             Pipeline(asset_journal, fleet, influx=False),
             Pipeline(stage_journal, fleet, influx=False),
         )
-        intake, readings, busy, sent_bytes = (
-            MessageDecoder(stage_journal, fleet),
-            list(history(names)),
-            0.0,
-            0,
-        )
+        decoder, readings = MessageDecoder(stage_journal, fleet), list(history(names))
+        busy, sent_bytes = 0.0, 0
         for start in range(0, len(readings), BATCH):
             for reading in (batch := readings[start : start + BATCH]):
                 stamp_key(reading, timed=True)
@@ -97,7 +93,7 @@ def run(folder, size):
             sent_bytes += sum(len(envelope.payload) for envelope in envelopes)
             began = process_time()
             with stage_journal.transaction():
-                stage.ingest(intake.read(envelopes, now), now)
+                stage.ingest(decoder.read(envelopes, now), now)
                 stage.ingest(stage.ticks(now), now)
                 stage_journal.mark_delivered("mqtt", 2**62)
             busy += process_time() - began

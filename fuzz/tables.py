@@ -66,7 +66,7 @@ def waveform(path, report):
 
 
 def check(path, content):
-    if content.startswith((*workbook.MARKS, b"\x1f\x8b")):
+    if content.startswith((*workbook.SIGNATURES, b"\x1f\x8b")):
         return
     path.write_bytes(content)
     for read in (readings, lives, sensors, waveform):

@@ -127,12 +127,12 @@ def _export_of(scenario, readings):
     remaining, now = iter(readings), scenario.start
     with Journal.scratch() as journal:
         daemon = Pipeline(journal, scenario.fleet, influx=False)
-        daemon.file(daemon.ticks(now), now)
+        daemon.ingest(daemon.ticks(now), now)
         for step in scenario.steps:
             now = max(now + timedelta(microseconds=1), step.time)
-            daemon.file(daemon.ticks(now), now)
+            daemon.ingest(daemon.ticks(now), now)
             if step.reading:
-                daemon.file([replace(next(remaining), received=now)], now)
+                daemon.ingest([replace(next(remaining), received=now)], now)
         return [entry.reading for entry in journal.entries()]
 
 
@@ -146,8 +146,8 @@ def _busy_fleets():
             for step in range(240):
                 day = step / 2
                 sent.append(random_reading(chance, day, sent, worst_first(journal.decisions())))
-                daemon.file(sent[-1:], at(day))
-                daemon.file(daemon.ticks(at(day + 0.2)), at(day + 0.2))
+                daemon.ingest(sent[-1:], at(day))
+                daemon.ingest(daemon.ticks(at(day + 0.2)), at(day + 0.2))
             write_jsonl(f"{stem}-export.jsonl", (entry.reading for entry in journal.entries()))
         write_jsonl(f"{stem}.jsonl", (replace(r, received=None) for r in sent + chance.sample(sent, 20)))
         yield f"fleet-{stem}-export", [f"replay {stem}-export.jsonl -c busy.toml --json"]

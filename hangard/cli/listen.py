@@ -59,10 +59,10 @@ def listen(
     where = servers.broker(broker, broker_host, broker_port, broker_user, broker_ca, broker_cert, broker_key)
     with Journal.scratch() as journal, temporary_client(servers.as_client(where)) as client:
         client.set_filters(filters)
-        intake = MessageDecoder(journal, fleet)
+        decoder = MessageDecoder(journal, fleet)
         for message in _messages(client, filters, stop, inf if seconds is None else seconds):
             now = datetime.now(UTC)
-            record = _record(message, intake.explain([message], now), now)
+            record = _record(message, decoder.explain([message], now), now)
             if json:
                 print_json(record)
             else:

@@ -31,7 +31,7 @@ class Regimes(Struct, frozen=True):
     scales: Array  # sensor: its scatter within a regime
     conditions: tuple[int, ...]  # the positions of the sensors that give the operating condition
     responses: Array  # regime × polynomial term × sensor
-    spreads: Array  # regime × sensor: the unit of a departure
+    spreads: Array  # regime × sensor: the unit of a residual
 
 
 class Network(Struct, frozen=True):
@@ -57,7 +57,7 @@ class LifeModel(Struct, frozen=True, kw_only=True):
     start: Amount  # the usual age at the first row
     density: Positive  # the usual number of values per unit of age
     regimes: Regimes
-    bounds: Array  # 2 × sensor: departures beyond these are unlike the training data
+    bounds: Array  # 2 × sensor: residuals beyond these are unlike the training data
     networks: tuple[Network, ...]
     calibration: Array  # coverage class × (low, high) × prediction, at even steps from 0 to the cap
 

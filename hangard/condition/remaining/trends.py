@@ -18,7 +18,7 @@ def bin_width(span: float) -> float:
 
 
 def thinned(history: SensorHistory) -> SensorHistory:
-    """A history of at most MOST_ROWS rows: the last row of each bin of age. A mean of rows would mix regimes."""
+    """A history of at most MAX_ROWS rows: the last row of each bin of age. A mean of rows would mix regimes."""
     if len(history.ages) <= MAX_ROWS:
         return history
     bins = history.ages // bin_width(history.ages[-1] - history.ages[0])

@@ -40,7 +40,7 @@ class WearScale(Struct, frozen=True):
         return {"critical": self.critical, "worn": (self.new + self.wear.limit) / 2} if self.forecast else {}
 
     def level(self, value: float) -> str:
-        """The level of a value: "critical", "worn" or SOUND. Without a forecast it is UNKNOWN."""
+        """The level of a value: "critical", "worn" or NORMAL. Without a forecast it is UNKNOWN."""
         passed = (
             level for level, threshold in self._thresholds.items() if self.sign * (value - threshold) >= 0
         )

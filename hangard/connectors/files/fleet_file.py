@@ -160,8 +160,8 @@ def _with_history(wear: Wear, key: str, folder: Path) -> Wear:
 
 def _check_line(wear: Wear, key: str) -> None:
     if (line := wear.line) and line.rate * (wear.limit - line.start) <= 0:
-        course = f"a start of {line.start:g} and a rate of {line.rate:g}"
-        raise _error_at(f"{key}.line", f"{course} do not lead towards the limit of {wear.limit:g}")
+        described = f"a start of {line.start:g} and a rate of {line.rate:g}"
+        raise _error_at(f"{key}.line", f"{described} do not lead towards the limit of {wear.limit:g}")
 
 
 def _check_direction(wear: Wear, key: str) -> None:
@@ -170,8 +170,8 @@ def _check_direction(wear: Wear, key: str) -> None:
         return
     new = fmean(starts)
     if wear.direction != ("rising" if new < wear.limit else "falling"):
-        course = f"'{wear.direction}' from {new:g} when new"
-        raise _error_at(f"{key}.direction", f"{course} leads away from the limit of {wear.limit:g}")
+        described = f"'{wear.direction}' from {new:g} when new"
+        raise _error_at(f"{key}.direction", f"{described} leads away from the limit of {wear.limit:g}")
 
 
 def _error_at(key: str, cause: str) -> InputError:
