@@ -166,7 +166,7 @@ class Agent:
         self.shared_context.downtime.add(change)
         for asset in self.assets.values():
             if asset is not self.stage:
-                asset.notify_change("hearing")
+                asset.notify_change("hearing")  # the stored name of a ConnectionChange
                 self.reevaluate(asset, change.received or change.time)
 
     # Assets
@@ -194,7 +194,7 @@ class Agent:
         return self.shared_context
 
     def _sync(self, *changed: Asset) -> None:
-        """Pass what has changed in these assets to the fleet stage, and its answers back."""
+        """Pass what has changed in these assets to the fleet stage, and pass the fleet inputs back."""
         for asset in changed:
             self._mark_changed(asset)
         self.link.sync()

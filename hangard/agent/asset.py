@@ -49,13 +49,13 @@ _STATE_PAGE = ""  # the name under which SavedAsset is saved. Each monitor has a
 class SavedAsset(Struct):
     """All that is saved of an asset besides its monitors and its meters."""
 
-    seq: int = 0  # of the last journal entry that was applied
+    seq: int = 0  # the number of the last journal entry that was applied
     clock: datetime = MIN_TIME
     next_release: datetime = field(default=MAX_TIME, name="release")  # when the next held reading counts
     backfill: BackfillWindow | None = field(default=None, name="upload")
     status: Status | None = None  # as the fleet stage last had it
     settings: str = ""  # a digest of the fleet file that it was last evaluated under
-    items: dict[str, str] = {}  # those that sensors have reported on, each with a digest of its part
+    items: dict[str, str] = {}  # the items that sensors have reported on, each with a digest of its settings
     fleet_inputs: dict[Subject, AnyFleetInput] = field(default={}, name="briefs")
     ledger: LedgerState = field(default_factory=LedgerState, name="book")
 
@@ -63,8 +63,8 @@ class SavedAsset(Struct):
 class Asset:
     """Gives an asset's readings to its monitors, their findings to the rules, and the proposals to its ledger.
 
-    Its clock moves with its readings. It calls `report` with each new logbook entry before it is evaluated, so that
-    the fleet stage can answer in time.
+    The clock moves with the readings. `report` is called with each new logbook entry before the asset is evaluated,
+    so that the fleet stage can answer in time.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class Asset:
         self._monitor_set = MonitorSet(context, saved_monitors(pages))
         self._monitor_set.in_backfill = self._state.backfill is not None
         self._last_fact_keys: frozenset[FactKey] | None = None
-        self._judgement = Evaluation()
+        self._evaluation = Evaluation()
         self._proposed: Mapping[Identity, Proposed] = {}
         self.next_deadline = MIN_TIME  # no deadline falls before this
 
@@ -134,7 +134,7 @@ class Asset:
             self._analyse(reading, reading.time)
 
     def expedite(self, fault: Fault) -> None:
-        """Apply a critical fault ahead of a backlog. When its turn comes, it is a repeat and changes nothing."""
+        """Apply a critical fault ahead of a backlog. When its entry is reached, the fault counts as a repeat."""
         if self._context.clock == MIN_TIME:
             self.advance(fault.effective_time)
         self._analyse(fault, fault.time)
@@ -182,11 +182,11 @@ class Asset:
             self._state.backfill = None
             self._monitor_set.end_backfill()
 
-    def adopt_settings(self, settings: str) -> bool:
+    def adopt_settings(self, fleet_digest: str) -> bool:
         """Evaluate the asset again if the fleet file's digest has changed, and return whether it has."""
-        known, self._state.settings = self._state.settings, settings
+        previous, self._state.settings = self._state.settings, fleet_digest
         self._monitor_set.add_expected()
-        if changed := known not in ("", settings):
+        if changed := previous not in ("", fleet_digest):
             self._rebuild_monitors()
             self._monitor_set.invalidate_all()
             self.evaluate_if_stale(self._context.clock)
@@ -210,13 +210,14 @@ class Asset:
             self._state.fleet_inputs[subject] = fleet_input
             self._monitor_set.stale |= self._monitor_set.monitors.keys() & {subject}
             if isinstance(fleet_input, PastFixes) and fleet_input.fixes:
-                # From another agent they arrive after the code's findings were made, whose advice cites them.
+                # A finding's advice lists the past fixes, which arrive after the finding if another agent sends them.
                 self._monitor_set.invalidate(
                     [f.subject for f in self.findings if normalised_code(f.code or "") == subject.name]
                 )
             self._effects.must_checkpoint.add(self.name)
 
     def notify_change(self, change: str) -> None:
+        """Mark as stale the monitors that list this change in `invalidated_by`."""
         self._monitor_set.invalidate_for_change(change)
 
     def evaluate_if_stale(self, time: datetime) -> None:
@@ -227,10 +228,9 @@ class Asset:
     def unsaved_pages(self) -> dict[str, bytes]:
         """The pages of its state that have changed since the last call, encoded."""
         self._state.seq, self._state.clock = self._context.seq, self._context.clock
-        pages = {
-            msgspec.json.encode(s).decode(): self._monitor_set.monitors[s] for s in self._monitor_set.unsaved
-        }
-        self._monitor_set.unsaved.clear()
+        monitors, unsaved = self._monitor_set.monitors, self._monitor_set.unsaved
+        pages = {msgspec.json.encode(subject).decode(): monitors[subject] for subject in unsaved}
+        unsaved.clear()
         bodies = {**pages, **self._context.unsaved_meters(), _STATE_PAGE: self._state}
         return {page: msgspec.msgpack.encode(body) for page, body in bodies.items()}
 
@@ -317,7 +317,7 @@ class Asset:
             valid_until = [finding.until for finding in monitor_set.refresh() if finding.until]
             self._run_rules()
             ledger.reconcile(
-                self._proposed, monitor_set.findings, logbook, time, has_run=self._judgement.has_run
+                self._proposed, monitor_set.findings, logbook, time, has_run=self._evaluation.has_run
             )
             ended = ledger.apply_records(logbook, self._context.clock)
             self.next_deadline = min([self.next_deadline, *valid_until, *ledger.deadlines])
@@ -334,12 +334,13 @@ class Asset:
         if self._monitor_set.fact_keys != self._last_fact_keys:
             self._monitor_set.record_rule_failure(self._engine.evaluate(self._monitor_set.fact_keys).failure)
             self._last_fact_keys = self._monitor_set.fact_keys
-            self._judgement = self._engine.evaluate(self._last_fact_keys)
-            self._proposed = by_identity(self._judgement.proposals)
+            self._evaluation = self._engine.evaluate(self._last_fact_keys)
+            self._proposed = by_identity(self._evaluation.proposals)
 
 
 _decode_monitor = tagged_decoder(AnyMonitor)
 
 
 def saved_monitors(pages: Mapping[str, bytes]) -> Iterator[Monitor]:
+    """The monitors in the pages of an asset's saved state."""
     return (_decode_monitor(body) for page, body in pages.items() if page not in (_STATE_PAGE, METERS_PAGE))

@@ -11,8 +11,10 @@ from msgspec import Struct
 from hangard.model.readings import Fault, Maintenance, Reading, Usage
 from hangard.model.text.times import DAY
 
+# How long a monitor waits for more old readings, before it rebuilds, moves a date or asks for a missing record.
+BACKFILL_GRACE = timedelta(minutes=1)
 _PAUSE_THAT_ENDS = timedelta(seconds=5)
-_LONGEST = timedelta(minutes=5)  # a sender that is always behind must not put deadlines off for ever
+_MAX_DURATION = timedelta(minutes=5)  # a sender that is always behind must not put deadlines off for ever
 
 
 class BackfillWindow(Struct, frozen=True):
@@ -32,4 +34,4 @@ class BackfillWindow(Struct, frozen=True):
     @classmethod
     def extended(cls, window: Self | None, arrival: datetime) -> Self:
         start = window.start if window else arrival
-        return cls(start, min(arrival + _PAUSE_THAT_ENDS, start + _LONGEST))
+        return cls(start, min(arrival + _PAUSE_THAT_ENDS, start + _MAX_DURATION))

@@ -34,11 +34,11 @@ class SavedMeters(msgspec.Struct):
 
     seq: int = 0
     clock: datetime = MIN_TIME
-    voids: int = 0  # how many readings were void. A further void may be of one in these meters.
+    voids: int = 0  # how many readings were void. A further void may cancel a reading in these meters.
     meters: dict[str, tuple[bytes, bytes]] = {}
 
 
-class Peer(Protocol):
+class AssetView(Protocol):
     """An asset, as the fleet stage sees it."""
 
     @property
@@ -78,7 +78,7 @@ class AssetContext:
         self.seq = 0  # the number of the last journal entry that is visible
         self.clock = MIN_TIME
         self.fleet_inputs: Mapping[Subject, AnyFleetInput] = {}  # the latest for each monitor
-        self.peers: Mapping[str, Peer] = {}  # only the fleet stage has any
+        self.fleet_assets: Mapping[str, AssetView] = {}  # by name; only the fleet stage has any
         self.repair_targets: Mapping[str, RepairTarget] = {}  # the ledger fills it, and the logbook reads it
         self._journal = shared.journal
         self._effects = shared.effects
@@ -118,7 +118,7 @@ class AssetContext:
         return {METERS_PAGE: SavedMeters(self.seq, self.clock, len(logbook.voided), meters)}
 
     def move_to(self, seq: int, clock: datetime) -> None:
-        """Make later entries visible. The logbook is loaded first, so that it takes them as new when they are added."""
+        """Make the entries up to `seq` visible. The logbook is loaded first, so that those entries are new to it."""
         self._logbook, self.seq, self.clock = self._logbook or self.logbook, seq, clock
 
     def before(self, time: datetime, resolved_through: datetime) -> "AssetContext":

@@ -8,6 +8,7 @@ from hangard.model.keys import as_own_reading
 from hangard.model.readings import FLEET, ConnectionChange, Reading
 from hangard.model.text.times import EPOCH
 
+_HEARTBEAT_NOTE = "heard"  # the stored name of the note that holds the time of the last heartbeat
 _HEARTBEAT_INTERVAL = timedelta(seconds=10)
 _STALL_GAP = 3 * _HEARTBEAT_INTERVAL  # a longer gap between heartbeats counts as downtime
 
@@ -52,7 +53,7 @@ class ConnectionWatcher:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._last_heartbeat: datetime = journal.get_meta("heard", datetime) or EPOCH
+        self._last_heartbeat: datetime = journal.get_meta(_HEARTBEAT_NOTE, datetime) or EPOCH
         self._offline: bool | None = None  # None until the first call of `changes`
 
     def changes(self, now: datetime, *, online: bool) -> list[Reading]:
@@ -73,4 +74,4 @@ class ConnectionWatcher:
         """Record that the daemon is online at this time, if it is."""
         if self._offline is False:
             self._last_heartbeat = now
-            self._journal.set_meta("heard", now)
+            self._journal.set_meta(_HEARTBEAT_NOTE, now)

@@ -16,9 +16,9 @@ AddressedInput = tuple[str, Subject, AnyFleetInput]  # the asset and the monitor
 class Effects:
     """The agent's output since the last `clear()`. The caller stores or prints it, and then clears it."""
 
-    # The changes of decisions to publish to subscribers, in order.
+    # The changes of decisions to announce to subscribers, in order.
     announcements: list[Decision] = field(default_factory=list)
-    # Every change of a decision, whether or not it is published.
+    # Every material change of a decision or of its parent, whether or not it is announced. InfluxDB gets these.
     changes: list[Decision] = field(default_factory=list)
     # By id, the latest version of each decision to store. A decision that only gained evidence is here too.
     revised: dict[str, Decision] = field(default_factory=dict)

@@ -63,7 +63,9 @@ class MonitorSet:
         if not self.in_backfill:
             return self._valid_until.values()
         return [
-            t for s, t in self._valid_until.items() if not self.monitors[self._owners[s]].waits_for_backfill
+            until
+            for subject, until in self._valid_until.items()
+            if not self.monitors[self._owners[subject]].waits_for_backfill
         ]
 
     def feed(self, reading: Reading, *, per_unit_only: bool = False) -> None:
@@ -86,17 +88,17 @@ class MonitorSet:
         """The monitors that a reading bears on. Most readings are measurements, so their routes are cached."""
         if not isinstance(reading, Measurement):
             return self._find_route(reading)
-        source: tuple[str | None, ...] = reading.item, reading.parameter
+        cache_key: tuple[str | None, ...] = reading.item, reading.parameter
         if reading.values:
-            source += tuple(reading.values)
-        if (route := self._routes.get(source)) is None:
+            cache_key += tuple(reading.values)
+        if (route := self._routes.get(cache_key)) is None:
             if len(self._routes) >= _CACHED_ROUTES:
                 self._routes.clear()
-            route = self._routes[source] = self._find_route(reading)
+            route = self._routes[cache_key] = self._find_route(reading)
         return route
 
     def _find_route(self, reading: Reading, *, fleet_wide: bool = False) -> Route:
-        followers = (k for k in MONITORS if k.fleet_wide == fleet_wide and isinstance(reading, k.follows))
+        followers = (m for m in MONITORS if m.fleet_wide == fleet_wide and isinstance(reading, m.follows))
         return [
             (monitor_class, subject)
             for monitor_class in followers
@@ -105,11 +107,8 @@ class MonitorSet:
 
     def add_expected(self) -> None:
         """Set up the monitors that the fleet file calls for."""
-        for monitor_class in (
-            monitor_class
-            for monitor_class in MONITORS
-            if monitor_class.fleet_wide == (self._context.asset == FLEET)
-        ):
+        is_stage = self._context.asset == FLEET
+        for monitor_class in (each for each in MONITORS if each.fleet_wide == is_stage):
             for subject in set(monitor_class.expected(self._context)) - self.monitors.keys():
                 self._register(monitor_class(subject=subject))
                 self.stale.add(subject)
@@ -153,6 +152,7 @@ class MonitorSet:
         self.stale.update(subject for subject in self.monitors if subject.item == item)
 
     def invalidate_outdated(self) -> None:
+        """Mark as stale the monitors of the findings whose `until` has come."""
         self.invalidate(
             subject for subject, until in self._valid_until.items() if until <= self._context.clock
         )

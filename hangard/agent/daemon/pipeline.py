@@ -24,6 +24,9 @@ from hangard.model.settings.base import digest
 _CHECKPOINT_WORK = 5.0
 # After each slice of an import, pause for this share of its budget, so that another process can write to the journal.
 _IMPORT_PAUSE = 0.1
+# The stored names of two notes in the journal.
+_COUNTERS_NOTE = "tally"
+_RESYNC_NOTE = "roll"  # the digest of the fleet file at the last resync
 
 
 class Counters(Struct):
@@ -38,7 +41,7 @@ class Counters(Struct):
     @classmethod
     def stored(cls, journal: Journal) -> "Counters":
         """The counters as they were last committed."""
-        return journal.get_meta("tally", cls) or cls()
+        return journal.get_meta(_COUNTERS_NOTE, cls) or cls()
 
 
 class Pipeline:
@@ -66,8 +69,8 @@ class Pipeline:
         with journal.transaction():
             journal.set_meta("fleet", fleet)
             journal.set_meta("influx", influx)
-            if self.agent.assignment.shared and journal.get_meta("roll", str) != digest(fleet):
-                journal.set_meta("roll", digest(fleet))  # the fleet file of the last resync
+            if self.agent.assignment.shared and journal.get_meta(_RESYNC_NOTE, str) != digest(fleet):
+                journal.set_meta(_RESYNC_NOTE, digest(fleet))
                 self._peers.request_resync()
             self._write_effects(None)
 
@@ -89,7 +92,7 @@ class Pipeline:
     def ingest(self, arrivals: Sequence[Reading | Reject], now: datetime, budget: float = inf) -> None:
         """Store all that arrived, and analyse for `budget` seconds. Critical faults go ahead of the backlog.
 
-        If no live reading needs a finite budget, the budget is spent on an import.
+        If nothing has arrived and there is no backlog, a finite budget is spent on an import instead.
         """
         idle = not arrivals and budget < inf and self._last_applied == self._journal.last_seq
         if idle and left_to_import(self._journal):
@@ -129,9 +132,8 @@ class Pipeline:
             seq, reading = entry
             self.agent.apply(entry)
             if self._loader and is_import_marker(reading):
-                self._unsaved_work = (
-                    inf  # forces a checkpoint, so that a restart does not apply the marker again
-                )
+                # Force a checkpoint, so that a restart does not apply the marker again.
+                self._unsaved_work = inf
             self._unsaved_assets.add(reading.asset)
             self._last_applied = seq
             if seq > counters.analysed:
@@ -191,7 +193,7 @@ class Pipeline:
             if asset := self.agent.assets.get(name):  # an asset of another agent has no state here
                 self._journal.save_state(name, asset.unsaved_pages())
         self._unsaved_assets -= assets
-        self._journal.set_meta("tally", self.counters)
+        self._journal.set_meta(_COUNTERS_NOTE, self.counters)
 
     # Importing
 

@@ -73,7 +73,7 @@ class Closures:
         return max((closure.resolved_through for closure in self.resolving(subject, logbook)), default=None)
 
     def amend(self, subject: Subject, step: Step, instead: Step | None) -> set[Subject]:
-        """Put another step in the place of one that closed a decision, or with none, overturn the closure.
+        """Replace the `step` that closed a decision by `instead`. If `instead` is None, overturn the closure.
 
         Closures that were inherited from it change too. Returns the subjects of all that changed.
         """

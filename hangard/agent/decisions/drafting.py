@@ -28,7 +28,7 @@ class Case(NamedTuple):
 
     @property
     def identity(self) -> Identity:
-        """It leaves out the kind of finding, as an id does. Cases of one identity share one decision."""
+        """The case without its kind of finding, as in an id. Cases of one identity share one decision."""
         return self.rule, self.subject.item, self.subject.name
 
 
@@ -64,11 +64,10 @@ def bases(
     proposals: Mapping[Case, Proposal], findings: Mapping[Subject, Finding], top_level: Container[Subject]
 ) -> Iterator[tuple[Case, Basis]]:
     """The basis of each proposal. `top_level` has the subjects of the open decisions that have no parent."""
-    users = {
-        case: p for case, p in proposals.items() if is_user_rule(case.rule)
-    }  # nothing joins a user's decision
-    yield from ((case, Basis(p, [findings[s] for s in p.subjects], ())) for case, p in users.items())
-    proposals = {case: proposal for case, proposal in proposals.items() if case not in users}
+    # No other finding joins the decision of a user's rule.
+    of_users = {case: p for case, p in proposals.items() if is_user_rule(case.rule)}
+    yield from ((case, Basis(p, [findings[s] for s in p.subjects], ())) for case, p in of_users.items())
+    proposals = {case: proposal for case, proposal in proposals.items() if case not in of_users}
     explained = group_by_cause({case.subject: findings[case.subject] for case in proposals}, top_level)
     advice = {case.subject: proposal.advice for case, proposal in proposals.items()}
     for case, proposal in proposals.items():

@@ -31,9 +31,9 @@ class Notice(Struct, frozen=True):
         """Whether the change since an earlier notice is material."""
         if earlier is None:
             return True
-        return self._without_due() != earlier._without_due() or _has_moved(
-            earlier.due or Due(), self.due or Due(), now
-        )
+        if self._without_due() != earlier._without_due():
+            return True
+        return _has_moved(earlier.due or Due(), self.due or Due(), now)
 
     def _without_due(self) -> tuple[object, ...]:
         return self.action, self.severity, self.state, self.deferred_until

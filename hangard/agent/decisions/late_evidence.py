@@ -75,11 +75,8 @@ class LateEvidence(NamedTuple):
             default=None,
         )
         if closure and (work := self.context.logbook.repair(closure.step)):
-            yield (
-                max((c.resolved_through for c in closures if c.resolved_through < time), default=MIN_TIME),
-                closure,
-                work,
-            )
+            earlier = (c.resolved_through for c in closures if c.resolved_through < time)
+            yield max(earlier, default=MIN_TIME), closure, work
 
     def _finding_between(
         self, monitor: Subject, subject: Subject, start: datetime, end: datetime
@@ -101,7 +98,7 @@ class LateEvidence(NamedTuple):
 
 
 def _raises_decision(finding: Finding) -> bool:
-    """A repetition raises one only if its window is filled. The other kinds have neither attribute, and always do."""
+    """A repetition needs a filled window. The other kinds have neither attribute, and always raise a decision."""
     return finding.attributes.get("in_window") == finding.attributes.get("needed")
 
 

@@ -52,13 +52,13 @@ class Ledger:
 
     @property
     def decisions(self) -> list[Decision]:
-        """All that are not closed."""
-        return [entry.decision for entry in self._open.values()]
+        """The open decisions, including those that are acknowledged or postponed."""
+        return [tracked.decision for tracked in self._open.values()]
 
     @property
     def announced(self) -> list[Decision]:
-        """Those of `decisions` that subscribers have been told of."""
-        return [entry.decision for entry in self._open.values() if entry.last_announced]
+        """The open decisions that have been announced to subscribers."""
+        return [tracked.decision for tracked in self._open.values() if tracked.last_announced]
 
     @property
     def deadlines(self) -> list[datetime]:
@@ -76,12 +76,12 @@ class Ledger:
 
     def objection(self, review: Review) -> str | None:
         """Why a review cannot apply, or None if it can."""
-        entry = next((each for each in self._open.values() if each.decision.id == review.decision), None)
-        if entry is None:
+        tracked = next((each for each in self._open.values() if each.decision.id == review.decision), None)
+        if tracked is None:
             return "no such decision stands on this asset"
-        if lifecycle.closes(lifecycle.review_step(review)) and review.time < entry.since:
+        if lifecycle.closes(lifecycle.review_step(review)) and review.time < tracked.since:
             return "the review is dated before the evidence"
-        return lifecycle.objection(entry.decision, review)
+        return lifecycle.objection(tracked.decision, review)
 
     # Following the rules
 
@@ -100,8 +100,8 @@ class Ledger:
                 self._advance(case, step)
         top_level = {
             case.subject
-            for case, entry in self._open.items()
-            if not (entry.decision.under or is_user_rule(case.rule))
+            for case, tracked in self._open.items()
+            if not (tracked.decision.under or is_user_rule(case.rule))
         }
         for case, basis in bases(self._in_force(proposed, findings, logbook), findings, top_level):
             if case in self._open:
@@ -128,17 +128,15 @@ class Ledger:
 
     def _has_new_evidence(self, case: Case, proposal: Proposal, lead: Finding, logbook: Logbook) -> bool:
         """Whether a proposal rests on more than what a person has already dealt with."""
-        last = max(
-            self.closures.by_people(case, logbook), key=lambda closure: closure.resolved_through, default=None
-        )
+        closures = self.closures.by_people(case, logbook)
+        last = max(closures, key=lambda closure: closure.resolved_through, default=None)
         if last is None:
             return True
         delayed = (
             last.step.event in ("dismiss", "inspect") and last.level == lead.level and not proposal.latched
         )
-        return lead.latest_evidence_time is not None and lead.latest_evidence_time > (
-            last.resolved_through + REOPEN_DELAY if delayed else last.resolved_through
-        )
+        new_after = last.resolved_through + REOPEN_DELAY if delayed else last.resolved_through
+        return lead.latest_evidence_time is not None and lead.latest_evidence_time > new_after
 
     def _create(self, case: Case, basis: Basis, time: datetime) -> None:
         decision = draft(self._asset, self.closures.next_episode(case), basis, time)
@@ -147,30 +145,30 @@ class Ledger:
         self._unpublished.append(self._open[case])
 
     def _update(self, case: Case, basis: Basis, time: datetime) -> None:
-        entry = self._open[case]
-        rise = RANK[basis.proposal.severity] - RANK[entry.decision.severity]
-        if self._drafted_from.get(case) == basis or (entry.latched and rise < 0):
+        tracked = self._open[case]
+        rise = RANK[basis.proposal.severity] - RANK[tracked.decision.severity]
+        if self._drafted_from.get(case) == basis or (tracked.latched and rise < 0):
             return
-        before = replace(entry)
-        entry.decision = redraft(entry.decision, basis)
+        before = replace(tracked)
+        tracked.decision = redraft(tracked.decision, basis)
         self._note_basis(case, basis)
-        if entry != before:
-            self._unpublished.append(entry)
+        if tracked != before:
+            self._unpublished.append(tracked)
         if rise > 0:
             self._advance(case, Step(time, "worsen"))
 
     def _note_basis(self, case: Case, basis: Basis) -> None:
-        entry, lead = self._open[case], basis.matched[0]
+        tracked, lead = self._open[case], basis.matched[0]
         self._drafted_from[case] = basis
-        entry.latched |= basis.proposal.latched
-        entry.since = lead.since or entry.since
-        entry.part_of = lead.part_of
-        entry.joined = tuple(finding.subject for finding in basis.joined)
+        tracked.latched |= basis.proposal.latched
+        tracked.since = lead.since or tracked.since
+        tracked.part_of = lead.part_of
+        tracked.joined = tuple(finding.subject for finding in basis.joined)
 
     # Following reviews and maintenance
 
     def apply_records(self, logbook: Logbook, clock: datetime) -> set[Subject]:
-        """Apply the reviews, repairs and ends of deferrals that are due. Returns the subjects of what they closed."""
+        """Apply the reviews, repairs and ends of postponements that are due. Return the subjects that they closed."""
         before = set(self._open)
         for case in list(self._open):
             for step in self._due_steps(case, logbook, clock):
@@ -197,38 +195,40 @@ class Ledger:
 
         Dismissing the cause closes only the decisions of the same rule. A critical decision never closes this way.
         """
-        entry = self._open[case]
+        tracked = self._open[case]
         steps = (
             closure.step
-            for subject in (() if entry.decision.critical else entry.part_of)
+            for subject in (() if tracked.decision.critical else tracked.part_of)
             for cause in self.closures.cases_on(subject)
             for closure in self.closures.by_people(cause, logbook)
-            if closure.resolves_readings and not closure.inherited and closure.resolved_through >= entry.since
+            if closure.resolves_readings
+            and not closure.inherited
+            and closure.resolved_through >= tracked.since
             if closure.step.event in ("repair", "close") or cause.rule == case.rule
             if cause.rule != case.rule
-            or not _is_for_another_fault(logbook.repair(closure.step), entry.decision)
+            or not _is_for_another_fault(logbook.repair(closure.step), tracked.decision)
         )
         return min(steps, key=lambda step: step.time, default=None)
 
     def _due_steps(self, case: Case, logbook: Logbook, clock: datetime) -> Iterator[Step]:
         """A decision's next steps in order of time. The caller applies each before it asks for the next."""
-        while entry := self._open.get(case):
+        while tracked := self._open.get(case):
             step = min(self._recorded_steps(case, logbook), key=lambda step: step.time, default=None)
-            until = lifecycle.reopens(entry.decision, logbook.voided, clock)
+            until = lifecycle.reopens(tracked.decision, logbook.voided, clock)
             if until and until <= clock and (step is None or until < step.time):
-                step = Step(max(until, entry.decision.time), "expire")
+                step = Step(max(until, tracked.decision.time), "expire")
             if step is None:
                 return
             yield step
 
     def _recorded_steps(self, case: Case, logbook: Logbook) -> Iterator[Step]:
         """The steps in the logbook that a decision has not taken. A record may have arrived before its decision."""
-        entry = self._open[case]
-        decision = entry.decision
+        tracked = self._open[case]
+        decision = tracked.decision
         for review in logbook.reviews.get(decision.id, ()):
             if all(step.key != review.key for step in decision.history) and not self.objection(review):
                 yield lifecycle.review_step(review)
-        state = decision, entry.since, logbook, len(logbook.maintenance)
+        state = decision, tracked.since, logbook, len(logbook.maintenance)
         if self._unrepaired_in.get(case) != state:
             if step := self._maintenance_step(case, logbook):
                 yield step
@@ -237,13 +237,13 @@ class Ledger:
 
     def _maintenance_step(self, case: Case, logbook: Logbook) -> Step | None:
         """The first maintenance that closes a decision, and has not closed an earlier one of the same case."""
-        entry = self._open[case]
-        work_done = logbook.work_after(entry.since)
+        tracked = self._open[case]
+        work_done = logbook.work_after(tracked.since)
         used = {closure.step.key for closure in self.closures.of(case)}
         # Evidence of the same time as a repair blocks it. A repair that the decision cites must not block itself.
         records = {work.key for work in work_done}
         decision = replace(
-            entry.decision, evidence=tuple(c for c in entry.decision.evidence if c.key not in records)
+            tracked.decision, evidence=tuple(c for c in tracked.decision.evidence if c.key not in records)
         )
         steps = (lifecycle.maintenance_step(decision, work) for work in work_done if work.key not in used)
         return next(filter(None, steps), None)
@@ -251,26 +251,26 @@ class Ledger:
     # Changing a decision
 
     def _advance(self, case: Case, step: Step, *, inherited: bool = False) -> None:
-        entry = self._open[case]
-        decision = entry.decision = lifecycle.advance(entry.decision, step)
-        self._unpublished.append(entry)
+        tracked = self._open[case]
+        decision = tracked.decision = lifecycle.advance(tracked.decision, step)
+        self._unpublished.append(tracked)
         if decision.state != "closed":
             return
         del self._open[case]
         self._drafted_from.pop(case, None)
         self._unrepaired_in.pop(case, None)
-        self._record_closure(case, entry, step, inherited=inherited)
+        self._record_closure(case, tracked, step, inherited=inherited)
         for child in [other for other, each in self._open.items() if each.decision.under == decision.id]:
             # A reviewer has seen all that the parent cites. A repair covers only what it names.
             if step.event == "close" or (step.event == "repair" and child.subject == case.subject):
                 self._advance(child, step)
 
-    def _record_closure(self, case: Case, entry: OpenDecision, step: Step, *, inherited: bool) -> None:
+    def _record_closure(self, case: Case, tracked: OpenDecision, step: Step, *, inherited: bool) -> None:
         # Closing a user's decision must not hide its readings from the built-in rules.
-        resolves_readings = len(entry.matched) == 1 and not is_user_rule(case.rule)
-        levels = {finding.subject: finding.level for finding in entry.decision.findings}
-        for subject in dict.fromkeys((case.subject, *entry.merged)):
-            level = levels.get(subject, entry.decision.findings[0].level)
+        resolves_readings = len(tracked.matched) == 1 and not is_user_rule(case.rule)
+        levels = {finding.subject: finding.level for finding in tracked.decision.findings}
+        for subject in dict.fromkeys((case.subject, *tracked.merged)):
+            level = levels.get(subject, tracked.decision.findings[0].level)
             closure = Closure(step, level, resolves_readings, inherited, is_copy=subject != case.subject)
             self.closures.add(Case(case.rule, subject), closure)
 
@@ -281,33 +281,33 @@ class Ledger:
         until it loses its parent or becomes the more severe of the two.
         """
         parents = find_parents(self.decisions)
-        new = {entry.decision.id for entry in self._open.values() if entry.last_change is None}
-        joined = {subject for entry in self._open.values() for subject in entry.joined}
-        for case, entry in self._open.items():
-            decision = entry.decision
+        new = {tracked.decision.id for tracked in self._open.values() if tracked.last_change is None}
+        joined = {subject for tracked in self._open.values() for subject in tracked.joined}
+        for case, tracked in self._open.items():
+            decision = tracked.decision
             parent = parents.get(decision.id)
             if parent is None or RANK[decision.severity] > RANK[parent.severity]:
-                entry.suppressed = False
+                tracked.suppressed = False
             elif decision.id in new:
                 less_severe = RANK[decision.severity] < RANK[parent.severity]
-                entry.suppressed = case.subject in joined or parent.id in new or less_severe
+                tracked.suppressed = case.subject in joined or parent.id in new or less_severe
             if decision.under != (under := parent.id if parent else None):
-                entry.decision = replace(decision, under=under)
-                self._unpublished.append(entry)
+                tracked.decision = replace(decision, under=under)
+                self._unpublished.append(tracked)
 
     def _publish(self, time: datetime) -> None:
-        for entry in {id(entry): entry for entry in self._unpublished}.values():
-            entry.publish(time, self._asset, self._effects)
+        for tracked in {id(tracked): tracked for tracked in self._unpublished}.values():
+            tracked.publish(time, self._asset, self._effects)
         self._unpublished.clear()
 
 
 def _drop_duplicate_ids(open_decisions: dict[Case, OpenDecision]) -> None:
     """A journal may hold one id twice, from a rule that fired on two kinds of finding. The more severe one stays."""
     ids = set()
-    for case, entry in sorted(open_decisions.items(), key=lambda pair: -RANK[pair[1].decision.severity]):
-        if entry.decision.id in ids:
+    for case, tracked in sorted(open_decisions.items(), key=lambda pair: -RANK[pair[1].decision.severity]):
+        if tracked.decision.id in ids:
             del open_decisions[case]
-        ids.add(entry.decision.id)
+        ids.add(tracked.decision.id)
 
 
 def _is_for_another_fault(work: Maintenance | None, decision: Decision) -> bool:
@@ -317,18 +317,18 @@ def _is_for_another_fault(work: Maintenance | None, decision: Decision) -> bool:
 
 
 def _step_without_proposal(
-    entry: OpenDecision, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
+    tracked: OpenDecision, findings: Mapping[Subject, Finding], logbook: Logbook, time: datetime
 ) -> Step | None:
     """The step that closes a decision which the rules no longer propose, if any. Missing data closes nothing."""
-    decision = entry.decision
+    decision = tracked.decision
     if decision.critical:
         return None
     if any(citation.key in logbook.voided for citation in decision.evidence):
         return Step(time, "withdraw", note="a reading that it rested on was voided")
-    current: Sequence[Finding | None] = [findings.get(subject) for subject in entry.matched]
+    current: Sequence[Finding | None] = [findings.get(subject) for subject in tracked.matched]
     if current[0] and current[0].level == WITHDRAWN:
         return Step(time, "withdraw", note=current[0].text)
     known = [finding for finding in current if finding and finding.level != UNKNOWN]
-    if entry.latched or (len(known) < len(current) and all(finding.abnormal for finding in known)):
+    if tracked.latched or (len(known) < len(current) and all(finding.abnormal for finding in known)):
         return None
     return Step(time, "clear", note="; ".join(finding.text for finding in known))

@@ -16,8 +16,8 @@ TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
     # event: (from, to)
     "acknowledge": (_NOT_CLOSED, "acknowledged"),  # somebody has seen it
     "confirm": (_NOT_CLOSED, "acknowledged"),  # an analyst agrees with it
-    "defer": (_NOT_CLOSED, "deferred"),
-    "expire": (frozenset({"deferred"}), "open"),  # the deferral ran out
+    "defer": (_NOT_CLOSED, "deferred"),  # somebody has postponed it
+    "expire": (frozenset({"deferred"}), "open"),  # the postponement ran out
     "worsen": (_NOT_CLOSED, "open"),  # it became more severe, and asks for attention again
     "dismiss": (_NOT_CLOSED, "closed"),  # an analyst finds it mistaken
     "close": (_NOT_CLOSED, "closed"),  # it has been dealt with
@@ -30,21 +30,21 @@ TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
 
 def advance(decision: Decision, step: Step) -> Decision:
     """The decision after a step. A review that is dated before a later step is recorded, and changes nothing."""
-    sources, target = TRANSITIONS[step.event]
+    from_states, target = TRANSITIONS[step.event]
     history = (*decision.history, step)
     overtaken = step.by and target != "closed" and any(s.time > step.time for s in decision.history[1:])
-    if overtaken or decision.state not in sources:
+    if overtaken or decision.state not in from_states:
         return replace(decision, history=history)
     until = step.until if target == "deferred" else None
     return replace(decision, history=history, state=target, time=step.time, deferred_until=until)
 
 
 def reopens(decision: Decision, voided: Container[str], now: datetime) -> datetime | None:
-    """When a deferred decision opens again: at once, if the review that deferred it was voided."""
+    """When a postponed decision opens again: at once, if the review that postponed it was voided."""
     if decision.deferred_until is None:
         return None
-    deferrals = (step for step in decision.history if step.until == decision.deferred_until)
-    return now if all(step.key in voided for step in deferrals) else decision.deferred_until
+    postponements = (step for step in decision.history if step.until == decision.deferred_until)
+    return now if all(step.key in voided for step in postponements) else decision.deferred_until
 
 
 def closes(step: Step) -> bool:

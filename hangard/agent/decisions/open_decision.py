@@ -12,7 +12,7 @@ from hangard.model.findings import Subject
 
 
 class OpenDecision(Struct):
-    """A decision that is open, acknowledged or deferred, as the ledger saves it."""
+    """A decision that is open, acknowledged or postponed, as the ledger saves it."""
 
     decision: Decision
     latched: bool  # only a review or a repair closes it, and its severity never falls
@@ -21,7 +21,7 @@ class OpenDecision(Struct):
     last_announced: Notice | None = field(default=None, name="told")  # as subscribers know it
     # Its parent as InfluxDB has it. Dashboards leave out children, so a change of parent must be written.
     written_parent: str | None = field(default=None, name="charted_under")
-    suppressed: bool = field(default=False, name="quiet")  # subscribers are told only of its parent
+    suppressed: bool = field(default=False, name="quiet")  # only its parent is announced
     part_of: tuple[Subject, ...] = ()  # as its leading finding says
     joined: tuple[Subject, ...] = ()  # the findings that it explains, besides those that its rule matched
     merged: tuple[Subject, ...] = ()  # the findings that its rule fired on, if those were of several kinds

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from datetime import datetime
 
-from hangard.agent.context import AssetContext, Peer
+from hangard.agent.context import AssetContext, AssetView
 from hangard.agent.logbook.logbook import Logbook
 from hangard.agent.logbook.outages import OutOfServicePeriod, out_of_service_periods
 from hangard.model.readings import Status
 
 
-class AssetIndex(dict[str, Peer]):
+class AssetIndex(dict[str, AssetView]):
     """Every asset of the fleet by name, with indexes by serial number, status and time out of service.
 
     Whoever changes an asset's logbook or status adds its name to `changed`. `of()` then updates the indexes.
@@ -28,12 +28,12 @@ class AssetIndex(dict[str, Peer]):
     @staticmethod
     def of(context: AssetContext) -> "AssetIndex":
         """The up-to-date index of the fleet stage whose context this is."""
-        index = context.peers
+        index = context.fleet_assets
         assert isinstance(index, AssetIndex)
         index._update()
         return index
 
-    def add(self, name: str, asset: Peer) -> None:
+    def add(self, name: str, asset: AssetView) -> None:
         self[name] = asset
         self.changed.add(name)
 

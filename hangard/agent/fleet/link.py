@@ -49,8 +49,8 @@ def open_link(agent: "Agent", assignment: Assignment | None = None, send: Send |
     By default the assignment is that of the agent named in the journal, and messages go to `effects.peer_messages`.
     """
     assignment = assignment or Assignment(agent.fleet, agent.journal.get_meta("agent", str))
-    kind = LocalLink if assignment.has_stage else RemoteLink
-    return kind(agent, assignment, send or agent.effects.peer_messages.append)
+    link_class = LocalLink if assignment.has_stage else RemoteLink
+    return link_class(agent, assignment, send or agent.effects.peer_messages.append)
 
 
 class FleetLink(ABC):

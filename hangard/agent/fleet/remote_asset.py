@@ -29,7 +29,7 @@ def stored_logbook(journal: Journal, asset: str, seq: int) -> Iterator[Reading]:
 
 
 class RemoteAsset:
-    """The logbook and status of another agent's asset, as far as its messages have told the fleet stage.
+    """The logbook and status of another agent's asset, as the fleet stage knows them from messages.
 
     It needs no checkpoint. The journal holds its messages, and its readings if this agent once evaluated it.
     """

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from hangard.agent.asset import Asset
-from hangard.agent.context import Peer, SharedContext
+from hangard.agent.context import AssetView, SharedContext
 from hangard.model.readings import FLEET, Reading, Void
 from hangard.rules.engine.engine import Engine
 
@@ -14,9 +14,9 @@ class FleetStage(Asset):
     To the rules, the ledger and subscribers it is one more asset, named "fleet".
     """
 
-    def __init__(self, shared: SharedContext, engine: Engine, peers: Mapping[str, Peer]) -> None:
+    def __init__(self, shared: SharedContext, engine: Engine, fleet_assets: Mapping[str, AssetView]) -> None:
         super().__init__(FLEET, shared, engine, lambda *_: None)
-        self._context.peers = peers
+        self._context.fleet_assets = fleet_assets
         self.restored_seq = self._context.seq  # its checkpoint includes the effects of all entries up to this
 
     @property
@@ -40,6 +40,6 @@ class FleetStage(Asset):
 
     def _rebuild_monitors(self) -> None:
         super()._rebuild_monitors()
-        for peer in self._context.peers.values():
-            for entry in peer.logbook.entries:
+        for asset in self._context.fleet_assets.values():
+            for entry in asset.logbook.entries:
                 self._monitor_set.observe(entry)

@@ -21,7 +21,7 @@ from hangard.model.text.times import EPOCH
 
 log = logging.getLogger("hangard")
 
-_PARKED = "parked"  # the sink where readings that no agent accepts wait until the fleet files agree
+_PARKED = "parked"  # the outbox queue where readings that no agent accepts wait until the fleet files agree
 _MAX_HOPS = 2
 _ENVELOPE_BYTES = 200_000
 

@@ -109,18 +109,21 @@ class Loader:
         A decision is released when its asset's history is complete, or earlier if a live reading supports it.
         Return the assets whose retained state should wait too, because it shows only a part of their history.
         """
-        held = self.job.withheld
+        withheld = self.job.withheld
         if self.loading:
-            for key in effects.revised.keys() - held.keys():
-                held[key] = Withheld(effects.revised[key].asset, new=not self._journal.decisions_by_id(key))
-        for key in held.keys() & {decision.id for decision in effects.announcements}:
-            held[key].announce = True
-        effects.announcements[:] = [decision for decision in effects.announcements if decision.id not in held]
-        touched = [decision for decision in effects.revised.values() if decision.id in held]
+            for key in effects.revised.keys() - withheld.keys():
+                is_new = not self._journal.decisions_by_id(key)
+                withheld[key] = Withheld(effects.revised[key].asset, new=is_new)
+        for key in withheld.keys() & {decision.id for decision in effects.announcements}:
+            withheld[key].announce = True
+        effects.announcements[:] = [
+            decision for decision in effects.announcements if decision.id not in withheld
+        ]
+        touched = [decision for decision in effects.revised.values() if decision.id in withheld]
         for decision in touched:
-            if held[decision.id].new and decision.state == "closed":
-                del held[decision.id]
-            elif not self.loading and (not held[decision.id].new or self._has_live_support(decision)):
+            if withheld[decision.id].new and decision.state == "closed":
+                del withheld[decision.id]
+            elif not self.loading and (not withheld[decision.id].new or self._has_live_support(decision)):
                 self._release(decision)
         if touched and not self.loading:
             self._journal.set_meta(IMPORT, self.job)
@@ -132,7 +135,7 @@ class Loader:
 
     @property
     def _assets_with_withheld(self) -> set[str]:
-        return {held.asset for held in self.job.withheld.values()}
+        return {each.asset for each in self.job.withheld.values()}
 
     def _switch_to(self, asset: str, now: datetime) -> None:
         """Finish the asset that was being loaded, if this is another one, and begin this one."""
@@ -161,16 +164,16 @@ class Loader:
         self._ingest([], now)
 
     def _release(self, decision: Decision) -> None:
-        held = self.job.withheld.pop(decision.id)
-        if held.announce:
+        withheld = self.job.withheld.pop(decision.id)
+        if withheld.announce:
             self._released.append(decision)
-        if held.new:
+        if withheld.new:
             self.job.opened.append(decision.id)
-        elif held.announce and decision.id not in self.job.opened:
+        elif withheld.announce and decision.id not in self.job.opened:
             self.job.changed.append(decision.id)
 
     def _withheld_on(self, asset: str) -> list[Decision]:
-        keys = (key for key, held in self.job.withheld.items() if held.asset == asset)
+        keys = (key for key, each in self.job.withheld.items() if each.asset == asset)
         return worst_first(decision for key in keys for decision in self._journal.decisions_by_id(key))
 
     def _dismiss_withheld(self, asset: str, now: datetime) -> None:

@@ -28,7 +28,7 @@ class Deferral(NamedTuple):
 def open_deferral(
     code: str, item: str, logbook: Logbook, zone: tzinfo, resolved_through: datetime
 ) -> Deferral | None:
-    """The deferral of a plain code that no repair has ended. Records up to `resolved_through` are left out."""
+    """A normalised code's deferral that no repair has ended. Records up to `resolved_through` are left out."""
     deferral = None
     for record in logbook.deferrals.get(code, ()):
         if (record.item or "") != item or record.time <= resolved_through:
@@ -70,12 +70,14 @@ def _amended(deferral: Deferral, record: Maintenance, zone: tzinfo) -> Deferral:
 def _discovery(record: Maintenance, logbook: Logbook) -> Fault | None:
     """The last report before the deferral, if the fault has been there ever since."""
     reports = reversed(logbook.faults.get(normalised_code(record.code or ""), ()))
-    report = next((r for r in reports if r.time <= record.time and _agree(r.item, record.item)), None)
+    report = next((r for r in reports if r.time <= record.time and _compatible(r.item, record.item)), None)
     if report is None or report.cleared_by in ("reset", "itself"):
         return None
     repairs = (w for w in logbook.work_after(report.time) if w.time <= record.time)
     return (
-        None if any(_repairs(work, report.code, record.item or report.item) for work in repairs) else report
+        None
+        if any(_is_repair_of(work, report.code, record.item or report.item) for work in repairs)
+        else report
     )
 
 
@@ -85,19 +87,19 @@ def _repair(deferral: Deferral, logbook: Logbook) -> Maintenance | None:
         (
             work
             for work in logbook.work_after(deferral.start)
-            if _repairs(work, deferral.record.code or "", deferral.item)
+            if _is_repair_of(work, deferral.record.code or "", deferral.item)
             and (work.time < deferral.end or (work.by and (work.code or work.fits_new_unit)))
         ),
         None,
     )
 
 
-def _repairs(work: Maintenance, code: str, item: str | None) -> bool:
+def _is_repair_of(work: Maintenance, code: str, item: str | None) -> bool:
     """Whether the work is a repair that names the code or the item, and contradicts neither."""
-    if not work.is_fix or not _agree(work.item, item):
+    if not work.is_fix or not _compatible(work.item, item):
         return False
     return normalised_code(work.code) == normalised_code(code) if work.code else bool(work.item and item)
 
 
-def _agree(one: str | None, other: str | None) -> bool:
+def _compatible(one: str | None, other: str | None) -> bool:
     return not one or not other or one == other

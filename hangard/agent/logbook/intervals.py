@@ -60,18 +60,18 @@ def _next_age(
     Early work brings the later ages forward, so that no gap is longer than planned.
     """
     ages, last, last_age = at.ages, fitted, before
-    place, limit = 0, ages[0]
+    index, limit = 0, ages[0]
     for work in done:
         age = before + _use(at.unit, fitted or work, work, context)
-        if place < len(ages) and age < min(limit, (last_age + limit) / 2):
+        if index < len(ages) and age < min(limit, (last_age + limit) / 2):
             continue
-        place = max(place + 1, sum(planned <= age for planned in ages))
+        index = max(index + 1, sum(planned <= age for planned in ages))
         last, last_age = work, age
-        if place < len(ages):
-            limit = min(ages[place], age + ages[place] - ages[place - 1])
-    if place >= len(ages):
+        if index < len(ages):
+            limit = min(ages[index], age + ages[index] - ages[index - 1])
+    if index >= len(ages):
         return Interval(task if task.limits else None, last, {})
-    if place == 0:
+    if index == 0:
         return Interval(Span(**{at.unit: limit}), fitted, {at.unit: before}, "its first age")
     return Interval(
         Span(**{at.unit: limit - last_age}), last, {}, f"towards age {figure(limit)}, its interval"

@@ -15,7 +15,7 @@ from hangard.model.decisions import Step
 from hangard.model.readings import Fault, Maintenance, Reading, Review, Usage, Void
 from hangard.model.text.codes import normalised_code
 
-Entry = TypeVar("Entry", bound=Reading)
+R = TypeVar("R", bound=Reading)
 
 
 def by_time(reading: Reading) -> tuple[datetime, str]:
@@ -53,10 +53,10 @@ class Logbook:
         entries = list(readings)
         self._repair_targets = {} if repair_targets is None else repair_targets  # by the repair's key
         self.voided = {entry.reading for entry in entries if isinstance(entry, Void)}
-        self.faults: dict[str, list[Fault]] = defaultdict(list)  # by plain code
+        self.faults: dict[str, list[Fault]] = defaultdict(list)  # by normalised code
         self.reports: list[Fault] = []  # all fault reports
         self.by_unit: dict[str, list[Fault]] = defaultdict(list)  # fault reports, by item and by reporter
-        self.items_of: dict[str, set[str]] = defaultdict(set)  # on which each plain code was reported
+        self.items_of: dict[str, set[str]] = defaultdict(set)  # the items reported, by normalised code
         self.voided_faults: dict[str, list[Fault]] = defaultdict(list)
         self.reviews: dict[str, list[Review]] = defaultdict(list)  # by decision
         self.maintenance: list[Maintenance] = []
@@ -65,8 +65,8 @@ class Logbook:
         self.by_serial: dict[str, list[Maintenance]] = {}  # by serial number in upper case
         self.unnumbered: dict[str, list[Maintenance]] = {}  # shop findings with no serial, by item
         self.by_task: dict[str, list[Maintenance]] = {}  # by the task's name in lower case
-        self.deferrals: dict[str, list[Maintenance]] = {}  # by plain code
-        self._repairs: dict[RepairTarget, list[Maintenance]] = {}  # by plain code, or else by item
+        self.deferrals: dict[str, list[Maintenance]] = {}  # by normalised code
+        self._repairs: dict[RepairTarget, list[Maintenance]] = {}  # by normalised code, or else by item
         self.meters = meters or {"hours": Meter(), "cycles": Meter()}
         self.unsaved_usage = 0  # readings since the meters were last saved
         self.in_service = True
@@ -76,16 +76,14 @@ class Logbook:
     def add(self, reading: Reading) -> bool:
         """Add a reading, and return whether it is new. A void cannot be added: build a new logbook for it."""
         if reading.key in self.voided:
-            return isinstance(reading, Fault) and _insert(
-                self.voided_faults[normalised_code(reading.code)], reading
-            )
+            if not isinstance(reading, Fault):
+                return False
+            return _insert(self.voided_faults[normalised_code(reading.code)], reading)
         match reading:
             case Fault():
-                for index in (
-                    self.reports,
-                    *(self.by_unit[u] for u in {reading.item, reading.reporter} if u),
-                ):
-                    _insert(index, reading)
+                _insert(self.reports, reading)
+                for unit in filter(None, {reading.item, reading.reporter}):
+                    _insert(self.by_unit[unit], reading)
                 if reading.item:
                     self.items_of[normalised_code(reading.code)].add(reading.item)
                 return _insert(self.faults[normalised_code(reading.code)], reading)
@@ -107,10 +105,10 @@ class Logbook:
             fitted = self.installations.get(record.item, record)
             self.installations[record.item] = max(fitted, record, key=by_time)
         if record.action in ("out-of-service", "returned"):
-            moves = (
+            actions = (
                 m.action for m in reversed(self.maintenance) if m.action in ("out-of-service", "returned")
             )
-            self.in_service = next(moves) == "returned"
+            self.in_service = next(actions) == "returned"
         return True
 
     def _index(self, record: Maintenance) -> None:
@@ -146,6 +144,7 @@ class Logbook:
 
     @property
     def entries(self) -> Iterator[Fault | Maintenance]:
+        """All fault reports, code by code, and then all maintenance."""
         return chain(*self.faults.values(), self.maintenance)
 
     def before(self, time: datetime) -> "Logbook":
@@ -181,9 +180,13 @@ class Logbook:
 
     def repair(self, step: Step) -> Maintenance | None:
         """The repair or replacement that caused a decision's step, if one did."""
-        place = bisect_left(self.maintenance, (step.time, step.key or ""), key=by_time)
+        position = bisect_left(self.maintenance, (step.time, step.key or ""), key=by_time)
         return next(
-            (work for work in self.maintenance[place : place + 1] if work.is_fix and work.key == step.key),
+            (
+                work
+                for work in self.maintenance[position : position + 1]
+                if work.is_fix and work.key == step.key
+            ),
             None,
         )
 
@@ -191,10 +194,10 @@ class Logbook:
         return self.maintenance[bisect_right(self.maintenance, time, key=lambda record: record.time) :]
 
 
-def _insert(index: list[Entry], reading: Entry) -> bool:
+def _insert(index: list[R], reading: R) -> bool:
     """Insert a reading in order of time, and return whether it is new."""
-    place = bisect_right(index, by_time(reading), key=by_time)
-    if place and index[place - 1].key == reading.key:
+    position = bisect_right(index, by_time(reading), key=by_time)
+    if position and index[position - 1].key == reading.key:
         return False
-    index.insert(place, reading)
+    index.insert(position, reading)
     return True

@@ -11,23 +11,23 @@ from hangard.model.settings.faults import Faults
 from hangard.model.settings.systems import System
 from hangard.model.text.codes import listed, normalised_code
 
-Entry = Fault | Maintenance
+FaultOrWork = Fault | Maintenance
 # The failed members in the order in which they failed, each with the failures that no work has cleared.
-Failed = dict[str, list[Entry]]
+Failed = dict[str, list[FaultOrWork]]
 
 
 class SystemState(NamedTuple):
     """The state of a redundant system."""
 
     failed: Failed
-    failures: list[Entry]  # every failure, cleared or not
+    failures: list[FaultOrWork]  # every failure, cleared or not
     breakdown: Failed  # the failed members just before the system last recovered
     recovered: datetime | None  # when it last recovered
 
 
 def system_state(system: System, logbook: Logbook, faults: Faults) -> SystemState:
     failed: Failed = {}
-    failures: list[Entry] = []
+    failures: list[FaultOrWork] = []
     fitted: dict[str, Maintenance] = {}
     breakdown, recovered = failed, None
     for time, entries in groupby(sorted(_entries(system, logbook, faults), key=_order), lambda e: e.time):
@@ -50,7 +50,7 @@ def is_down(system: System, failed: Failed) -> bool:
     return len(system.members) - len(failed) < system.needed
 
 
-def clears(work: Maintenance, failure: Entry) -> bool:
+def clears(work: Maintenance, failure: FaultOrWork) -> bool:
     """Whether work clears a failure. It must be later, name the member or the code, and contradict neither."""
     item = work.item.casefold() == (failure.item or "").casefold() if work.item else None
     code = normalised_code(work.code) == normalised_code(failure.code) if work.code and failure.code else None
@@ -64,7 +64,7 @@ def clears(work: Maintenance, failure: Entry) -> bool:
     return bool(work.result == "satisfactory" and code and isinstance(failure, Fault))
 
 
-def bears_on(system: System, entry: Entry, faults: Faults) -> bool:
+def bears_on(system: System, entry: FaultOrWork, faults: Faults) -> bool:
     """Whether a logbook entry can fail or restore a member of the system."""
     if isinstance(entry, Fault):
         lasts = entry.cleared_by in (None, "nothing") and not faults.is_nuisance(entry.code)
@@ -73,23 +73,23 @@ def bears_on(system: System, entry: Entry, faults: Faults) -> bool:
     return is_relevant and (entry.item is None or bool(system.member(entry.item)))
 
 
-def _entries(system: System, logbook: Logbook, faults: Faults) -> Iterator[Entry]:
+def _entries(system: System, logbook: Logbook, faults: Faults) -> Iterator[FaultOrWork]:
     reports = {
         r.key: r
         for unit, unit_reports in logbook.by_unit.items()
         if system.member(unit)
         for r in unit_reports
     }
-    entries: list[Entry] = [*reports.values(), *map(logbook.with_target, logbook.maintenance)]
+    entries: list[FaultOrWork] = [*reports.values(), *map(logbook.with_target, logbook.maintenance)]
     return (entry for entry in entries if bears_on(system, entry, faults))
 
 
-def _order(entry: Entry) -> tuple[datetime, bool, str]:
+def _order(entry: FaultOrWork) -> tuple[datetime, bool, str]:
     """The sort key: by time, and at one time a removal before an installation."""
     return entry.time, isinstance(entry, Maintenance) and entry.fits_new_unit, entry.key
 
 
-def _fails(entry: Entry, fitted: Maintenance | None) -> bool:
+def _fails(entry: FaultOrWork, fitted: Maintenance | None) -> bool:
     if isinstance(entry, Fault):
         return True
     if entry.action == "removed":

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from hangard.condition.wear.forecast import daily_use
 from hangard.model.text.times import DAY, EPOCH, days
 
-UNMETERED = 7 * DAY  # so much of a period may lie outside the readings, and its use still count as known
+UNMETERED = 7 * DAY  # a period's use counts as known if no more than this lies outside the readings
 
 _RECENT_DAYS = 365
 _ROUNDING = 1e-6  # in hours or cycles: the error that arithmetic may leave
@@ -38,23 +38,23 @@ class Meter:
         if total is None:
             return False
         day = days(time)
-        place = bisect_right(self._times, day)
-        while place and self._times[place - 1] == day and self._totals[place - 1] > total:
-            place -= 1  # totals that bear one time rise, whichever came first
-        same_count = place > 1 and int(self._totals[place - 2]) == int(self._totals[place - 1]) == int(total)
-        if hardly_moved := same_count and int(self._times[place - 1]) == int(day):
-            self._times[place - 1], self._totals[place - 1] = day, total
+        index = bisect_right(self._times, day)
+        while index and self._times[index - 1] == day and self._totals[index - 1] > total:
+            index -= 1  # totals that bear one time rise, whichever came first
+        same_count = index > 1 and int(self._totals[index - 2]) == int(self._totals[index - 1]) == int(total)
+        if hardly_moved := same_count and int(self._times[index - 1]) == int(day):
+            self._times[index - 1], self._totals[index - 1] = day, total
         else:
-            self._times.insert(place, day)
-            self._totals.insert(place, total)
+            self._times.insert(index, day)
+            self._totals.insert(index, total)
         for cached in ("_used", "log", "daily_use"):
             vars(self).pop(cached, None)
         return not hardly_moved
 
     def has_reading_at(self, time: datetime) -> bool:
-        """Whether it has kept a reading of that time."""
-        place = bisect_left(self._times, day := days(time))
-        return place < len(self._times) and self._times[place] == day
+        """Whether the meter has kept a reading of that time."""
+        index = bisect_left(self._times, day := days(time))
+        return index < len(self._times) and self._times[index] == day
 
     @property
     def first_read(self) -> datetime:
@@ -69,8 +69,8 @@ class Meter:
 
         That is two readings back, because a new reading can show the one before it to be an outlier.
         """
-        place = bisect_left(self._times, days(time)) - 2
-        return _time(self._times[place]) if place >= 0 else None
+        index = bisect_left(self._times, days(time)) - 2
+        return _time(self._times[index]) if index >= 0 else None
 
     def covers(self, start: datetime, end: datetime) -> bool:
         """Whether the use in a period is known."""
@@ -79,8 +79,8 @@ class Meter:
     def reached(self, start: datetime, use: float) -> datetime:
         """The time of the first reading to show so much use since `start`."""
         times, used = self.log
-        place = np.searchsorted(used, np.interp(days(start), times, used) + use - _ROUNDING)
-        return _time(times[min(int(place), len(times) - 1)])
+        index = np.searchsorted(used, np.interp(days(start), times, used) + use - _ROUNDING)
+        return _time(times[min(int(index), len(times) - 1)])
 
     def between(self, start: datetime, end: datetime) -> float:
         """The use in a period, as a life limit must count it."""

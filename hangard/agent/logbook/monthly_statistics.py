@@ -21,9 +21,8 @@ from hangard.model.text.months import Month
 from hangard.model.text.times import DAY, days
 from hangard.reliability.rates import HISTORY_MONTHS, Rate, monthly_rates
 
-RATED_MONTHS = (
-    36  # how many months get a rate. With the history that their limits need, this bounds the work.
-)
+# How many months get a rate. With the history that their limits need, this bounds the work.
+RATED_MONTHS = 36
 _SYSTEM = re.compile(r"\d\d?|\D+")
 _METER_MARGIN = DAY  # a fault this near the readings of its asset's meter has hours to set against it
 _HALF_A_MONTH = 15 * DAY
@@ -81,6 +80,7 @@ class MonthlyStatistics:
 
     @property
     def sources(self) -> list[RateSubject]:
+        """The systems and components that have events."""
         return sorted(self._events)
 
     def series(self, source: RateSubject) -> Series:
@@ -156,5 +156,5 @@ def last_metered(logbooks: Mapping[str, Logbook], fleet: Fleet) -> Month | None:
 
 
 def system_of(code: str) -> str:
-    """A plain code's ATA chapter, or else the letters that it starts with."""
+    """A normalised code's ATA chapter, or else the letters that it starts with."""
     return next(_SYSTEM.finditer(code))[0]

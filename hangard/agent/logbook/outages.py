@@ -28,16 +28,16 @@ def out_of_service_periods(logbook: Logbook, start: datetime) -> list[OutOfServi
     """The periods that had not ended by `start`. A record that changes nothing, such as a second return, is ignored."""
     if logbook.in_service and not any(work.action in SERVICE_CHANGES for work in logbook.work_after(start)):
         return []
-    moves = []
+    changes = []
     for work in (work for work in reversed(logbook.maintenance) if work.action in SERVICE_CHANGES):
         if work.action == "returned" and work.time <= start:
             break
-        moves.append(work)
+        changes.append(work)
     found, out = [], None
-    for move in reversed(moves):
-        if move.action == "out-of-service":
-            out = out or move
+    for change in reversed(changes):
+        if change.action == "out-of-service":
+            out = out or change
         elif out:
-            found.append(OutOfServicePeriod(out, move.time))
+            found.append(OutOfServicePeriod(out, change.time))
             out = None
     return [*found, OutOfServicePeriod(out, None)] if out else found

@@ -46,8 +46,8 @@ class Unit(NamedTuple):
 def affected_serials(work: Maintenance, logbook: Logbook) -> set[str]:
     """The serial numbers whose history a record may change: those that it names, and those fitted around it."""
     changes = logbook.changes.get(work.item or "", [])
-    place = bisect_left(changes, by_change_order(work), key=by_change_order)
-    records = [*changes[max(0, place - _NEARBY_CHANGES) : place + 2], work]
+    index = bisect_left(changes, by_change_order(work), key=by_change_order)
+    records = [*changes[max(0, index - _NEARBY_CHANGES) : index + 2], work]
     return {
         serial.upper() for record in records for serial in (record.serial, record.removed_serial) if serial
     }
@@ -62,12 +62,12 @@ def trace(serial: str, logbooks: Mapping[str, Logbook], fleet: Fleet) -> list[Un
     unit_types: dict[tuple[str, str | None], str] = {}  # by asset and item
     by_type = defaultdict(list)
     for work in records:
-        place = work.asset, work.item
+        position = work.asset, work.item
         if work.part_number and _is_serial(work.serial, serial):
             unit_type = _unit_type(work.part_number, fleet)
         elif _takes_off(work, serial):
-            unit_type = unit_types.get(place, unit_type)
-        unit_types[place] = unit_type
+            unit_type = unit_types.get(position, unit_type)
+        unit_types[position] = unit_type
         by_type[unit_type].append(work)
     return [_unit(serial, own, logbooks) for own in by_type.values()]
 
@@ -81,7 +81,7 @@ def stated_life(work: Maintenance, part: Part) -> Used:
 
 
 def age_unit(part: Part) -> AgeUnit:
-    """The unit of a plain `age` on a part's records."""
+    """The unit of measure of the field `age` in a part's records."""
     limits = list(part.life.limits) if part.life else []
     return part.age or (limits[0] if len(limits) == 1 else "days")
 
@@ -150,8 +150,8 @@ def _take_off(stays: list[Stay], removal: Maintenance, logbook: Logbook) -> None
     """Add a removal: it ends the last stay, repeats the record that did, or reveals a stay that was not known."""
     last = stays[-1] if stays else Stay(None, None, None)
     changes = logbook.changes.get(removal.item or "", [])
-    place = bisect_left(changes, by_change_order(removal), key=by_change_order)
-    before = changes[place - 1] if place else None
+    index = bisect_left(changes, by_change_order(removal), key=by_change_order)
+    before = changes[index - 1] if index else None
     unnumbered = (
         before
         if before and before.fits_new_unit and not before.serial and before is not last.removal
@@ -183,10 +183,8 @@ def _unnumbered_findings(removal: Maintenance, logbook: Logbook) -> Iterator[Mai
 
 def _changes_after(work: Maintenance, logbook: Logbook) -> Iterator[Maintenance]:
     changes = logbook.changes.get(work.item or "", [])
-    return (
-        changes[i]
-        for i in range(bisect_right(changes, by_change_order(work), key=by_change_order), len(changes))
-    )
+    start = bisect_right(changes, by_change_order(work), key=by_change_order)
+    return (changes[i] for i in range(start, len(changes)))
 
 
 def _taken_off(work: Maintenance) -> str | None:

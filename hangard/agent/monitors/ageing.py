@@ -12,7 +12,7 @@ from hangard.model.text.times import DAY, HORIZON, days
 
 
 class AgeProjection(NamedTuple):
-    """An item's last known age and its daily use, which together turn a later age into a date."""
+    """An item's last known age and its daily use, which together give the date of a later age."""
 
     time: datetime  # at which the item had this age
     age: float
@@ -30,7 +30,7 @@ class AgeProjection(NamedTuple):
 class DuePhase(NamedTuple):
     """How near a due date is, as the level of a finding, and the period for which that level holds."""
 
-    level: str  # sound, due or overdue
+    level: str  # NORMAL, "due" or "overdue"
     since: datetime | None = None
     until: datetime | None = None
 

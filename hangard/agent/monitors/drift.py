@@ -1,12 +1,13 @@
 """The monitor of drift: a lasting departure of an item's parameters from the item's own healthy behaviour."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 from itertools import groupby
 
 from msgspec import Struct, field
 
+from hangard.agent.backfill import BACKFILL_GRACE
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.measurement_row import MeasurementRow
@@ -21,7 +22,6 @@ _RECENT_ROWS = 10  # about as many as the detector's moving average remembers
 _ROWS_BETWEEN_EXPLANATIONS = 25  # while a departure lasts, its causes are worked out again this often
 _MAX_ROWS_TO_REBUILD = 1000  # after learning; with more rows, a late reading is not worth a rebuild
 _REBUILD_BUDGET = 8  # a rebuild may read this many old readings for each new one since the last rebuild
-_BACKFILL_GRACE = timedelta(minutes=1)  # how long a rebuild waits for the rest of a backfill
 
 SortKey = tuple[datetime, float]  # time and age: the age orders the readings that have the same time
 
@@ -41,9 +41,8 @@ class DriftState(Struct, omit_defaults=True):
     row_count: int = field(default=0, name="rows")
     has_learned: bool = field(default=False, name="judged")  # the detector has begun to evaluate rows
     onset: MeasurementRow | None = None  # the first row of the present departure
-    last_evidence: MeasurementRow | None = field(
-        default=None, name="latest"
-    )  # a later row of it, or the same
+    # The latest row of that departure to be cited, which may be `onset` itself.
+    last_evidence: MeasurementRow | None = field(default=None, name="latest")
 
     @classmethod
     def initial(cls, settings: Drift) -> "DriftState":
@@ -141,7 +140,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
 
     def _finding(self, state: DriftState) -> Finding:
         subject, label = self.subject, self.subject.item or "the asset"
-        until = self.rebuild_wanted_since and self.rebuild_wanted_since + _BACKFILL_GRACE
+        until = self.rebuild_wanted_since and self.rebuild_wanted_since + BACKFILL_GRACE
         if state.onset and state.last_evidence:
             rows = [state.onset] if state.last_evidence == state.onset else [state.onset, state.last_evidence]
             return Finding(
@@ -163,7 +162,7 @@ class DriftMonitor(Monitor, tag="driftmonitor"):
         if self.rebuild_wanted_since is None or self.state is None:
             return False
         is_cheap = self.readings_since_rebuild * _REBUILD_BUDGET >= self.state.reading_count
-        return is_cheap or context.clock >= self.rebuild_wanted_since + _BACKFILL_GRACE
+        return is_cheap or context.clock >= self.rebuild_wanted_since + BACKFILL_GRACE
 
     def _rebuild(self, resolved_through: datetime, settings: Drift, context: AssetContext) -> None:
         """Start a new detector, and give it the fitted unit's readings after `resolved_through`, in order."""

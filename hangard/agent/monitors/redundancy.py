@@ -8,7 +8,16 @@ from msgspec.structs import replace
 
 from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.decisions.ledger import REOPEN_DELAY
-from hangard.agent.logbook.members import Entry, Failed, SystemState, bears_on, clears, is_down, system_state
+from hangard.agent.logbook.logbook import by_time
+from hangard.agent.logbook.members import (
+    Failed,
+    FaultOrWork,
+    SystemState,
+    bears_on,
+    clears,
+    is_down,
+    system_state,
+)
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.faults.reports import cite_entries, merged, name_list
 from hangard.agent.monitors.schedule.countdown import reraise_after_closure
@@ -65,7 +74,7 @@ class RedundancyMonitor(Monitor, tag="systemmonitor"):
         It names the member that failed last, so a repair that names only the decision restores that member.
         """
         members, working = len(system.members), len(system.members) - len(failed)
-        last = max((entries[0] for entries in failed.values()), key=lambda entry: (entry.time, entry.key))
+        last = max((entries[0] for entries in failed.values()), key=by_time)
         lost = name_list(f"{member} ({_describe_failure(failed[member][0])})" for member in sorted(failed))
         return Finding(
             subject=self.subject,
@@ -131,7 +140,7 @@ def _dated_after(resolved: datetime, finding: Finding) -> Finding:
 
 
 def _awaiting_release(
-    past: Finding, failures: list[Entry], recovered: datetime, context: AssetContext
+    past: Finding, failures: list[FaultOrWork], recovered: datetime, context: AssetContext
 ) -> Finding:
     """The finding of a past breakdown, on a system that has enough members again.
 
@@ -156,7 +165,7 @@ def _is_signed(work: Maintenance) -> bool:
     return bool(work.is_fix and work.by and (work.fits_new_unit or work.code or work.decision))
 
 
-def _describe_failure(entry: Entry) -> str:
+def _describe_failure(entry: FaultOrWork) -> str:
     if isinstance(entry, Fault):
         return f"fault {entry.code}"
     return "removed" if entry.action == "removed" else "found unsatisfactory"

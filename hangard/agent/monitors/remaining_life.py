@@ -40,9 +40,8 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
     """
 
     log: SensorLog = field(default_factory=SensorLog)
-    has_ages: bool = field(
-        default=False, name="aged"
-    )  # once a reading gives an age, only such readings count
+    # Once a reading gives an age, only such readings count.
+    has_ages: bool = field(default=False, name="aged")
     recent: list[Citation] = []
     # The first and the last reading, for as long as no reading has a sensor of the model.
     unmatched: tuple[Citation, ...] = field(default=(), name="strange")
@@ -98,9 +97,8 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
         history = SensorHistory(ages, model.sensors, np.array([row.values for row in self.log.rows]))
         prediction = prognosis(model, history, _HYSTERESIS_ROWS)
         yield self._unfamiliar_finding(prediction)
-        remaining = self._remaining_finding(
-            prediction, self._schedule(model, prediction, ages, context), context
-        )
+        schedule = self._schedule(model, prediction, ages, context)
+        remaining = self._remaining_finding(prediction, schedule, context)
         yield remaining
         tags = {"item": self.subject.item, "parameter": "remaining"}
         context.emit_point("forecasts", context.clock, tags, remaining.figures)
@@ -166,16 +164,16 @@ class RemainingLifeMonitor(Monitor, tag="remainingmonitor"):
             yield replace(self._finding("unfamiliar", "missing", text), evidence=self.unmatched)
 
     def _unfamiliar_finding(self, prediction: Prognosis) -> Finding:
-        problems = prediction.flags
-        if not any(problems):
+        flags = prediction.flags
+        if not any(flags):
             return self._finding("unfamiliar", NORMAL, f"the readings of {self._label} suit its model")
-        if problems.out_of_range:
+        if flags.out_of_range:
             level = "unlike"
         elif len(self.log.rows) >= ROWS_FOR_ALL_SENSORS:
             level = "missing"
         else:
             level = UNKNOWN  # in the first rows, a sensor may simply not have reported yet
-        text = f"the readings of {self._label} are unlike its model's training data: {problems.text}"
+        text = f"the readings of {self._label} are unlike its model's training data: {flags.text}"
         return self._finding("unfamiliar", level, text)
 
     def _remaining_finding(
@@ -215,7 +213,7 @@ class _ReplacementSchedule(NamedTuple):
     the rows arrived makes no difference.
     """
 
-    predictions: LifeCurve  # at each of the latest rows
+    curve: LifeCurve  # the predicted life at each of the latest rows
     times: Array  # of those rows, in days
     projection: ageing.AgeProjection
     lead: float  # life is `short` when this much is left
@@ -227,7 +225,7 @@ class _ReplacementSchedule(NamedTuple):
 
         Once life is short, the earliest such age is kept. Otherwise an item that runs on would postpone it every day.
         """
-        ages, _, low, _ = self.predictions
+        ages, _, low, _ = self.curve
         short = (low <= self.lead) & self._was_reached(self.lead)
         age = float((ages + low)[short].min(initial=ages[-1] + low[-1]))
         return Due(self._date_of(age), age)
@@ -235,14 +233,14 @@ class _ReplacementSchedule(NamedTuple):
     @property
     def since(self) -> datetime:
         """The time of the first row at which life was waning, or else of the last row."""
-        waning = self.predictions.low <= self.lead + self.notice
+        waning = self.curve.low <= self.lead + self.notice
         return EPOCH + float(self.times[waning].min(initial=self.times[-1])) * DAY
 
     def level(self, clock: datetime) -> tuple[str, datetime | None]:
-        """The level (short, waning or sound), and when it will get worse if no further reading comes."""
+        """The level (short, waning or normal), and when it will get worse if no further reading comes."""
         until = None
         for level, threshold in ("short", self.lead), ("waning", self.lead + self.notice):
-            age = float(self.predictions.ages[-1] + self.predictions.low[-1]) - threshold
+            age = float(self.curve.ages[-1] + self.curve.low[-1]) - threshold
             date = self._date_of(age)
             if age <= self.projection.age or (date and date <= clock) or self._was_reached(threshold):
                 return level, until
@@ -251,7 +249,7 @@ class _ReplacementSchedule(NamedTuple):
 
     def _was_reached(self, threshold: float) -> bool:
         """Whether the life left at an earlier row had fallen to a threshold by the next row, and is still near it."""
-        ages, _, low, _ = self.predictions
+        ages, _, low, _ = self.curve
         used = np.maximum(np.diff(ages), np.diff(self.times) * (self.projection.per_day or 0))
         return bool(low[-1] <= threshold + self.notice and (low[:-1] - used <= threshold).any())
 

@@ -50,10 +50,10 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
 
     @classmethod
     def subjects(cls, reading: Reading, context: AssetContext) -> list[Subject]:
-        return [Subject("units")] if context.peers[reading.asset].logbook.by_serial else []
+        return [Subject("units")] if context.fleet_assets[reading.asset].logbook.by_serial else []
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
-        logbook = context.peers[reading.asset].logbook
+        logbook = context.fleet_assets[reading.asset].logbook
         if isinstance(reading, Maintenance):
             records = [reading] if reading.action != "deferred" else []
         else:
@@ -62,13 +62,13 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
         return bool(self.pending)
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        peers = AssetIndex.of(context)
-        if (voids := peers.void_count) != self.voids:
-            self.pending.update(*(peer.logbook.by_serial for peer in peers.values()))
+        index = AssetIndex.of(context)
+        if (voids := index.void_count) != self.voids:
+            self.pending.update(*(asset.logbook.by_serial for asset in index.values()))
             self.pending.update(finding.subject.name for finding in self.found)
         found = {f.subject.name: f for f in self.found if f.subject.kind == "unit"}
         for serial in sorted(self.pending):
-            logbooks = peers.logbooks_naming(serial)
+            logbooks = index.logbooks_naming(serial)
             units = trace(serial, logbooks, context.fleet)
             for unit in units:
                 _send_used_life(serial, unit, logbooks, context)
@@ -80,8 +80,8 @@ class SerialNumberMonitor(Monitor, tag="unitsmonitor"):
 
 
 def _changes_affected(time: datetime, asset: str, context: AssetContext) -> list[Maintenance]:
-    """The fittings and removals whose hours or cycles a meter reading at `time` changes, where those matter."""
-    logbook = context.peers[asset].logbook
+    """The installations and removals whose hours or cycles a meter reading at `time` changes, where those matter."""
+    logbook = context.fleet_assets[asset].logbook
     start = min(
         (meter.affected_from(time) or MIN_TIME for meter in logbook.meters.values() if meter), default=time
     )
@@ -105,17 +105,17 @@ def _send_used_life(serial: str, unit: Unit, logbooks: Mapping[str, Logbook], co
 
 
 def _used_life(
-    serial: str, unit: Unit, fitting: Maintenance, part: Part, logbooks: Mapping[str, Logbook]
+    serial: str, unit: Unit, installation: Maintenance, part: Part, logbooks: Mapping[str, Logbook]
 ) -> UsedLife:
-    """The life that a unit had used at one fitting, with its presumed use and without."""
+    """The life that a unit had used at one installation, with its presumed use and without."""
 
     def used_by_then(*, presume: bool) -> Used:
-        fittings = used_life_at_installations(unit, logbooks, part, presume=presume)
-        return next(used for fitted, used in fittings if fitted is fitting)
+        installations = used_life_at_installations(unit, logbooks, part, presume=presume)
+        return next(used for fitted, used in installations if fitted is installation)
 
     used, proven = used_by_then(presume=True), used_by_then(presume=False)
     return UsedLife(
-        time=fitting.time,
+        time=installation.time,
         serial=serial,
         hours=used.get("hours"),
         cycles=used.get("cycles"),
@@ -162,11 +162,11 @@ def _stays(unit: Unit, logbooks: Mapping[str, Logbook], rogue: Rogue) -> Iterato
 
 def _visits(unit: Unit) -> list[Outcome]:
     """The visits to the shop, each by its last finding. A visit that found no fault is suspicious."""
-    fittings = [stay.fitted.time for stay in unit.stays if stay.fitted]
+    installations = [stay.fitted.time for stay in unit.stays if stay.fitted]
     visits: list[Outcome] = []
     for work in (work for work in unit.shop if work.result not in (None, "unknown")):
         last = visits[-1].record.time if visits else MIN_TIME
-        if work.time - last < _ONE_VISIT and not any(last <= time < work.time for time in fittings):
+        if work.time - last < _ONE_VISIT and not any(last <= time < work.time for time in installations):
             visits.pop()
         visits.append(Outcome(work, work.result == "no-fault-found"))
     return visits

@@ -28,7 +28,7 @@ class SilenceMonitor(Monitor, tag="silencemonitor"):
 
     follows = (Measurement, Vibration, Fault, Usage)
     per_unit = False
-    invalidated_by = ("hearing", "maintenance")
+    invalidated_by = ("hearing", "maintenance")  # "hearing" is the stored name of a ConnectionChange
 
     @classmethod
     def expected(cls, context: AssetContext) -> Iterator[Subject]:

@@ -113,7 +113,7 @@ def in_order(readings: Iterable[Reading], until: datetime | None) -> list[Readin
     """The readings in the order in which to replay them.
 
     An export stays in the order in which the daemon received it. Other readings are sorted by their own times.
-    A reading dated after `until` is marked as received at `until`, so the agent treats it as early.
+    A reading dated after `until` is marked as received at `until`, so the agent treats it as dated ahead.
     """
     given = list(readings)
     last = until or max((reading.effective_time for reading in given), default=UNDATED)

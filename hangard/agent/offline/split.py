@@ -3,9 +3,9 @@
 The assets need the fleet stage's inputs, and the stage needs the assets' logbook messages. So they run in rounds:
 
 1. The stage runs in this process, on messages guessed from the history.
-2. Each part of the assets runs on a worker, with the fleet inputs that the stage produced.
-3. The stage runs again, on the messages that the parts really sent. If the inputs for a part differ, go back to 2
-   for that part.
+2. Each shard, which is a group of the assets, runs on a worker, with the fleet inputs that the stage produced.
+3. The stage runs again, on the messages that the shards really sent. If the inputs for a shard differ, go back to 2
+   for that shard.
 
 A message depends only on what came before it, so each round is right for longer than the last, and the rounds end.
 """
@@ -23,9 +23,9 @@ import msgspec
 from msgspec.structs import replace
 
 from hangard.agent.context import MIN_TIME
-from hangard.agent.offline.parts import Message, Phase, Plan, Result, SortKey, Step, run_part
 from hangard.agent.offline.replay import BATCH_SIZE, end_time, in_order, without_peer_messages
 from hangard.agent.offline.review_mapping import DecisionKeys, names_decision
+from hangard.agent.offline.shards import Message, Phase, Plan, ReplayStep, Result, SortKey, run_shard
 from hangard.agent.registry import AssetRegistry
 from hangard.connectors.store.journal import Journal
 from hangard.connectors.store.rows import decode_reading, encode
@@ -43,7 +43,7 @@ from hangard.model.readings import (
 
 T = TypeVar("T")
 
-_PARTS_PER_WORKER = 2  # so that a worker that finishes early can take another part
+_SHARDS_PER_WORKER = 2  # so that a worker that finishes early can take another shard
 _WAVEFORM_COST = 50  # a waveform is roughly as much work as this many other readings
 
 
@@ -67,8 +67,8 @@ class _History(NamedTuple):
     repeats: int
 
 
-class _PackedPart(NamedTuple):
-    """The assets and readings of one part. The readings are encoded as in the journal: far quicker than pickle."""
+class _PackedShard(NamedTuple):
+    """The assets and readings of one shard. The readings are encoded as in the journal: far quicker than pickle."""
 
     assets: list[str]
     batches: bytes
@@ -98,15 +98,15 @@ class SplitReplay:
         until: datetime | None = None,
         progress: Callable[[int], None] = lambda _: None,
     ) -> Iterator[Decision]:
-        """Yield what `Replay.run` yields, once all parts have ended."""
+        """Yield what `Replay.run` yields, once all shards have ended."""
         if not (ordered := in_order(without_peer_messages(readings), until)):
             return
         history = _admit(ordered, self._fleet)
         clock = [*_clock_moves(history, len(ordered)), end_time(ordered, until)]
         plan = Plan(self._fleet, clock, history.assets, self._decision_keys)
-        groups = _balance(history, _PARTS_PER_WORKER * self._pool.size)
-        parts = _pack(groups, history, _batch_starts(ordered, backtest=self._decision_keys is not None))
-        results = self._run_rounds(plan, parts, history, progress)
+        groups = _balance(history, _SHARDS_PER_WORKER * self._pool.size)
+        shards = _pack(groups, history, _batch_starts(ordered, backtest=self._decision_keys is not None))
+        results = self._run_rounds(plan, shards, history, progress)
         self.repeats = history.repeats
         self.refusals = _merge([history.refusals, *(result.refusals for result in results)])
         self.open_decisions = worst_first(
@@ -119,9 +119,9 @@ class SplitReplay:
         yield from _merge(result.announcements for result in results)
 
     def _run_rounds(
-        self, plan: Plan, parts: Sequence[_PackedPart], history: _History, progress: Callable[[int], None]
+        self, plan: Plan, shards: Sequence[_PackedShard], history: _History, progress: Callable[[int], None]
     ) -> list[Result]:
-        """The final results of the fleet stage and of each part."""
+        """The final results of the fleet stage and of each shard."""
         packed_plan = msgspec.json.encode(plan.fleet), msgspec.msgpack.encode(plan.clock), *plan[2:]
         # The stage stores its readings one by one, because messages come between them in its journal.
         stage_batches = [{p: reading} for p, reading in history.readings.items() if reading.asset == FLEET]
@@ -129,20 +129,20 @@ class SplitReplay:
         last_inboxes: dict[int, list[Message]] = {}
         logbook_messages = _guess_messages(history)
         while True:
-            stage = run_part(plan, [FLEET], stage_batches, logbook_messages)
-            inboxes = _inboxes(stage.sent, parts)
+            stage = run_shard(plan, [FLEET], stage_batches, logbook_messages)
+            inboxes = _inboxes(stage.sent, shards)
             if not (stale := [n for n, inbox in enumerate(inboxes) if last_inboxes.get(n) != inbox]):
                 return [stage, *(results[n] for n in sorted(results))]
-            jobs = [(packed_plan, parts[n], inboxes[n]) for n in stale]
+            jobs = [(packed_plan, shards[n], inboxes[n]) for n in stale]
             for job, result in self._pool.run(_run_on_worker, jobs):
                 n = stale[job]
-                progress(0 if n in results else parts[n].reading_count)
+                progress(0 if n in results else shards[n].reading_count)
                 results[n], last_inboxes[n] = result, inboxes[n]
             sent = chain.from_iterable(results[n].sent for n in sorted(results))
             logbook_messages = sorted(sent, key=lambda message: (message.step, message.substep))
 
 
-def _run_on_worker(packed_plan: tuple[Any, ...], part: _PackedPart, inbox: list[Message]) -> Result:
+def _run_on_worker(packed_plan: tuple[Any, ...], shard: _PackedShard, inbox: list[Message]) -> Result:
     fleet, clock, *rest = packed_plan
     plan = Plan(
         msgspec.json.decode(fleet, type=Fleet),
@@ -151,9 +151,9 @@ def _run_on_worker(packed_plan: tuple[Any, ...], part: _PackedPart, inbox: list[
     )
     batches = [
         {position: decode_reading(body) for position, body in batch.items()}
-        for batch in msgspec.msgpack.decode(part.batches)
+        for batch in msgspec.msgpack.decode(shard.batches)
     ]
-    return run_part(plan, part.assets, batches, inbox)
+    return run_shard(plan, shard.assets, batches, inbox)
 
 
 def _admit(ordered: Sequence[Reading], fleet: Fleet) -> _History:
@@ -167,7 +167,7 @@ def _admit(ordered: Sequence[Reading], fleet: Fleet) -> _History:
         for position, reading in enumerate(ordered):
             refused: list[Reject] = []
             if not registry.admit([reading], refused):
-                batch_start = Step(position - position % BATCH_SIZE, Phase.ADMIT)
+                batch_start = ReplayStep(position - position % BATCH_SIZE, Phase.ADMIT)
                 refusals.append(((batch_start, 0, 0), refused[0]))
             elif reading.key not in keys:
                 keys.add(reading.key)
@@ -186,7 +186,7 @@ def _clock_moves(history: _History, length: int) -> Iterator[datetime | None]:
 def _batch_starts(ordered: Sequence[Reading], *, backtest: bool) -> list[int]:
     """The positions at which one process starts a new batch.
 
-    The parts keep to the same batches, because a void finds a later reading only if that is in the same batch.
+    The shards keep to the same batches, because a void finds a later reading only if that is in the same batch.
     """
     alone = [position for position, reading in enumerate(ordered) if backtest and names_decision(reading)]
     return sorted({*range(0, len(ordered), BATCH_SIZE), *alone, *(position + 1 for position in alone)})
@@ -206,8 +206,8 @@ def _balance(history: _History, most_groups: int) -> list[list[str]]:
     return [group for _, _, group in heap]
 
 
-def _pack(groups: Sequence[list[str]], history: _History, batch_starts: Sequence[int]) -> list[_PackedPart]:
-    """A part for each group of assets, with their readings and every change of the daemon's connection."""
+def _pack(groups: Sequence[list[str]], history: _History, batch_starts: Sequence[int]) -> list[_PackedShard]:
+    """A shard for each group of assets, with their readings and every change of the daemon's connection."""
     group_of = _group_numbers(groups)
     positions: list[list[int]] = [[] for _ in groups]
     for position, reading in history.readings.items():
@@ -216,14 +216,14 @@ def _pack(groups: Sequence[list[str]], history: _History, batch_starts: Sequence
         elif isinstance(reading, ConnectionChange):
             for each in positions:
                 each.append(position)
-    parts = []
+    shards = []
     for group, own in zip(groups, positions, strict=True):
         batches = [
             {position: encode(history.readings[position]) for position in batch}
             for _, batch in groupby(own, lambda position: bisect_right(batch_starts, position))
         ]
-        parts.append(_PackedPart(group, msgspec.msgpack.encode(batches), len(own)))
-    return parts
+        shards.append(_PackedShard(group, msgspec.msgpack.encode(batches), len(own)))
+    return shards
 
 
 def _guess_messages(history: _History) -> list[Message]:
@@ -233,7 +233,7 @@ def _guess_messages(history: _History) -> list[Message]:
     """
     return [
         Message(
-            Step(position, Phase.READING),
+            ReplayStep(position, Phase.READING),
             substep=1,
             body=LogbookMessage(asset=entry.asset, time=entry.effective_time, entry=entry),
         )
@@ -242,16 +242,16 @@ def _guess_messages(history: _History) -> list[Message]:
     ]
 
 
-def _inboxes(sent: Iterable[Message], parts: Sequence[_PackedPart]) -> list[list[Message]]:
-    """The fleet inputs that the stage has sent, for each part."""
-    part_of = _group_numbers([part.assets for part in parts])
-    inboxes: list[list[Message]] = [[] for _ in parts]
+def _inboxes(sent: Iterable[Message], shards: Sequence[_PackedShard]) -> list[list[Message]]:
+    """The fleet inputs that the stage has sent, for each shard."""
+    shard_of = _group_numbers([shard.assets for shard in shards])
+    inboxes: list[list[Message]] = [[] for _ in shards]
     for step, substep, body in sent:
         if isinstance(body, FleetInputMessage):
-            # The asset that caused an input ignores its time, so another time must not make the part run again.
+            # The asset that caused an input ignores its time, so another time must not make the shard run again.
             own = body.cause and body.cause.asset == body.asset
             message = Message(step, substep, replace(body, time=MIN_TIME) if own else body)
-            inboxes[part_of[body.asset]].append(message)
+            inboxes[shard_of[body.asset]].append(message)
     return inboxes
 
 
@@ -260,5 +260,5 @@ def _group_numbers(groups: Sequence[Sequence[str]]) -> Mapping[str, int]:
 
 
 def _merge(outputs: Iterable[list[tuple[SortKey, T]]]) -> list[T]:
-    """The outputs of several parts, in the order of one process."""
+    """The outputs of several shards, in the order of one process."""
     return [output for _, output in sorted(chain.from_iterable(outputs), key=itemgetter(0))]

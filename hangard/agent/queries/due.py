@@ -35,7 +35,7 @@ def falling_due(assets: "Iterable[Asset]") -> list[DueItem]:
 
 
 def _due_items(asset: "Asset") -> Iterator[DueItem]:
-    """An asset's findings that fall due, its deferred decisions, and other decisions with a due date of their own."""
+    """An asset's findings that fall due, its postponed decisions, and other decisions with their own due date."""
 
     def due_item(kind: str, about: Finding | Decision, due: Due, decision: Decision | None) -> DueItem:
         return DueItem(

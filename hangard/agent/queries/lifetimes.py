@@ -18,7 +18,7 @@ from hangard.model.text.times import DAY
 class Lifetime(NamedTuple):
     """A unit's stay in one position, as one observation for a life distribution."""
 
-    age_when_fitted: float  # its age when fitted
+    age_when_fitted: float
     age: float  # its age at the end of the stay, or at the last meter reading
     failed: bool
     fitted: bool  # the unit is still fitted
@@ -65,7 +65,7 @@ class _LifetimeCollector:
     logbooks: Mapping[str, Logbook]
     no_fault_keys: set[str]  # the removals in which the shop found no fault
     latest: datetime  # the end of the records
-    unit: AgeUnit | None
+    age_unit: AgeUnit | None  # None leaves the choice to each part
     parts: dict[str, Lifetimes] = field(default_factory=dict)
 
     def add_unit(self, stays: list[Stay]) -> None:
@@ -81,13 +81,13 @@ class _LifetimeCollector:
             if name := component_of(self.fleet, work, work.part_number):
                 part = self.fleet.parts.get(name) or Part()
                 if name not in self.parts:
-                    self.parts[name] = Lifetimes(self.unit or self._default_age_unit(part))
+                    self.parts[name] = Lifetimes(self.age_unit or self._default_age_unit(part))
                 lives, used = self.parts[name], stated_life(work, part)
                 age = self._add_stay(lives, stay, used.get(lives.unit) if used else age)
                 age = 0 if self._failed(stay.removal) else age
 
-    def _add_stay(self, lives: Lifetimes, stay: Stay, entry: float | None) -> float | None:
-        """Add a stay that began at the age `entry`. Returns the unit's age at its end, if that is known."""
+    def _add_stay(self, lives: Lifetimes, stay: Stay, start_age: float | None) -> float | None:
+        """Add a stay that began at `start_age`. Returns the unit's age at its end, if that is known."""
         fitted, unit = stay.fitted, lives.unit
         meter = self.logbooks[fitted.asset].meters.get(unit) if fitted else None
         observed = (
@@ -95,14 +95,14 @@ class _LifetimeCollector:
         )
         whole_use = stay.use(self.logbooks).get(unit)
         use = observed.use(self.logbooks).get(unit) if whole_use is None else whole_use
-        if entry is None or use is None:
+        if start_age is None or use is None:
             lives.unknown += 1
             return None
         failed = whole_use is not None and self._failed(stay.removal)
-        lives.stays.append(Lifetime(entry, entry + use, failed, fitted=stay.end is None))
+        lives.stays.append(Lifetime(start_age, start_age + use, failed, fitted=stay.end is None))
         lives.unmetered += whole_use is None and stay.end is not None
         lives.no_fault_found += bool(stay.removal and stay.removal.key in self.no_fault_keys)
-        return None if whole_use is None else entry + use
+        return None if whole_use is None else start_age + use
 
     def _failed(self, removal: Maintenance | None) -> bool:
         if removal is None or removal.scheduled:

@@ -15,7 +15,7 @@ def snapshot(folder: Path, now: datetime | None = None) -> Iterator[Agent]:
     """An agent with the saved state, brought up to the last entry and to `now`. Nothing is written."""
     with Journal.open(folder) as journal, journal.read_transaction():
         agent = Agent(journal.fleet(), journal)
-        for entry in journal.entries((journal.get_meta("tally", Counters) or Counters()).saved):
+        for entry in journal.entries(Counters.stored(journal).saved):
             agent.apply(entry)
             agent.effects.clear()
         agent.advance(now or datetime.now(UTC))

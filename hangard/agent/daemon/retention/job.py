@@ -26,9 +26,9 @@ from hangard.model.text.times import MICROSECOND
 
 LOW_DISK_SPACE = 256 * 2**20  # bytes of free disk; below this, waveforms of any age lose their samples
 
-_NOTE = "retention"
-_BATCH = 50_000  # readings: several of each item, yet close together in the file
-_SLICE = 0.01  # seconds of work in one transaction
+_PROGRESS_NOTE = "retention"
+_BATCH_SIZE = 50_000  # readings: several of each item, yet close together in the file
+_SLICE_SECONDS = 0.01  # of work in one transaction
 _PAUSE_FACTOR = 3  # the pause after a slice is this many times as long as the slice took
 _IDLE_PAUSE = 1.0  # seconds between looks while nothing is due
 
@@ -71,7 +71,7 @@ class RetentionJob:
             return
         try:
             self._paused_until = start + _IDLE_PAUSE
-            if self._slice(fleet, now, start + _SLICE):
+            if self._slice(fleet, now, start + _SLICE_SECONDS):
                 self._paused_until = monotonic() + _PAUSE_FACTOR * (monotonic() - start)
             self._backoff.succeeded()
         except Exception as error:
@@ -81,7 +81,7 @@ class RetentionJob:
 
     def catch_up(self, fleet: Fleet, now: datetime) -> None:
         """Do all that is due, without a pause."""
-        while self._slice(fleet, now, monotonic() + _SLICE):
+        while self._slice(fleet, now, monotonic() + _SLICE_SECONDS):
             pass
 
     def _slice(self, fleet: Fleet, now: datetime, end: float) -> bool:
@@ -96,21 +96,21 @@ class RetentionJob:
 class _Protected:
     """What one asset's monitors and decisions depend on, and retention must therefore keep."""
 
-    def __init__(self, asset: str, journal: Journal, horizon: int, now: datetime) -> None:
+    def __init__(self, asset: str, journal: Journal, thin_to: int, now: datetime) -> None:
         pages, decisions = journal.load_state(asset), journal.queries.decisions_of(asset)
         logbook = Logbook(journal.logbook(asset, journal.last_seq))
         self.in_saved_state = keys_in(pages.values())
         self.cited = self.in_saved_state | {citation.key for d in decisions for citation in d.evidence}
         self.voided = logbook.voided
-        # All three are by item. Each fitting of a unit has its time, and whether its record is past retention age.
-        self.fittings: dict[str, list[tuple[datetime, bool]]] = defaultdict(list)
+        # All three are by item. Each installation has its time, and whether its record is old enough to thin.
+        self.installations: dict[str, list[tuple[datetime, bool]]] = defaultdict(list)
         self.breaks: dict[str, set[datetime]] = defaultdict(set)
         self.resolutions: dict[str, Resolution] = defaultdict(Resolution)
         for work in (work for work in logbook.maintenance if work.item):
             self.breaks[work.item or ""] |= {work.time - MICROSECOND, work.time}
             if work.fits_new_unit and work.time <= now:
-                old = journal.retention_store.seq_of(work.key) <= horizon and not is_dated_far_ahead(work)
-                self.fittings[work.item or ""].append((work.time, old))
+                old = journal.retention_store.seq_of(work.key) <= thin_to and not is_dated_far_ahead(work)
+                self.installations[work.item or ""].append((work.time, old))
         for decision in decisions:
             for step in decision.history:
                 self.breaks[decision.item or ""] |= {step.time - MICROSECOND, step.time}
@@ -127,7 +127,7 @@ class _Pass:
         self._now = now
         self._protected: dict[str, _Protected] = {}
         self._open_evidence: dict[str, set[str]] = {}
-        self._progress = progress = journal.get_meta(_NOTE, Progress) or Progress()
+        self._progress = progress = journal.get_meta(_PROGRESS_NOTE, Progress) or Progress()
         policy, self._new_day = fleet.retention, progress.dates[-1:] != [now.date()]
         if self._new_day:
             progress.start_day(now.date(), journal.last_seq, policy.days)
@@ -147,7 +147,7 @@ class _Pass:
         self._open_evidence.clear()
         with self._journal.transaction():
             unfinished = any(monotonic() >= end for _ in self._steps)
-            self._journal.set_meta(_NOTE, self._progress)
+            self._journal.set_meta(_PROGRESS_NOTE, self._progress)
         return unfinished
 
     def _strip_waveforms(self) -> Iterator[None]:
@@ -157,9 +157,8 @@ class _Pass:
             progress.stripped = retention_store.queue_waveforms(progress.stripped, self._strip_to)
             yield
         for seq, asset, key in retention_store.queued_waveforms():
-            if key not in self._protected_of(asset).in_saved_state and key not in self._open_evidence_of(
-                asset
-            ):
+            needed = key in self._protected_of(asset).in_saved_state or key in self._open_evidence_of(asset)
+            if not needed:
                 waveform = retention_store.reading(seq)
                 assert isinstance(waveform, Vibration)
                 context = AssetContext(asset, SharedContext(self.fleet, self._journal))
@@ -168,7 +167,7 @@ class _Pass:
 
     def _thin_readings(self) -> Iterator[None]:
         while self._progress.thinned < self._thin_to:
-            last = min(self._progress.thinned + _BATCH, self._thin_to)
+            last = min(self._progress.thinned + _BATCH_SIZE, self._thin_to)
             yield from self._thin_around(self._retention_store.arrivals(self._progress.thinned, last), last)
             self._progress.thinned = last
             yield
@@ -200,13 +199,12 @@ class _Pass:
                 self._thin(asset, item, page)
                 yield
 
-    def _thin_removed(self, fitting: Maintenance, through: int) -> Iterator[None]:
-        """Thin the readings of the unit that a fitting replaced. The record is old, so that unit stays off."""
-        asset, item = fitting.asset, fitting.item or ""
-        earlier = (time for time, _ in self._protected_of(asset).fittings[item] if time < fitting.time)
-        for page in self._retention_store.pages(
-            asset, item, max(earlier, default=MIN_TIME), fitting.time, through
-        ):
+    def _thin_removed(self, installation: Maintenance, through: int) -> Iterator[None]:
+        """Thin the readings of the unit that an installation replaced. The record is old, so that unit stays off."""
+        asset, item = installation.asset, installation.item or ""
+        installations = self._protected_of(asset).installations[item]
+        start = max((time for time, _ in installations if time < installation.time), default=MIN_TIME)
+        for page in self._retention_store.pages(asset, item, start, installation.time, through):
             self._thin(asset, item, page)
             yield
 
@@ -214,13 +212,13 @@ class _Pass:
         """Thin each unit's entries apart. A removed unit waits until the record of its removal is old."""
         protected = self._protected_of(asset)
         protected.cited |= self._open_evidence_of(asset)
-        fittings = protected.fittings[item]
-        for unit, of_unit in groupby(entries, lambda entry: bisect_left(fittings, (entry.reading.time,))):
-            if (fitted := unit == len(fittings)) or fittings[unit][1]:
+        installations = protected.installations[item]
+        by_unit = groupby(entries, lambda entry: bisect_left(installations, (entry.reading.time,)))
+        for unit, of_unit in by_unit:
+            if (fitted := unit == len(installations)) or installations[unit][1]:
                 resolution = protected.resolutions[item] if fitted else Resolution()
                 breaks, part = sorted(protected.breaks[item]), self.fleet.part(asset, item)
-                result = Downsampler(
-                    part, fitted, protected.cited, protected.voided, breaks, resolution
-                ).thin(list(of_unit))
+                downsampler = Downsampler(part, fitted, protected.cited, protected.voided, breaks, resolution)
+                result = downsampler.thin(list(of_unit))
                 self._retention_store.drop(result.dropped)
                 self._retention_store.insert_means(result.means)

@@ -23,7 +23,7 @@ from hangard.model.readings import Measurement, Reading, Tick, Usage
 from hangard.model.text.times import DAY, days
 
 _KEY = re.compile(rb"[0-9a-f]{24}")
-_CELLS = 4  # for each bin of the wear model. A later void may halve the bins, so the cells are finer.
+_CELLS_PER_BIN = 4  # a later void may halve the wear model's bins, so the cells are finer
 
 
 def keys_in(pages: Iterable[bytes]) -> set[str]:
@@ -50,8 +50,8 @@ class Resolution:
 
     def add(self, monitor: WearMonitor) -> None:
         aged, dated = monitor.history.aged, monitor.history.dated
-        self.age_width = min(self.age_width, aged.width / _CELLS if aged.positions else inf)
-        self.day_width = min(self.day_width, dated.width / _CELLS if dated.positions else inf)
+        self.age_width = min(self.age_width, aged.width / _CELLS_PER_BIN if aged.positions else inf)
+        self.day_width = min(self.day_width, dated.width / _CELLS_PER_BIN if dated.positions else inf)
         self.jump_sizes[monitor.subject.name] = 2 * monitor.jump_threshold
         self.jumps += [monitor.jump.after.time] if monitor.jump else []
 
@@ -130,14 +130,10 @@ class Downsampler:
     def _monitored_values(self, reading: Reading) -> dict[str, float]:
         """The reading's values of indicators and wear parameters, in their declared units."""
         names = (*self.part.indicators, *self.resolution.jump_sizes)
-        if not names or not isinstance(
-            declared := next(all_in_declared_units([reading], self._part), None), Measurement
-        ):
+        declared = next(all_in_declared_units([reading], lambda _: self.part), None) if names else None
+        if not isinstance(declared, Measurement):
             return {}
         return {name: value for name in names if (value := declared.value_of(name)) is not None}
-
-    def _part(self, _item: str) -> Part:
-        return self.part
 
     def _is_critical(self, values: Mapping[str, float]) -> bool:
         return any(
@@ -220,8 +216,4 @@ def _superseded(entries: Sequence[Entry]) -> list[Entry]:
         assert isinstance(usage, Usage)
         hours.read(usage.time, usage.hours)
         cycles.read(usage.time, usage.cycles)
-    return [
-        e
-        for e in entries
-        if not (hours.has_reading_at(e.reading.time) or cycles.has_reading_at(e.reading.time))
-    ]
+    return [e for e in entries if not any(meter.has_reading_at(e.reading.time) for meter in (hours, cycles))]

@@ -84,30 +84,27 @@ class LineEncoder:
         for name, fields in _points(entry.reading):
             latest, count = self._latest.get(name) or self._look_up(entry)
             if latest is None or time > latest:
-                self._latest[name], ns_offset = (time, 1), 0
+                self._latest[name], offset_ns = (time, 1), 0
             else:
-                ns_offset = self._ns_offset(name, entry, latest, count)
-            self._lines.append(f"{name} {fields} {stamp(time, ns_offset)}")
+                offset_ns = self._offset_ns(name, entry, latest, count)
+            self._lines.append(f"{name} {fields} {stamp(time, offset_ns)}")
 
     def take_lines(self) -> list[str]:
         """The lines of the entries that were added since the last call."""
         lines, self._lines = self._lines, []
         return lines
 
-    def _ns_offset(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:
+    def _offset_ns(self, name: str, entry: Entry, latest: datetime, count: int | None) -> int:
         """The nanoseconds to add: the number of earlier points of this series that have the entry's time."""
         time = entry.reading.time
         if time == latest and count:
             self._latest[name] = latest, count + 1
             return count
-        others = (
-            other for reading in self._journal.earlier_at_same_time(entry) for other, _ in _points(reading)
-        )
-        ns_offset = sum(
-            other == name for other in others
-        ) + self._journal.retention_store.dropped_in_same_second(time)
-        self._latest[name] = latest, ns_offset + 1 if time == latest else count
-        return ns_offset
+        earlier = self._journal.earlier_at_same_time(entry)
+        in_journal = sum(other == name for reading in earlier for other, _ in _points(reading))
+        offset_ns = in_journal + self._journal.retention_store.dropped_in_same_second(time)
+        self._latest[name] = latest, offset_ns + 1 if time == latest else count
+        return offset_ns
 
     def _look_up(self, entry: Entry) -> tuple[datetime | None, None]:
         """The value for a series that `_latest` lacks, from the journal."""

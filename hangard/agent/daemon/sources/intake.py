@@ -55,9 +55,8 @@ class MessageDecoder:
         from_peers: list[Reading | Reject] = []
         if self._assignment.shared:
             messages = list(self._sent_by_assets(messages, from_peers, now))
-        return from_peers + [
-            result for result in self.explain(messages, now) if not isinstance(result, Ignored)
-        ]
+        results = self.explain(messages, now)
+        return from_peers + [result for result in results if not isinstance(result, Ignored)]
 
     def explain(self, messages: Iterable[Message], now: datetime) -> list[Result]:
         """The readings and rejects in assets' messages, and the reason wherever a message gives neither."""
@@ -85,13 +84,11 @@ class MessageDecoder:
         """Reject a message on which hangard itself fails, but keep any critical fault in it."""
         topic, reason = message.topic, f"hangard could not store this message: {error!r}"
         if topic.startswith(_INBOX):
-            return self._decoder.reject_unparseable(
-                message.payload, topic, reason, topic_address(topic)[0], now
-            )
+            address = topic_address(topic)[0]
+            return self._decoder.reject_unparseable(message.payload, topic, reason, address, now)
         try:
-            return Mapper(self._fleet, self._decoder, lambda _: {}).reject_unparseable(
-                topic, message.payload, reason, now
-            )
+            mapper = Mapper(self._fleet, self._decoder, lambda _: {})
+            return mapper.reject_unparseable(topic, message.payload, reason, now)
         except Exception:
             log.exception("Nor could it be searched for a critical fault")
             return [Reject(topic, reason)]
@@ -114,7 +111,7 @@ class MessageDecoder:
         known, digest = self._digests.entry(message.topic), _digest(message.payload)
         latest = _digest(last[message.topic]) if message.topic in last else known.last
         earlier, known.retained = known.retained, digest
-        if digest == latest:  # the fleet file may have named another of its bits since
+        if digest == latest:  # the fleet file may since have named another bit of a status word
             return self._mapper.reread_status_words(message.topic, message.payload, now) or [_ALREADY_TAKEN]
         # The same retained message as before, although unretained ones have come since. At QoS 0 (no packet id) it
         # may instead have been published again while the daemon was offline, so there it counts as new.

@@ -30,17 +30,17 @@ class MqttSource(Source[Message]):
 
     def configure(self, fleet: Fleet) -> None:
         super().configure(fleet)
-        self._intake = MessageDecoder(self.resources.journal, fleet)
+        self._decoder = MessageDecoder(self.resources.journal, fleet)
 
     def poll(self, timeout: float, limit: int) -> list[list[Message]]:
         """One batch or none. After a failure of the disk, the batch is the one that could not be stored."""
-        self._revive_embedded_broker()
+        self._restart_dead_broker()
         self._update_subscriptions()
         self._unacknowledged = self._unacknowledged or self._client.poll(timeout, limit)
         return [self._unacknowledged] if self._unacknowledged else []
 
     def decode(self, messages: Sequence[Message], now: datetime) -> list[Reading | Reject]:
-        return self._intake.read(messages, now)
+        return self._decoder.read(messages, now)
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
         self._client.acknowledge(messages)
@@ -62,13 +62,13 @@ class MqttSource(Source[Message]):
     def reject_poison_message(
         self, message: Message, error: Exception, now: datetime
     ) -> list[Reading | Reject]:
-        return self._intake.reject_poison_message(message, error, now)
+        return self._decoder.reject_poison_message(message, error, now)
 
     def keep_alive(self) -> None:
-        self._revive_embedded_broker()
+        self._restart_dead_broker()
         self._client.poll(0, limit=0)
 
-    def _revive_embedded_broker(self) -> None:
+    def _restart_dead_broker(self) -> None:
         if self.resources.embedded_broker:
             self.resources.embedded_broker.restart_if_dead()
 

@@ -39,9 +39,9 @@ class CauseMonitor(Monitor, tag="causemonitor"):
         assert isinstance(reading, Fault)
         reports = affected_reports(reading, context)
         return [
-            cause_subject(causation)
-            for causation in context.fleet.faults.causes
-            if causation.may_follow(reading) or any(map(causation.is_cause, reports))
+            cause_subject(declared)
+            for declared in context.fleet.faults.causes
+            if declared.may_follow(reading) or any(map(declared.is_cause, reports))
         ]
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:

@@ -24,16 +24,16 @@ class Cascade(NamedTuple):
     consequences: Sequence[Fault]
 
 
-def cause_subject(causation: DeclaredCause) -> Subject:
-    return Subject("cause", causation.item or "", causation.code or "")
+def cause_subject(declared: DeclaredCause) -> Subject:
+    return Subject("cause", declared.item or "", declared.code or "")
 
 
-def cascade(causation: DeclaredCause, causes: Sequence[Fault], others: Sequence[Fault]) -> Cascade:
+def cascade(declared: DeclaredCause, causes: Sequence[Fault], others: Sequence[Fault]) -> Cascade:
     """The causes and the possible consequences that lie within the declared hours of each other.
 
     A consequence may be reported before its cause, since some units detect a fault sooner than others.
     """
-    span = causation.hours * HOUR
+    span = declared.hours * HOUR
     consequences = [report for report in others if has_report_near(report, causes, span)]
     return Cascade([report for report in causes if has_report_near(report, consequences, span)], consequences)
 
@@ -47,10 +47,10 @@ def has_report_near(report: Fault, others: Sequence[Fault], span: timedelta) -> 
 def affected_reports(report: Fault, context: AssetContext) -> list[Fault]:
     """A report, and the reports that it would explain as their declared cause."""
     found = [report]
-    for causation in context.fleet.faults.causes:
-        if causation.is_cause(report):
-            others = select_reports(context, causation.may_follow, start=report.time - causation.hours * HOUR)
-            found += cascade(causation, [report], others).consequences
+    for declared in context.fleet.faults.causes:
+        if declared.is_cause(report):
+            others = select_reports(context, declared.may_follow, start=report.time - declared.hours * HOUR)
+            found += cascade(declared, [report], others).consequences
     return found
 
 
@@ -84,13 +84,11 @@ def explained_by(
     for report in reports:
         for subject in explanations(report):
             explained[subject].add(report.key)
-    for causation in context.fleet.faults.causes:
-        if others := [report for report in reports if causation.may_follow(report)]:
-            causes = select_reports(
-                context, causation.is_cause, start=others[0].time - causation.hours * HOUR
-            )
-            found = cascade(causation, causes, others)
-            explained[cause_subject(causation)].update(report.key for report in found.consequences)
+    for declared in context.fleet.faults.causes:
+        if others := [report for report in reports if declared.may_follow(report)]:
+            causes = select_reports(context, declared.is_cause, start=others[0].time - declared.hours * HOUR)
+            found = cascade(declared, causes, others)
+            explained[cause_subject(declared)].update(report.key for report in found.consequences)
     first_run = first_run or reports
     counts = Counter(subject for subject, keys in explained.items() for r in first_run if r.key in keys)
     return tuple(

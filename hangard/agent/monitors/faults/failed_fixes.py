@@ -34,7 +34,7 @@ from hangard.model.text.formatting import format_duration
 class RelapseMonitor(Monitor, tag="relapsemonitor"):
     """Follows the fixes of one code, and finds a `relapse` on each item where the fault returned."""
 
-    # Of the fault settings at the last evaluation. A finding that only new settings removed is not withdrawn.
+    # A digest of the fault settings at the last evaluation. A finding that only new settings removed is not withdrawn.
     settings_digest: str = field(default="", name="settings")
 
     follows = (Fault, Maintenance)

@@ -45,7 +45,7 @@ class Attempt(NamedTuple):
 def attempts(logbook: Logbook, code: str, settings: FixSettings) -> Iterator[Attempt]:
     """The fixes that name a code, or an item on which that code had recently been reported."""
     reports, hold = logbook.faults.get(code, []), settings.hold_days * DAY
-    for work in filter(_is_fix, logbook.fixes_of(code)):
+    for work in filter(_is_aimed_at_fault, logbook.fixes_of(code)):
         index = bisect_right(reports, work.time, key=_time)
         before = reports[bisect_left(reports, work.time - hold, key=_time) : index]
         later = reports[index : bisect_right(reports, work.time + hold, key=_time)]
@@ -59,7 +59,7 @@ def attempts(logbook: Logbook, code: str, settings: FixSettings) -> Iterator[Att
 
 def codes_addressed(work: Maintenance, logbook: Logbook) -> list[str]:
     """The codes that a maintenance record may have been meant to fix."""
-    if not _is_fix(work := logbook.with_target(work)):
+    if not _is_aimed_at_fault(work := logbook.with_target(work)):
         return []
     if work.code:
         return [normalised_code(work.code)]
@@ -71,7 +71,7 @@ def codes_concerned(entry: Fault | Maintenance, logbook: Logbook) -> list[str]:
     return [normalised_code(entry.code)] if isinstance(entry, Fault) else codes_addressed(entry, logbook)
 
 
-def _is_fix(work: Maintenance) -> bool:
+def _is_aimed_at_fault(work: Maintenance) -> bool:
     """Whether work was meant to fix a fault. Scheduled work was not, unless it names a code."""
     return work.is_fix and bool(work.code or (work.item and not work.scheduled))
 
@@ -81,9 +81,8 @@ def failures_in_a_row(latest: Attempt, tried: Sequence[Attempt], settings: FixSe
     failed: list[Attempt] = [latest]
     for attempt in reversed(tried[: tried.index(latest)]):
         around_next = {report.key for report in (*failed[0].before, *failed[0].returns)}
-        if attempt.proof_of_failure(settings) and any(
-            report.key in around_next for report in attempt.returns
-        ):
+        same_fault = any(report.key in around_next for report in attempt.returns)
+        if same_fault and attempt.proof_of_failure(settings):
             failed.insert(0, attempt)
     return failed
 

@@ -66,9 +66,9 @@ class FixStatisticsMonitor(Monitor, dict=True, tag="fixesmonitor"):
 
     def add(self, reading: Reading, context: AssetContext) -> bool:
         assert isinstance(reading, Fault | Maintenance)
-        logbook = context.peers[reading.asset].logbook
+        logbook = context.fleet_assets[reading.asset].logbook
         if self._logbooks.get(reading.asset) is not logbook:
-            self._count_new_logbooks([reading.asset] if self._logbooks else context.peers, context)
+            self._count_new_logbooks([reading.asset] if self._logbooks else context.fleet_assets, context)
         if logbook.maintenance:
             self._recount(reading.asset, codes_concerned(reading, logbook), context)
         if reading.code and (isinstance(reading, Fault) or reading.result == "unsatisfactory"):
@@ -76,7 +76,7 @@ class FixStatisticsMonitor(Monitor, dict=True, tag="fixesmonitor"):
         return False
 
     def findings(self, context: AssetContext) -> Iterable[Finding]:
-        self._count_new_logbooks(context.peers, context)
+        self._count_new_logbooks(context.fleet_assets, context)
         return ()
 
     @cached_property
@@ -92,7 +92,7 @@ class FixStatisticsMonitor(Monitor, dict=True, tag="fixesmonitor"):
     def _count_new_logbooks(self, assets: Iterable[str], context: AssetContext) -> None:
         """Count each logbook not yet seen: every asset's after a restart, and one asset's after a void."""
         for asset in assets:
-            if self._logbooks.get(asset) is not (logbook := context.peers[asset].logbook):
+            if self._logbooks.get(asset) is not (logbook := context.fleet_assets[asset].logbook):
                 counted_before = self._counts.keys() if asset in self._logbooks else ()
                 self._logbooks[asset] = logbook
                 named = (

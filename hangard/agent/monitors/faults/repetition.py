@@ -197,7 +197,7 @@ def _explanations(report: Fault, context: AssetContext) -> Iterator[Subject]:
     yield subject_for("failure", report)
     yield from repetition_subjects(report, context)
     yield from (
-        cause_subject(causation) for causation in context.fleet.faults.causes if causation.is_cause(report)
+        cause_subject(declared) for declared in context.fleet.faults.causes if declared.is_cause(report)
     )
 
 

@@ -14,7 +14,7 @@ from hangard.model.readings import Fault, Maintenance, Reading
 from hangard.model.text.codes import normalised_code
 from hangard.model.text.formatting import first_few
 
-Entry = TypeVar("Entry", bound=Reading)
+R = TypeVar("R", bound=Reading)
 
 _NATURES = {"nothing": "hard", "reset": "soft", "itself": "intermittent"}
 _CLEARED_BY_TEXT = {
@@ -45,12 +45,12 @@ def select_reports(
     return [report for report in filter(wanted, recent) if not context.fleet.faults.is_nuisance(report.code)]
 
 
-def merged(entries: Iterable[Entry]) -> list[Entry]:
+def merged(entries: Iterable[R]) -> list[R]:
     """The entries in order of time, without duplicates."""
     return sorted({entry.key: entry for entry in entries}.values(), key=by_time)
 
 
-def entries_after(entries: Sequence[Entry], time: datetime) -> Sequence[Entry]:
+def entries_after(entries: Sequence[R], time: datetime) -> Sequence[R]:
     """The entries later than `time`. An entry that is dated in the future counts at its time of arrival."""
     if time is MIN_TIME:
         return entries

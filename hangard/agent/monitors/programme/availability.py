@@ -44,13 +44,15 @@ class AvailabilityMonitor(Monitor, tag="availabilitymonitor"):
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
         target, window = context.fleet.reliability.availability, context.fleet.reliability.availability_days
-        if target is None or not context.peers:
+        if target is None or not context.fleet_assets:
             yield Finding(subject=self.subject, level=NORMAL, text="no availability is asked for")
             return
         start, now = context.clock - window * DAY, days(context.clock)
         periods = AssetIndex.of(context).out_of_service_periods(start)
         outages = [period.outage for period in periods]
-        uptime = Uptime.observed(outages, now - window, now)._replace(total=window * len(context.peers))
+        uptime = Uptime.observed(outages, now - window, now)._replace(
+            total=window * len(context.fleet_assets)
+        )
         downtime_allowed, observed = (1 - target) * uptime.total, uptime.availability or 0
         crossing = next_crossing(outages, now, window, downtime_allowed)
         low = uptime.downtime > downtime_allowed
@@ -88,7 +90,7 @@ class ReadinessMonitor(Monitor, tag="readinessmonitor"):
         return [_READINESS] if context.fleet.reliability.min_serviceable else []
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        needed, known = context.fleet.reliability.min_serviceable or 0, len(context.peers)
+        needed, known = context.fleet.reliability.min_serviceable or 0, len(context.fleet_assets)
         statuses = AssetIndex.of(context).down
         down = sorted(statuses)
         worse, self.down = not self.down.issuperset(down), set(down)
@@ -97,7 +99,7 @@ class ReadinessMonitor(Monitor, tag="readinessmonitor"):
             yield Finding(subject=self.subject, level=UNKNOWN if known < needed else NORMAL, text=text)
             return
         names = first_few([f"{name} is {statuses[name].replace('-', ' ')}" for name in down], _MOST_NAMED)
-        logbooks = (context.peers[name].logbook for name in down)
+        logbooks = (context.fleet_assets[name].logbook for name in down)
         periods = [
             period for logbook in logbooks for period in out_of_service_periods(logbook, context.clock)
         ]

@@ -77,7 +77,7 @@ class RatesMonitor(Monitor, tag="ratesmonitor"):
         return self.paused_until is None
 
     def findings(self, context: AssetContext) -> Iterator[Finding]:
-        logbooks = {name: peer.logbook for name, peer in context.peers.items()}
+        logbooks = {name: asset.logbook for name, asset in context.fleet_assets.items()}
         if (metered := last_metered(logbooks, context.fleet)) is None:
             return
         last_read = {

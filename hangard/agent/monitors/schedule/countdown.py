@@ -19,9 +19,6 @@ from hangard.model.text.formatting import figure
 from hangard.model.text.times import DAY, MICROSECOND, days
 from hangard.rules.knowledge_base.schedule import NOTICE_SHARE_OF_INTERVAL, NOTICE_SHARE_WITHOUT_FORECAST
 
-# How long to wait before asking for a missing record, since the rest of a history may be on its way.
-BACKFILL_GRACE = timedelta(minutes=1)
-
 # From best to worst. A limit is overdue by the forecast, and exceeded by the meter or the calendar.
 _LEVELS = (NORMAL, "due", "overdue", "exceeded")
 _LONGEST_UNREAD = 31 * DAY  # how long a meter may go unread while its use cannot be forecast

@@ -6,12 +6,12 @@ from datetime import datetime
 from msgspec import field
 from msgspec.structs import replace
 
+from hangard.agent.backfill import BACKFILL_GRACE
 from hangard.agent.context import AssetContext
 from hangard.agent.logbook.serials import UNITS, Used, age_unit, stated_life
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.fitted_items import SHOWING_ITEMS, items_shown
 from hangard.agent.monitors.schedule.countdown import (
-    BACKFILL_GRACE,
     Countdown,
     cite_work,
     describe_progress,
@@ -117,11 +117,10 @@ class LifeLimitMonitor(Monitor, tag="lifemonitor"):
     def _used_when_fitted(self, fitted: Maintenance, context: AssetContext) -> tuple[Used, Used | None]:
         """The life that the unit had used, with its presumed use and without. The latter is None if they are equal."""
         traced = context.fleet_inputs.get(self.subject)
-        fitting = fitted.time, (fitted.serial or "").upper()
-        if isinstance(traced, UsedLife) and (traced.time, traced.serial) == fitting:
-            return {
-                unit: used for unit in UNITS if (used := getattr(traced, unit)) is not None
-            }, traced.proven
+        time_and_serial = fitted.time, (fitted.serial or "").upper()
+        if isinstance(traced, UsedLife) and (traced.time, traced.serial) == time_and_serial:
+            used = {unit: value for unit in UNITS if (value := getattr(traced, unit)) is not None}
+            return used, traced.proven
         return stated_life(fitted, context.part(self.subject.item)), None
 
 

@@ -5,13 +5,13 @@ from datetime import datetime
 
 from msgspec import field
 
+from hangard.agent.backfill import BACKFILL_GRACE
 from hangard.agent.context import AssetContext
 from hangard.agent.logbook.intervals import interval
 from hangard.agent.logbook.serials import age_unit
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.fitted_items import SHOWING_ITEMS, items_shown
 from hangard.agent.monitors.schedule.countdown import (
-    BACKFILL_GRACE,
     Countdown,
     cite_work,
     describe_progress,
@@ -64,11 +64,8 @@ class TaskMonitor(Monitor, tag="taskmonitor"):
             return
         daily_use = {age_unit(part): part.daily_use} if item else {}
         # A task with no record is due, at the latest, one interval after the asset's first record.
-        start = (
-            done.time
-            if done
-            else min(self.watched_since, context.logbook.first_record_time or self.watched_since)
-        )
+        watched = self.watched_since
+        start = done.time if done else min(watched, context.logbook.first_record_time or watched)
         progress = Countdown(span, start, used_before, owner.lead_days * DAY, daily_use).progress(context)
         missing = [missing_record] if missing_record else [each.missing for each in progress if each.missing]
         ask_at = None if done or any(f.abnormal for f in self.found) else self.watched_since + BACKFILL_GRACE

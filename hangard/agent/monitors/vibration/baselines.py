@@ -140,9 +140,8 @@ class Regime(Struct):
 
     def add(self, waveform: WaveformFeatures, settings: VibrationSettings) -> bool:
         """Keep the waveform unless the machine was stopped or idle, and say whether it was kept."""
-        if self.rms_ratio(waveform) <= (
-            _IDLE_RATIO if self._can_tell_idle(settings) else 1 / STANDSTILL_RATIO
-        ):
+        lowest_running = _IDLE_RATIO if self._can_tell_idle(settings) else 1 / STANDSTILL_RATIO
+        if self.rms_ratio(waveform) <= lowest_running:
             return False
         if not waveform.clipped:
             insort(self.baseline, waveform, key=_time_order)

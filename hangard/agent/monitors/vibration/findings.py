@@ -52,9 +52,8 @@ def findings_of_one_waveform(analysis: Analysis, settings: VibrationSettings) ->
         findings.pattern(sign, only) if sign in PATTERNS else findings.damage(sign, only, rises=[])
         for sign in analysis.symptoms
     ]
-    return [
-        finding for finding in (findings.signal(only), findings.zone(only), *symptoms) if finding.abnormal
-    ]
+    found = findings.signal(only), findings.zone(only), *symptoms
+    return [finding for finding in found if finding.abnormal]
 
 
 class VibrationFindings:
@@ -84,11 +83,11 @@ class VibrationFindings:
 
     def rise(self, regime: Regime, rises: Sequence[Threshold]) -> Finding:
         """Whether a level has risen above the regime's baseline."""
-        sound = self._finding("vibration", NORMAL, "is normal")
+        normal = self._finding("vibration", NORMAL, "is normal")
         velocity_rises = [threshold for threshold in rises if threshold.feature == "velocity"]
-        velocity_rose = bool(self._evidence(sound, regime.recent, velocity_rises, "velocity"))
-        if not (evidence := self._evidence(sound, regime.recent, rises)):
-            return _sound_or_unknown(sound, evidence)
+        velocity_rose = bool(self._evidence(normal, regime.recent, velocity_rises, "velocity"))
+        if not (evidence := self._evidence(normal, regime.recent, rises)):
+            return _normal_or_unknown(normal, evidence)
         speed = f" at {figure(regime.rpm)} rpm" if regime.rpm else ""
         text = f"stays up{speed}: {_describe_highest(rises, evidence[-1])}"
         return _citing(self._finding("vibration", "raised", text, velocity=velocity_rose), evidence)
@@ -96,33 +95,34 @@ class VibrationFindings:
     def excess(self, recent: RecentWaveforms) -> Finding:
         """Whether a level is past a limit that the fleet file declares."""
         limits, unit = self._settings.limits.declared, self._settings.unit
-        # The first threshold selects the waveforms. Reversed, those with no unit come first: every waveform has them.
+        # Only waveforms with the feature of the first threshold count. Reversing the limits puts the levels without
+        # a unit first, and every waveform has those.
         thresholds = [
             Threshold(
                 LIMIT_PREFIX + name, limit, _RELEASE_SHARE * limit, f"past its limit of {figure(limit)}"
             )
             for name, limit in reversed(limits.items())
         ]
-        sound = self._finding("excess", NORMAL, "is normal")
-        if not (evidence := self._evidence(sound, recent, thresholds)):
-            return _sound_or_unknown(sound, evidence)
+        normal = self._finding("excess", NORMAL, "is normal")
+        if not (evidence := self._evidence(normal, recent, thresholds)):
+            return _normal_or_unknown(normal, evidence)
         limits_velocity = bool(conversion_factor("mm/s", unit) and limits.keys() & {"rms", "peak"})
         text = f"stays up: {_describe_highest(thresholds, evidence[-1])}"
         return _citing(self._finding("excess", "raised", text, velocity=limits_velocity), evidence)
 
     def zone(self, recent: RecentWaveforms) -> Finding:
         """Whether the velocity is in zone C or D of ISO 20816-3."""
-        sound = self._finding("zone", NORMAL, "is in zone A or B")
+        normal = self._finding("zone", NORMAL, "is in zone A or B")
         if not (machine := self._settings.machine):
-            return _sound_or_unknown(sound, None)
+            return _normal_or_unknown(normal, None)
         starts = dict(zip("CD", BOUNDARIES[machine][1:], strict=True))
         by_zone = {
-            zone: self._evidence(sound, recent, [Threshold("velocity", start, _RELEASE_SHARE * start)], zone)
+            zone: self._evidence(normal, recent, [Threshold("velocity", start, _RELEASE_SHARE * start)], zone)
             for zone, start in starts.items()
         }
         zone = "D" if by_zone["D"] else "C"
         if not (evidence := by_zone[zone]):
-            return _sound_or_unknown(sound, evidence)
+            return _normal_or_unknown(normal, evidence)
         velocity = figure(evidence[-1].features["velocity"], "mm/s")
         text = f"is in zone {zone}: {velocity}, and it starts at {starts[zone]:g} for a {machine} machine"
         return _citing(self._finding("zone", zone, text), evidence)
@@ -132,27 +132,27 @@ class VibrationFindings:
 
         Late in a bearing's life, noise hides its spectral lines. So a symptom does not clear while a level is raised.
         """
-        sound = self._finding("symptom", NORMAL, f"shows no {sign} sign", sign=sign)
+        normal = self._finding("symptom", NORMAL, f"shows no {sign} sign", sign=sign)
         block_clearing = [replace(threshold, alarm=inf) for threshold in rises]  # these never raise the alarm
         clear = [_grade_threshold(sign, Grade.CLEAR), *block_clearing]
         strong = [_grade_threshold(sign, Grade.STRONG), *block_clearing]
-        is_strong = self._evidence(sound, recent, strong, "strong", _DAMAGE_CLEAR_FACTOR)
-        if not (evidence := self._evidence(sound, recent, clear, clear_factor=_DAMAGE_CLEAR_FACTOR)):
-            return _sound_or_unknown(sound, evidence)
+        is_strong = self._evidence(normal, recent, strong, "strong", _DAMAGE_CLEAR_FACTOR)
+        if not (evidence := self._evidence(normal, recent, clear, clear_factor=_DAMAGE_CLEAR_FACTOR)):
+            return _normal_or_unknown(normal, evidence)
         return self._symptom(sign, "strong" if is_strong else "clear", evidence)
 
     def pattern(self, sign: str, recent: RecentWaveforms) -> Finding:
         """Whether the harmonics of the shaft show a pattern, such as that of unbalance."""
-        sound = self._finding("symptom", NORMAL, f"shows no {sign} pattern", sign=sign)
-        if not (evidence := self._evidence(sound, recent, [_grade_threshold(sign, Grade.CLEAR)])):
-            return _sound_or_unknown(sound, evidence)
+        normal = self._finding("symptom", NORMAL, f"shows no {sign} pattern", sign=sign)
+        if not (evidence := self._evidence(normal, recent, [_grade_threshold(sign, Grade.CLEAR)])):
+            return _normal_or_unknown(normal, evidence)
         return self._symptom(sign, "clear", evidence)
 
     def signal(self, checks: RecentWaveforms) -> Finding:
         """Whether the signal is faulty: dead, clipped, too short or sampled too slowly."""
-        sound = self._finding("signal", NORMAL, "can be trusted again")
-        if not (evidence := self._evidence(sound, checks, [_flag_threshold("signal")])):
-            return _sound_or_unknown(sound, evidence)
+        normal = self._finding("signal", NORMAL, "can be trusted again")
+        if not (evidence := self._evidence(normal, checks, [_flag_threshold("signal")])):
+            return _normal_or_unknown(normal, evidence)
         trouble = cast(Trouble, evidence[-1].notes["signal"])
         return _citing(
             self._finding("signal", trouble, f"cannot be trusted: {TROUBLE_DESCRIPTIONS[trouble]}"), evidence
@@ -160,9 +160,9 @@ class VibrationFindings:
 
     def mismatch(self, checks: RecentWaveforms) -> Finding:
         """Whether a setting cannot be applied to the waveforms, such as a limit in another unit."""
-        sound = self._finding("mismatch", NORMAL, "is checked in full")
-        if not (evidence := self._evidence(sound, checks, [_flag_threshold("mismatch")])):
-            return _sound_or_unknown(sound, evidence)
+        normal = self._finding("mismatch", NORMAL, "is checked in full")
+        if not (evidence := self._evidence(normal, checks, [_flag_threshold("mismatch")])):
+            return _normal_or_unknown(normal, evidence)
         text = f"is not checked in full: {evidence[-1].notes['mismatch']}"
         return _citing(self._finding("mismatch", "unchecked", text), evidence)
 
@@ -224,8 +224,8 @@ def _most_severe(findings: Sequence[Finding]) -> Finding:
     return max(findings, key=severity)
 
 
-def _sound_or_unknown(sound: Finding, evidence: list[WaveformFeatures] | None) -> Finding:
-    return replace(sound, level=UNKNOWN) if evidence is None else sound
+def _normal_or_unknown(normal: Finding, evidence: list[WaveformFeatures] | None) -> Finding:
+    return replace(normal, level=UNKNOWN) if evidence is None else normal
 
 
 def _describe_highest(thresholds: Sequence[Threshold], waveform: WaveformFeatures) -> str:

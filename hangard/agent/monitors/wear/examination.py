@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from hangard.agent.backfill import BACKFILL_GRACE
 from hangard.agent.context import AssetContext
 from hangard.agent.monitors import ageing
 from hangard.agent.monitors.samples import Sample, citing, parameter_finding, parameter_label
@@ -16,7 +17,6 @@ from hangard.model.findings import NORMAL, UNKNOWN, Due, Finding, Subject
 from hangard.model.text.times import DAY
 
 _FORECAST_AGES = ("next_examination", "limit_age", "limit_age_low", "limit_age_high")
-_BACKFILL_GRACE = timedelta(minutes=1)  # how long to wait for the rest of a backfill
 
 
 class ExaminationScheduler(Struct, omit_defaults=True):
@@ -139,8 +139,8 @@ def _stable_due(announced: Due, forecast: Due, recent: list[Sample]) -> Due:
 
 def _backfill_wait(kept_until: datetime | None, last: Sample, clock: datetime) -> datetime | None:
     """The end of the wait for the rest of a backfill. None if the wait is over, or the last reading is not old."""
-    end = kept_until or clock + _BACKFILL_GRACE
-    return end if last.time + _BACKFILL_GRACE < clock < end else None
+    end = kept_until or clock + BACKFILL_GRACE
+    return end if last.time + BACKFILL_GRACE < clock < end else None
 
 
 def _no_examination(

@@ -31,7 +31,7 @@ def limit_finding(subject: Subject, wear: Wear, sign: int, worst: float | None, 
 def level_finding(
     subject: Subject, scale: WearScale, worst: float | None, *, was_critical: bool = False
 ) -> Finding:
-    """Whether the worst value is sound, worn (over half way to the limit) or past the critical level."""
+    """Whether the worst value is normal, worn (over half way to the limit) or past the critical level."""
     subject = subject._replace(kind="wear")
     if worst is None:
         return parameter_finding(subject, UNKNOWN, f"{_label(subject)} has no current measurement")
@@ -50,7 +50,7 @@ def level_finding(
 def examination_finding(
     subject: Subject, scale: WearScale, forecast: Forecast, level: str, age: float, date: str | None = None
 ) -> Finding:
-    """The finding that the parameter must be measured at an age. `level` is sound, due or overdue."""
+    """The finding that the parameter must be measured at an age. `level` is normal, due or overdue."""
     verb, by_date = "was" if level == "overdue" else "is", f", by {date}" if date else ""
     text = f"{_label(subject)} {verb} to be examined at age {figure(age)}{by_date}"
     text += f": {forecast.describe(scale.show(scale.wear.limit))}"

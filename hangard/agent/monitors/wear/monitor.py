@@ -130,9 +130,8 @@ class WearMonitor(Monitor, tag="wearmonitor"):
             context.emit_point("forecasts", context.clock, tags, examination.figures)
 
     def _settings(self, context: AssetContext) -> Wear:
-        return with_wear_direction(
-            context.part(self.subject.item).wear[self.subject.name], self.history.first
-        )
+        wear = context.part(self.subject.item).wear[self.subject.name]
+        return with_wear_direction(wear, self.history.first)
 
     def _rebuild_if_stale(self, context: AssetContext) -> None:
         """Read samples from the journal again: the extremes after a closure, and everything if `needs_rebuild`."""

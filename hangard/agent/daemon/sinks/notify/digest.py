@@ -87,12 +87,11 @@ def next_reminder(route: Route, notified: Mapping[str, LastNotified]) -> datetim
 
 def _is_worth_sending(route: Route, update: DecisionUpdate, last: LastNotified | None, now: datetime) -> bool:
     notice = update.notice
-    if (
-        last is None
-    ):  # a decision that opened and closed between two notifications is sent only if it was critical
+    if last is None:
+        # A decision that opened and closed between two notifications is sent only if it was critical.
         return notice.severity == "critical" if update.closed else route.wants(notice.severity)
     if notice.state in ("open", "closed"):
         return True
-    # An acknowledgement or a deferral alone needs no action from the other recipients.
+    # An acknowledgement or a postponement alone needs no action from the other recipients.
     before = replace(last.update.notice, state=notice.state, deferred_until=notice.deferred_until)
     return notice.differs(before, now)

@@ -21,7 +21,7 @@ from hangard.model.decisions import Decision
 from hangard.model.errors import within
 from hangard.model.settings.notify import Route
 
-# This and a route's name give the name of its sink, and of the note that holds what it has been sent.
+# With a route's name, this prefix names the route's sink, and the note that holds what the route has been sent.
 ROUTE_PREFIX = "notify:"
 
 # All in seconds.
@@ -52,9 +52,9 @@ class RouteSink(Sink):
 
     def sender(self, resources: Resources) -> "Notifier":
         with within(resources.fleet_file or "the fleet file"):
-            recipient = target(self._route_name, self._route, resources.fleet_file)
+            destination = target(self._route_name, self._route, resources.fleet_file)
         return Notifier(
-            resources.journal, self._route_name, self._route, recipient, self.settings.fleet.tzinfo
+            resources.journal, self._route_name, self._route, destination, self.settings.fleet.tzinfo
         )
 
 
@@ -78,9 +78,8 @@ class Notifier(Sender):
             journal.get_meta(self._sink_name, dict[str, LastNotified]) or {}
         )
         self._reminder_time: datetime | None = None
-        self._unsent: dict[
-            str, DecisionUpdate
-        ] = {}  # the latest update of each decision that is read and not sent
+        # The latest update of each decision that is read from the outbox and not yet sent.
+        self._unsent: dict[str, DecisionUpdate] = {}
         self._last_read = 0  # the number of an outbox message
         self._delivery: _Delivery | None = None
         self._failing_since: datetime | None = None

@@ -1,8 +1,9 @@
-"""One part of a split replay: an ordinary agent that has either some of the assets or the fleet stage.
+"""One shard of a split replay: an ordinary agent that has either some of the assets or the fleet stage.
 
-The parts do not run in step, so a part is given all messages from the other parts in advance. Each message and each
-output is labelled with the point at which a replay in one process would have produced it: a `Step`, and a substep
-within that. A part acts on a message when it reaches the message's label, and `split.py` sorts the outputs by theirs.
+The shards do not wait for each other, so a shard is given all messages from the other shards in advance. Each message
+and each output is labelled with the point at which a replay in one process would have produced it: a `ReplayStep`, and
+a substep within that. A shard acts on a message when it reaches the message's label, and `split.py` sorts the outputs
+by their labels.
 
 Within a step, one process works in this order, which the substeps number:
 
@@ -46,7 +47,7 @@ class Phase(IntEnum):
     FINISH = 3  # only at the end of the history
 
 
-class Step(NamedTuple):
+class ReplayStep(NamedTuple):
     """One asset passing its deadlines, applying a reading or finishing, with all that follows in other assets."""
 
     position: int  # of the reading in the sorted history
@@ -57,17 +58,17 @@ class Step(NamedTuple):
 class Message(NamedTuple):
     """A `LogbookMessage` for the fleet stage or a `FleetInputMessage` for an asset, with its label."""
 
-    step: Step
+    step: ReplayStep
     substep: int
     body: Reading
 
 
-SortKey = tuple[Step, int, int]  # of an output: its step, its substep and the rank of its asset
+SortKey = tuple[ReplayStep, int, int]  # of an output: its step, its substep and the rank of its asset
 Batch = Mapping[int, Reading]  # readings that are stored together, by position
 
 
 class Plan(NamedTuple):
-    """What every part is given."""
+    """What every shard is given."""
 
     fleet: Fleet
     # The time to which the clock moves before each reading (None if it stays), and then at the end.
@@ -77,7 +78,7 @@ class Plan(NamedTuple):
 
 
 class Result(NamedTuple):
-    """What one part has produced."""
+    """What one shard has produced."""
 
     announcements: list[tuple[SortKey, Decision]]
     refusals: list[tuple[SortKey, Reject]]
@@ -86,15 +87,15 @@ class Result(NamedTuple):
     decision_keys: DecisionKeys
 
 
-def run_part(
+def run_shard(
     plan: Plan, assets: Collection[str], batches: Sequence[Batch], inbox: Iterable[Message]
 ) -> Result:
     """Replay `assets`, which is either the fleet stage alone or has no fleet stage. `inbox` is in order of label."""
     with Journal.scratch() as journal, journal.transaction():
-        return _Part(plan, _PartAssignment(assets), journal, inbox).run(batches)
+        return _Shard(plan, _ShardAssignment(assets), journal, inbox).run(batches)
 
 
-class _PartAssignment(Assignment):
+class _ShardAssignment(Assignment):
     """Gives an agent exactly these assets, whatever the fleet file says about agents."""
 
     def __init__(self, assets: Collection[str]) -> None:
@@ -106,7 +107,7 @@ class _PartAssignment(Assignment):
         return asset in self._assets
 
 
-class _Part:
+class _Shard:
     """Drives one agent through the steps of a replay, and carries the messages of its fleet link."""
 
     def __init__(
@@ -122,7 +123,7 @@ class _Part:
         # One agent goes through its assets in one of two orders, each with the fleet stage first.
         self._by_creation = {name: rank for rank, name in enumerate(plan.assets)}
         self._by_name = {name: rank for rank, name in enumerate([FLEET, *sorted(plan.assets[1:])])}
-        self._step, self._substep, self._ranks = Step(-1, Phase.ADMIT), 0, self._by_name
+        self._step, self._substep, self._ranks = ReplayStep(-1, Phase.ADMIT), 0, self._by_name
         self._agent = Agent(
             plan.fleet, journal, make_link=partial(open_link, assignment=assignment, send=self._send)
         )
@@ -138,10 +139,11 @@ class _Part:
                 self._advance(position, now)
             if position in readings:
                 changes_all = isinstance(readings[position], ConnectionChange)
-                with self._in_step(Step(position, Phase.READING), self._by_creation if changes_all else None):
+                ranks = self._by_creation if changes_all else None
+                with self._in_step(ReplayStep(position, Phase.READING), ranks):
                     agent.apply(next(entries))
         for name, asset in agent.assets.items():
-            with self._in_step(Step(end, Phase.FINISH, self._by_creation[name])):
+            with self._in_step(ReplayStep(end, Phase.FINISH, self._by_creation[name])):
                 agent.finish_asset(asset)
         self._receive_before(end + 1)
         self._result.open_decisions.extend(d for asset in agent.assets.values() for d in asset.decisions)
@@ -150,7 +152,7 @@ class _Part:
     def _advance(self, position: int, now: datetime) -> None:
         self._receive_before(position)  # earlier messages may bring deadlines
         for asset in self._agent.due(now):
-            with self._in_step(Step(position, Phase.DEADLINES, self._by_name[asset.name])):
+            with self._in_step(ReplayStep(position, Phase.DEADLINES, self._by_name[asset.name])):
                 self._agent.advance_asset(asset, now)
 
     def _store(self, batches: Iterable[Batch]) -> Iterator[Entry]:
@@ -164,7 +166,7 @@ class _Part:
     # Steps
 
     @contextmanager
-    def _in_step(self, step: Step, ranks: dict[str, int] | None = None) -> Iterator[None]:
+    def _in_step(self, step: ReplayStep, ranks: dict[str, int] | None = None) -> Iterator[None]:
         """Label what the agent does within the block. `ranks` orders the assets' output, by default by name."""
         self._receive_before(*step)
         self._step, self._substep, self._ranks = step, 0, ranks or self._by_name
@@ -172,7 +174,7 @@ class _Part:
         self._end_step()
 
     def _receive_before(self, *step: int) -> None:
-        """Go through the steps of other parts that send this part a message, up to a step or a position."""
+        """Go through the steps of other shards that send this shard a message, up to a step or a position."""
         while self._inbox and (next_step := self._inbox[0][0][0]) < step:
             self._step, self._substep, self._ranks = next_step, 0, self._by_name
             self._end_step()
