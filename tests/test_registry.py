@@ -29,7 +29,8 @@ from hangard.rules.engine.rule_source import RuleSource
 def test_no_class_is_left_out_because_its_file_is_not_named_after_an_area(package, base, registered):
     for module in walk_packages(import_module(package).__path__, f"{package}."):
         import_module(module.name)
-    assert {each for each in base.__subclasses__() if each.__module__.startswith(package)} == set(registered)
+    defined = {each for each in base.__subclasses__() if each.__module__.startswith(package)}
+    assert defined == set(registered), "name each file after an area in hangard/model/kinds.py"
 
 
 def test_each_kind_has_a_fact_in_the_rule_file_of_its_area():
@@ -38,15 +39,12 @@ def test_each_kind_has_a_fact_in_the_rule_file_of_its_area():
     assert {name: fact.__module__.rpartition(".")[2] for name, fact in FACTS.items()} == areas
 
 
-def test_each_chart_that_a_kind_names_exists():
-    assert {kind.chart for kind in KINDS.values()} - {None} <= CHARTS.keys()
-
-
 def test_the_built_in_rules_ask_only_for_fields_and_levels_that_the_registry_gives():
     for pattern in patterns(BUILT_IN):
         kind = KINDS[type(pattern).__name__.lower()]
         assert {field for field in pattern if not field.startswith("__")} <= set(kind.fields), kind.name
-        assert {leaf for leaf in leaves(pattern.get("level")) if isinstance(leaf, str)} <= set(kind.levels)
+        levels = {leaf for leaf in leaves(pattern.get("level")) if isinstance(leaf, str)}
+        assert levels <= set(kind.levels), kind.name
 
 
 def test_the_built_in_rules_that_only_conclude_are_marked_so():

@@ -10,6 +10,7 @@ from msgspec import inspect as types
 from docs.generate.markdown import NOTICE, described, join_blocks, link, paragraphs
 from hangard.model.fleet import Fleet
 from hangard.model.readings import LARGEST
+from hangard.model.settings.area_tables import AreaTables
 
 INTRODUCTION = """
 # Settings
@@ -75,7 +76,10 @@ def _places(kind: types.Type, path: str, in_list: bool = False) -> Iterator[Plac
 
 def _keys(table: types.StructType) -> list[types.Field]:
     """The keys that a user can write. The others begin with `_`, and hold the contents of other files."""
-    return [key for key in table.fields if not key.encode_name.startswith("_")]
+    keys = [key for key in table.fields if not key.encode_name.startswith("_")]
+    # A part inherits the tables of areas, which would put them before its own basic keys.
+    last = AreaTables.__struct_fields__ if issubclass(table.cls, AreaTables) else ()
+    return sorted(keys, key=lambda key: key.name in last)
 
 
 def _section(place: Place, headings: Headings) -> Iterator[str]:

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from msgspec.structs import replace
+from msgspec.json import encode
+from msgspec.structs import fields, replace
 from typer import Argument
 
 from hangard.cli.mappings import describe_topics, topic_warnings
 from hangard.cli.options import Json, load_with_rules
 from hangard.cli.terminal import print_json, print_line
 from hangard.model.errors import InputError
-from hangard.model.fleet import Fleet
+from hangard.model.fleet import Fleet, Part
+from hangard.model.settings.base import Settings
 from hangard.model.settings.wear import Life, Wear
 from hangard.model.text.codes import covers
 from hangard.model.text.formatting import counted, figure
@@ -54,18 +56,31 @@ def _describe(fleet: Fleet) -> Iterator[str]:
     for name, asset in fleet.assets.items():
         yield from (f"{name}: {task} {schedule}" for task, schedule in asset.tasks.items())
     for name, part in fleet.parts.items():
-        yield f"{name}: items {', '.join(part.items or [name])}"
-        for parameter, wear in part.wear.items():
-            yield f"{name}, {parameter}: limit {figure(wear.limit)}, {_describe_wear(wear)}"
-        if part.life:
-            yield f"{name}: life limit {part.life}"
-        yield from (f"{name}: {task} {schedule}" for task, schedule in part.tasks.items())
-        if part.indicators:
-            yield f"{name}: indicators {', '.join(part.indicators)}"
-        if part.drift:
-            yield f"{name}: drift, learned from {counted(part.drift.learn, 'reading')}"
-        if part.remaining:
-            yield f"{name}: remaining life by {part.remaining.model}"
+        yield from _describe_part(name, part)
+
+
+def _describe_part(name: str, part: Part) -> Iterator[str]:
+    yield f"{name}: items {', '.join(part.items or [name])}"
+    for parameter, wear in part.wear.items():
+        yield f"{name}, {parameter}: limit {figure(wear.limit)}, {_describe_wear(wear)}"
+    if part.life:
+        yield f"{name}: life limit {part.life}"
+    yield from (f"{name}: {task} {schedule}" for task, schedule in part.tasks.items())
+    if part.indicators:
+        yield f"{name}: indicators {', '.join(part.indicators)}"
+    if part.drift:
+        yield f"{name}: drift, learned from {counted(part.drift.learn, 'reading')}"
+    if part.remaining:
+        yield f"{name}: remaining life by {part.remaining.model}"
+    for area, table in part.area_tables().items():
+        yield ", ".join([f"{name}: {area}", *_describe_keys(table)])
+
+
+def _describe_keys(table: Settings) -> Iterator[str]:
+    """Each key of a table with its value, which may be the default."""
+    for key in fields(table):
+        if (value := getattr(table, key.name)) is not None:
+            yield f"{key.encode_name} = {encode(value).decode()}"
 
 
 def _describe_systems(fleet: Fleet) -> Iterator[str]:

@@ -19,7 +19,7 @@ COMMON_FIELDS = ("item", "code", "parameter", "level")
 class Kind:
     """A kind of finding. The rules see each abnormal finding as a fact of the same name."""
 
-    name: str
+    name: str  # one word in lower case, since the fact's class is named after it
     levels: tuple[str, ...] = ()  # the abnormal levels, which are all that a user's rule may ask for
     attributes: tuple[str, ...] = ()  # the fact's fields besides the common ones
     _: KW_ONLY
@@ -31,6 +31,11 @@ class Kind:
     is_silence: bool = False  # it makes the asset's status `unknown`
     is_of_system: bool = False  # it is about a redundant system, whose name is in `parameter`
     pools_reports: bool = False  # one finding may rest on fault reports of several items or codes
+
+    def __post_init__(self) -> None:
+        for names in (self.levels, self.attributes):
+            if isinstance(names, str):
+                raise TypeError(f'the kind {self.name} needs a comma in its tuple: write ("{names}",)')
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -51,7 +51,10 @@ class Monitor(Struct, kw_only=True, omit_defaults=True, tag_field="monitor"):
         return True
 
     def findings(self, context: AssetContext) -> Iterable[Finding]:
-        """The current findings. Only a normal finding clears a decision: leaving one out clears nothing."""
+        """The current findings. Only a normal finding clears a decision: leaving one out clears nothing.
+
+        The present time is `context.clock`. A finding that time alone will change says when, in its `until`.
+        """
         raise NotImplementedError
 
     def depends_on_meters(self, context: AssetContext) -> bool:

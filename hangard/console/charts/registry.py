@@ -4,17 +4,29 @@ from hangard.connectors.store.journal import Journal
 from hangard.console.charts.base import Chart
 from hangard.model.areas import area_classes
 from hangard.model.decisions import Decision, FindingRecord
+from hangard.model.errors import suggestion
 from hangard.model.fleet import Fleet
-from hangard.model.kinds import kind_named
+from hangard.model.kinds import KINDS, kind_named
 from hangard.model.readings import FLEET
 
 CHARTS = {chart.name: chart for chart in area_classes("hangard.console.charts", Chart)}
 
 _MOST_CHARTS = 3
-_FALLBACKS = (
-    "spectrum",
-    "timeline",
-)  # these suit any finding on an asset that cites waveforms or fault reports
+# These suit any finding on an asset that cites waveforms or fault reports.
+_FALLBACKS = ("spectrum", "timeline")
+
+
+def _check_chart_names() -> None:
+    """Refuse a kind whose chart does not exist, which would otherwise break the page of its decisions."""
+    for kind in KINDS.values():
+        if kind.chart and kind.chart not in CHARTS:
+            raise LookupError(
+                f"the kind {kind.name} names the chart '{kind.chart}', which no area's module in "
+                f"hangard.console.charts defines: {suggestion(kind.chart, CHARTS)}"
+            )
+
+
+_check_chart_names()
 
 
 def charts_of(decision: Decision, fleet: Fleet, journal: Journal) -> list[Chart]:

@@ -41,3 +41,7 @@ class AreaTables(_Fields, frozen=True, kw_only=True):
         """The part's table of this class, or None if the fleet file gives the part none."""
         table: T | None = getattr(self, _KEYS[kind])
         return table
+
+    def area_tables(self) -> dict[str, Settings]:
+        """The tables that the fleet file gives the part, by the names of their areas."""
+        return {area: table for kind, area in _KEYS.items() if (table := self.table(kind))}
