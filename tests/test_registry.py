@@ -1,7 +1,8 @@
 """The registry of areas and kinds, against the monitors, facts, rules and charts that the code defines."""
 
 from importlib import import_module
-from inspect import getsource
+from inspect import getfile
+from pathlib import Path
 from pkgutil import walk_packages
 
 import pytest
@@ -11,7 +12,7 @@ from hangard.agent.monitors.registry import MONITORS
 from hangard.console.charts.base import Chart
 from hangard.console.charts.registry import CHARTS
 from hangard.model.kinds import AREAS, KINDS
-from hangard.rules.engine.base import Knowledge, decides, reason_of, rules_of
+from hangard.rules.engine.base import Knowledge, decides, rules_of
 from hangard.rules.engine.catalogue import BUILT_IN, FACTS, patterns
 from hangard.rules.engine.experta_compat import leaves
 from hangard.rules.engine.rule_source import RuleSource
@@ -49,7 +50,6 @@ def test_the_built_in_rules_ask_only_for_fields_and_levels_that_the_registry_giv
 
 def test_the_built_in_rules_that_only_conclude_are_marked_so():
     for rule_set in BUILT_IN:
-        source = RuleSource(getsource(rule_set))
+        source = RuleSource(getfile(rule_set), Path(getfile(rule_set)).read_text())
         for rule in rules_of(rule_set):
-            only_concludes = source.only_concludes(rule.__name__, has_reason=bool(reason_of(rule)))
-            assert decides(rule) != only_concludes, rule.__name__
+            assert decides(rule) != source.only_concludes(rule_set, rule), rule.__name__

@@ -10,6 +10,7 @@ from hangard.agent.context import MIN_TIME, AssetContext
 from hangard.agent.monitors.base import Monitor
 from hangard.agent.monitors.registry import MONITORS
 from hangard.model.findings import NORMAL, Finding, Subject
+from hangard.model.kinds import KINDS
 from hangard.model.readings import FLEET, Maintenance, Measurement, Reading
 from hangard.rules.engine.facts import FactKey
 
@@ -197,7 +198,7 @@ class MonitorSet:
         subject = monitor.subject
         failure = self._failures.pop(subject, None)
         try:
-            found = tuple(monitor.findings(self._context))
+            found = tuple(map(_of_listed_kind, monitor.findings(self._context)))
         except sqlite3.Error:
             raise
         except Exception as error:  # noqa: BLE001
@@ -234,6 +235,13 @@ class MonitorSet:
             )
             if owner in self.monitors:
                 self._owners[subject] = owner
+
+
+def _of_listed_kind(finding: Finding) -> Finding:
+    """The finding, unless no fact could be made of it. That is the monitor's failure, and must not stop the rules."""
+    if finding.subject.kind not in KINDS and finding.abnormal:
+        raise LookupError(f"hangard.model.kinds does not list the kind of finding '{finding.subject.kind}'")
+    return finding
 
 
 def _set_or_remove(table: dict[Subject, T], subject: Subject, value: T | None) -> None:

@@ -1,6 +1,7 @@
 """A monitor or a rule that raises an error is reported, and the others go on."""
 
 from hangard.agent.monitors.wear.monitor import WearMonitor
+from hangard.model.findings import Finding, Subject
 from hangard.rules.engine.base import Knowledge
 from hangard.rules.engine.catalogue import BUILT_IN
 from hangard.rules.engine.engine import Engine
@@ -24,6 +25,15 @@ def test_a_monitor_that_fails_is_reported_closes_nothing_and_recovers(monkeypatc
         assert rules_and_states(line.fault(2, "72-30")) == [("critical-fault", "open")]
     assert rules_and_states(line.measure(3, 2.7)) == [("analysis-failed", "closed")]
     assert line.rules == ["critical-fault", "wear-critical"]
+
+
+def test_a_finding_of_an_unlisted_kind_is_its_monitor_s_failure_and_hides_no_grounding(monkeypatch):
+    line = Timeline(FLEET)
+    unlisted = Finding(subject=Subject("icing"), level="thick", text="ice")
+    monkeypatch.setattr(WearMonitor, "findings", lambda *_: [unlisted])
+    line.measure(0, 1.5)
+    assert line.rules == ["analysis-failed", "wear-limit"]
+    assert line.refusals == []
 
 
 def test_a_rule_that_fails_is_reported_and_the_others_still_decide():

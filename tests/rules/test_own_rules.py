@@ -182,3 +182,36 @@ def test_only_the_codes_that_a_rule_asks_for_are_followed(load):
         line.fault(0, "36-11")
         findings = line.replay.agent.assets["EC-MAA"].findings
         assert [f.subject.name for f in findings if f.subject.kind == "report"] == followed
+
+
+SAME_NAMES = '''from hangard.rules import *
+class Step(Evidence): pass
+class First(Knowledge):
+    def act(self): self.conclude(Step)
+    @Rule(found("report", code=MATCH.watch))
+    def mark(self): self.act()
+    @Rule(Step())
+    def watch(self):
+        """It works."""
+        self.decide("monitor", "advisory", self._steps())
+    def _steps(self): return "Watch."
+class Second(Knowledge):
+    def act(self): self.decide("monitor", "advisory", "Watch.")
+    @Rule(found("report"))
+    def mark(self):
+        """It works."""
+        self.act()
+'''
+
+
+def test_a_concluding_rule_is_not_mistaken_for_another_method_of_the_same_name(load):
+    line = Timeline(load(SAME_NAMES))
+    line.fault(0, "36-11")
+    assert sorted(line.rules) == ["mark", "watch"]
+
+
+def test_a_rule_that_decides_through_a_function_cannot_take_a_built_in_name(load):
+    rule = '    @Rule(found("report"))\n    def critical_fault(self): watch(self)\n'
+    helper = 'def watch(rules): rules.decide("monitor", "advisory", "Watch.")\n'
+    with pytest.raises(InputError, match="taken by a built-in rule"):
+        Engine.of(load(HEAD + rule + helper))

@@ -52,13 +52,13 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
     __strategy__ = DeterministicAgenda
     __matcher__ = Network
 
-    _skipped: ClassVar[frozenset[str]] = frozenset()  # the names of rules that failed, and are left out
+    _skipped_rules: ClassVar[frozenset[str]] = frozenset()  # the names of rules that failed, and are left out
     _deffacts: list[Any] | None = None
 
     def consult(self, facts: Iterable[Evidence]) -> list[Proposal]:
         """Run the rules on these facts alone, and return what they propose."""
         self._proposals: list[Proposal] = []
-        self._steps: Counter[str] = Counter()
+        self._step_counts: Counter[str] = Counter()
         self.reset()
         self.declare(*facts)
         self._given_count: int = self.facts.last_index  # a fact with this id or a higher one is a conclusion
@@ -76,7 +76,7 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
         self._proposals.append(
             Proposal(
                 rule=name_of(rule),
-                reason=reason_of(rule) or name_of(rule),
+                reason=reason_of(rule),
                 action=action,
                 severity=severity,
                 advice=advice,
@@ -100,7 +100,7 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
         super().retract(fact)
 
     def get_rules(self) -> list[Any]:
-        rules = (rule for rule in rules_of(type(self)) if name_of(rule) not in self._skipped)
+        rules = (rule for rule in rules_of(type(self)) if name_of(rule) not in self._skipped_rules)
         return [rule.new_conditions(*_with_first_bound(rule)) for rule in rules]
 
     def get_deffacts(self) -> list[Any]:
@@ -120,8 +120,8 @@ class Knowledge(KnowledgeEngine):  # type: ignore[misc]
 
     def _count_step(self) -> None:
         rule = self.strategy.next.rule.__name__
-        self._steps[rule] += 1
-        if self._steps[rule] > _MOST_STEPS + _MORE_STEPS_PER_FACT * self._given_count:
+        self._step_counts[rule] += 1
+        if self._step_counts[rule] > _MOST_STEPS + _MORE_STEPS_PER_FACT * self._given_count:
             raise RuntimeError("it chains without end")
 
     def _matched_subjects(self) -> tuple[Subject, ...]:

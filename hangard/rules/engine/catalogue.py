@@ -75,8 +75,6 @@ def is_user_rule(rule: str) -> bool:
 
 def fact_of(key: FactKey) -> Evidence:
     """The fact that the rules see for a finding."""
-    if key.subject.kind not in KINDS:
-        raise LookupError(f"hangard.model.kinds does not list the kind of finding '{key.subject.kind}'")
     fields: dict[str, Any] = dict(key.fields)
     for mismatch in _mismatches(KINDS[key.subject.kind], fields):
         _log_once(f"A finding of the kind {key.subject.kind} {mismatch}, so a rule may miss it.")

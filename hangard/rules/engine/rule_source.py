@@ -5,31 +5,49 @@ or with a name that is taken must still be refused when the file is loaded, not 
 """
 
 import ast
-from collections import defaultdict
+from collections.abc import Iterator
+from inspect import getmodule, getsource, isfunction, unwrap
+from typing import Any
+
+from hangard.rules.engine.base import Knowledge
 
 
 class RuleSource:
-    """The functions in one rule file, each with the attributes that its body names."""
+    """The text of one rule file, in which to look up what its rules call."""
 
-    def __init__(self, source: str) -> None:
-        self._attributes: dict[str, set[str]] = defaultdict(set)
-        for function in (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)):
-            named = {node.attr for node in ast.walk(function) if isinstance(node, ast.Attribute)}
-            self._attributes[function.name] |= named
+    def __init__(self, path: str, source: str) -> None:
+        self._path, self._source = path, source
 
-    def only_concludes(self, rule: str, *, has_reason: bool) -> bool:
-        """Whether a rule never calls `decide`, by itself or through the file's other methods.
+    def only_concludes(self, rule_set: type, rule: Any) -> bool:
+        """Whether a rule concludes and never decides, by itself or through the methods of its class.
 
-        Where the file does not show what the rule does, a rule that gives a reason is taken to decide.
+        A rule that shows neither is taken to decide.
         """
-        called = self._reached_from(rule)
-        return "decide" not in called and (bool(called & {"conclude", "declare"}) or not has_reason)
-
-    def _reached_from(self, function: str) -> set[str]:
-        reached: set[str] = set()
-        to_visit = [function]
+        used: set[str] = set()
+        to_visit = [rule]
         while to_visit:
-            new = self._attributes.get(to_visit.pop(), set()) - reached
-            reached |= new
-            to_visit += new
-        return reached
+            new = set(self._names_in(unwrap(to_visit.pop()))) - used
+            used |= new
+            members = (getattr(rule_set, name, None) for name in new if not hasattr(Knowledge, name))
+            to_visit += filter(isfunction, members)
+        return "decide" not in used and bool(used & {"conclude", "declare"})
+
+    def _names_in(self, function: Any) -> Iterator[str]:
+        """The attributes that a function's body names. A rule's patterns are not part of its body."""
+        for statement in self._body_of(function):
+            yield from (node.attr for node in ast.walk(statement) if isinstance(node, ast.Attribute))
+
+    def _body_of(self, function: Any) -> list[ast.stmt]:
+        """Empty if the source cannot be found. A base class may come from a module that the file imports."""
+        try:
+            code = function.__code__
+            source = (
+                self._source if code.co_filename == self._path else getsource(getmodule(function) or code)
+            )
+            tree = ast.parse(source)
+        except (AttributeError, OSError, SyntaxError, TypeError):
+            return []
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
+            if min([node.lineno, *(each.lineno for each in node.decorator_list)]) == code.co_firstlineno:
+                return node.body
+        return []

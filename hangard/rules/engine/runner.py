@@ -46,7 +46,7 @@ class RuleRunner:
         return RunResult([], [*facts], [*failures.values()])
 
     def _build(self, skipped: frozenset[str]) -> Knowledge:
-        engine: Knowledge = type("KnowledgeBase", (self._base,), {"_skipped": skipped})()
+        engine: Knowledge = type("KnowledgeBase", (self._base,), {"_skipped_rules": skipped})()
         return engine
 
     def _failed_rules(self, engine: Knowledge, error: BaseException) -> dict[str, str]:
@@ -57,7 +57,7 @@ class RuleRunner:
         if firing := engine.strategy.next:
             errors = {name_of(firing.rule): error}
         else:
-            names = sorted(self._rules.keys() - engine._skipped)
+            names = sorted(self._rules.keys() - engine._skipped_rules)
             errors = {
                 name: raised for name in names if (raised := self._try_patterns(name, _facts_of(engine)))
             }

@@ -9,7 +9,7 @@ import msgspec
 from hangard.model.errors import InputError, quoted
 from hangard.model.fleet import Fleet
 from hangard.model.settings.rules import RuleFile, TomlRule
-from hangard.rules.engine.base import Knowledge, concludes, name_of, reason_of, rules_of
+from hangard.rules.engine.base import Knowledge, concludes, name_of, rules_of
 from hangard.rules.engine.catalogue import BUILT_IN, built_in_names, patterns, rule_entries
 from hangard.rules.engine.counts import highest_count_asked
 from hangard.rules.engine.experta_compat import leaves
@@ -88,14 +88,15 @@ def _load(file: RuleFile) -> list[type[Knowledge]]:
         raise InputError(
             f"{file.path}, line 1: no rules: write them as @Rule methods of a subclass of Knowledge"
         )
-    _mark_concluding(rule_sets, RuleSource(file.source))
+    _mark_concluding(rule_sets, RuleSource(file.path, file.source))
     return rule_sets
 
 
 def _mark_concluding(rule_sets: Sequence[type[Knowledge]], source: RuleSource) -> None:
-    for rule in (rule for rule_set in rule_sets for rule in rules_of(rule_set)):
-        if source.only_concludes(rule.__name__, has_reason=bool(reason_of(rule))):
-            concludes(rule)
+    for rule_set in rule_sets:
+        for rule in rules_of(rule_set):
+            if source.only_concludes(rule_set, rule):
+                concludes(rule)
 
 
 def _rule_sets_in(names: dict[str, Any], module: str) -> Iterator[type[Knowledge]]:
