@@ -6,6 +6,7 @@ or with a name that is taken must still be refused when the file is loaded, not 
 
 import ast
 from collections.abc import Iterator
+from functools import lru_cache
 from inspect import getmodule, getsource, isfunction, unwrap
 from typing import Any
 
@@ -44,10 +45,16 @@ class RuleSource:
             source = (
                 self._source if code.co_filename == self._path else getsource(getmodule(function) or code)
             )
-            tree = ast.parse(source)
+            return _bodies_by_line(source).get(code.co_firstlineno, [])
         except (AttributeError, OSError, SyntaxError, TypeError):
             return []
-        for node in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
-            if min([node.lineno, *(each.lineno for each in node.decorator_list)]) == code.co_firstlineno:
-                return node.body
-        return []
+
+
+@lru_cache(maxsize=8)
+def _bodies_by_line(source: str) -> dict[int, list[ast.stmt]]:
+    """The body of each function in a file, by the line of its first decorator, or else of its `def`."""
+    functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
+    return {
+        min([function.lineno, *(decorator.lineno for decorator in function.decorator_list)]): function.body
+        for function in functions
+    }
