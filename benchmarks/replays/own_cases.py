@@ -30,7 +30,7 @@ from hangard.connectors.files.scenario_file import read_scenarios
 from hangard.connectors.store.journal import Journal
 from hangard.model.decisions import worst_first
 from hangard.model.readings import FLEET, Tick
-from tests.agent.test_fleet_restarts import random_reading
+from tests.agent.test_fleet_restarts import FLEET_TOML, random_reading
 from tests.scenario_files import SCENARIO_FILES, copy_with_inputs
 from tests.timeline import at
 
@@ -57,16 +57,6 @@ EXAMPLE_COMMANDS = {
     "check-example": "check examples/fleet.toml",
     "backtest-example": "backtest examples/readings.jsonl -c examples/fleet.toml --against examples/own-rules.toml",
 }
-
-BUSY_FLEET = """
-faults.critical = ["72"]
-faults.causes = [{ code = "24", codes = ["34"] }]
-faults.repetitive = [{ count = 3, days = 9 }, { count = 4, hours = 150, by = "item" }]
-parts.disk = { items = ["disk-*"], life.hours = 300, tasks.scope.hours = 200 }
-assets.A = { silent_hours = 150, tasks.wash.days = 20 }
-reliability = { ucl = { "36" = 1, disk = 1 }, availability = 0.9, min_serviceable = 2 }
-rogue.count = 2
-"""
 
 
 def cases():
@@ -138,7 +128,7 @@ def _export_of(scenario, readings):
 
 def _busy_fleets():
     """Three aircraft with random readings of every logbook kind, some late, early, repeated or voided."""
-    Path("busy.toml").write_text(BUSY_FLEET)
+    Path("busy.toml").write_text(FLEET_TOML)
     for seed in range(4):
         chance, sent, stem = random.Random(seed), [], f"busy-{seed}"
         with Journal.scratch() as journal:

@@ -11,7 +11,7 @@ from hangard.model.decisions import worst_first
 from tests.agent.test_restarts import announcements
 from tests.timeline import at, fleet_of, reading
 
-FLEET = fleet_of("""
+FLEET_TOML = """
 faults.critical = ["72"]
 faults.causes = [{ code = "24", codes = ["34"] }]
 faults.repetitive = [{ count = 3, days = 9 }, { count = 4, hours = 150, by = "item" }]
@@ -19,7 +19,8 @@ parts.disk = { items = ["disk-*"], life.hours = 300, tasks.scope.hours = 200 }
 assets.A = { silent_hours = 150, tasks.wash.days = 20 }
 reliability = { ucl = { "36" = 1, disk = 1 }, availability = 0.9, min_serviceable = 2 }
 rogue.count = 2
-""")
+"""
+FLEET = fleet_of(FLEET_TOML)
 STEPS, DAYS_PER_STEP = 240, 0.5
 
 
