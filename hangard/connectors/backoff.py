@@ -14,15 +14,15 @@ class Backoff:
     def __init__(self, name: str) -> None:
         self.name = name
         self.reason: str | None = None
-        self._delay = FIRST_DELAY
+        self.delays = (FIRST_DELAY, LONGEST_DELAY)  # seconds: after the first failure, and at most
+        self._delay = 0.0
 
     def failed(self, reason: str) -> float:
         """Record a failed attempt, and return the seconds to wait before the next."""
         if self.reason is None:
             log.warning("%s is unavailable: %s. Retrying until it is back.", self.name, reason)
-            self._delay = FIRST_DELAY
-        else:
-            self._delay = min(2 * self._delay, LONGEST_DELAY)
+        first, longest = self.delays
+        self._delay = min(2 * self._delay or first, longest)
         self.reason = reason
         return self._delay
 
@@ -31,6 +31,11 @@ class Backoff:
         if self.reason is not None:
             log.info("%s is back.", self.name)
             self.reason = None
+        self.reset_delay()
+
+    def reset_delay(self) -> None:
+        """Have the next failure wait the shortest delay again."""
+        self._delay = 0.0
 
 
 def cause(error: BaseException) -> str:

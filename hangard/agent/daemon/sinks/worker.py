@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Generic, TypeVar
 
 from hangard.agent.daemon.sinks.base import Sender
-from hangard.connectors.backoff import FIRST_DELAY, LONGEST_DELAY, Backoff
+from hangard.connectors.backoff import Backoff
 from hangard.connectors.store.corruption import GarbledError
 from hangard.connectors.store.journal import Journal, OutboxMessage
 from hangard.model.readings import Reject
@@ -30,12 +30,11 @@ class OutboxWorker(Generic[T]):
 
     def __init__(self, destination: str, time_limit: float = inf) -> None:
         """`destination` is its name in the log. An attempt fails if it takes more than `time_limit` seconds."""
-        self.pauses = (FIRST_DELAY, LONGEST_DELAY)  # seconds: after the first failure, and at most
         self.started_at = -inf  # of the last attempt, on the monotonic clock
         self._time_limit = time_limit
         self._backoff = Backoff(destination)
         self._attempt: Future[T] | None = None
-        self._pause = self._retry_at = 0.0
+        self._retry_at = 0.0
 
     @property
     def running(self) -> bool:
@@ -77,19 +76,18 @@ class OutboxWorker(Generic[T]):
             on_failure()
         else:
             self._backoff.succeeded()
-            self.reset_pause()
+            self._retry_at = 0.0
             on_success(attempt.result())
         self._attempt = None
 
-    def reset_pause(self) -> None:
-        """Allow the next attempt at once."""
-        self._pause = self._retry_at = 0.0
+    def set_pauses(self, pauses: tuple[float, float]) -> None:
+        """Set the first and the longest pause after a failure, in seconds, and allow the next attempt at once."""
+        self._backoff.delays = pauses
+        self._backoff.reset_delay()
+        self._retry_at = 0.0
 
     def _fail(self, reason: str) -> None:
-        self._backoff.failed(reason)
-        first, longest = self.pauses
-        self._pause = min(2 * self._pause or first, longest)
-        self._retry_at = monotonic() + self._pause
+        self._retry_at = monotonic() + self._backoff.failed(reason)
 
 
 def _run(send: Callable[[], T], attempt: Future[T]) -> None:

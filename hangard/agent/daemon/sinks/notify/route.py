@@ -88,8 +88,7 @@ class Notifier(Sender):
 
     def start(self) -> None:
         """Apply the route's settings, and try at once to send whatever is waiting."""
-        self._worker.pauses = _PAUSES_FOR_SEVERAL_RECIPIENTS if self._target.recipients > 1 else _PAUSES
-        self._worker.reset_pause()
+        self._worker.set_pauses(_PAUSES_FOR_SEVERAL_RECIPIENTS if self._target.recipients > 1 else _PAUSES)
         self._set_notified(self._notified)
         if self._journal.pending(self._sink_name):
             self._send_at = monotonic()
